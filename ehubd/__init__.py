@@ -1,0 +1,1 @@
+"""Distributed model predictive control of buildings and energy hubs."""

@@ -1,0 +1,1 @@
+"""The plant emulator and the rig that runs the daemon against it. Not public API."""

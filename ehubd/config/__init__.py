@@ -1,0 +1,1 @@
+"""The site file's schema, and the readers that fill it."""

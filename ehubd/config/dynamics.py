@@ -1,0 +1,73 @@
+"""A building's linear model, as written in a site file or in a model file of its own."""
+
+from pathlib import Path
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ehubd.config.documents import load_yaml
+from ehubd.config.schema import Invalid, Name, Number, Positive, Section, Version1
+
+MAX_STATES = 300
+
+Matrix = Annotated[tuple[tuple[Number, ...], ...], Field(min_length=1, max_length=MAX_STATES)]
+
+
+class BuildingModel(Section):
+    """next = A·state + B·heat_kw + E·[ambient_c, irradiance_w_m2] + offset_k.
+
+    The state is the zone temperatures, then the hidden temperatures (such as floor slabs), in °C.
+    B has one column a zone.
+    """
+
+    version: Version1 = 1
+    step_minutes: Positive
+    zones: tuple[Name, ...] = ()
+    """Optional names of the zones. If they are the site's names, their order need not be the site's."""
+    hidden: tuple[Name, ...] = ()
+    A: Matrix
+    B: Matrix
+    E: Matrix
+    offset_k: tuple[Number, ...] = ()
+    """A constant rise a step for each state, such as from occupants. Empty means none."""
+
+    @property
+    def zone_count(self) -> int:
+        return len(self.zones) or len(self.A) - len(self.hidden)
+
+    @model_validator(mode="after")
+    def _shapes(self) -> Self:
+        states = self.zone_count + len(self.hidden)
+        for key, columns in (("A", states), ("B", self.zone_count), ("E", 2)):
+            matrix = getattr(self, key)
+            if len(matrix) != states:
+                raise Invalid(f"has {len(matrix)} rows, but the model has {states} states", key)
+            for index, row in enumerate(matrix):
+                if len(row) != columns:
+                    shape = f"{key} must be {states} × {columns}"
+                    raise Invalid(f"has {len(row)} values, but the shape of {shape}", key, index)
+        if len(self.offset_k) not in (0, states):
+            raise Invalid(f"has {len(self.offset_k)} values, but the model has {states} states", "offset_k")
+        if (radius := np.abs(np.linalg.eigvals(self.A)).max()) > 1 + 1e-6:
+            raise Invalid(f"is unstable: its largest eigenvalue is {radius:.4f}, and may be at most 1", "A")
+        return self
+
+    def in_order(self, zones: list[str]) -> Self:
+        """Return the model with its zones, which must be these, in this order."""
+        columns = [self.zones.index(zone) for zone in zones]
+        rows = columns + list(range(len(zones), len(self.A)))
+        return self.model_copy(
+            update={
+                "zones": tuple(zones),
+                "A": tuple(tuple(self.A[i][j] for j in rows) for i in rows),
+                "B": tuple(tuple(self.B[i][j] for j in columns) for i in rows),
+                "E": tuple(self.E[i] for i in rows),
+                "offset_k": tuple(self.offset_k[i] for i in rows) if self.offset_k else (),
+            }
+        )
+
+
+def load_model(path: Path) -> BuildingModel:
+    """Read a model file."""
+    return load_yaml(BuildingModel, path)

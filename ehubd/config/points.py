@@ -1,0 +1,188 @@
+"""OPC-UA points and the actuators that are made of them."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from ehubd.config.schema import Celsius, Invalid, NonNegative, Number, Positive, Section, suggest
+
+Quantity = Literal["temperature", "power", "irradiance", "position"]
+
+# value in °C, kW, W/m² or % = value on the server × factor + offset
+_UNITS: dict[str, tuple[Quantity, float, float]] = {
+    "degC": ("temperature", 1, 0),
+    "degF": ("temperature", 5 / 9, -160 / 9),
+    "K": ("temperature", 1, -273.15),
+    "W": ("power", 1e-3, 0),
+    "kW": ("power", 1, 0),
+    "MW": ("power", 1e3, 0),
+    "W/m2": ("irradiance", 1, 0),
+    "percent": ("position", 1, 0),
+}
+_SPELLINGS = {"°C": "degC", "C": "degC", "°F": "degF", "kw": "kW", "W/m²": "W/m2", "%": "percent"}
+_NODE_ID = re.compile(
+    r"(ns=\d{1,5};|nsu=[^;]+;)?(i=\d{1,10}|s=.+|g=[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12})"
+)
+
+
+def _node_id(text: str) -> str:
+    if not _NODE_ID.fullmatch(text := text.strip()):
+        raise ValueError(f"{text[:60]!r} is not a node id such as ns=2;s=Room.Temperature or ns=2;i=1001")
+    return text
+
+
+def _unit(text: str) -> str:
+    if (unit := _SPELLINGS.get(text, text)) not in _UNITS:
+        raise ValueError(f"unknown unit {text!r}; {suggest(text, list(_UNITS))}")
+    return unit
+
+
+def listed(value: Any) -> Any:
+    """Let a single item stand for a list of one."""
+    return [value] if isinstance(value, str) else value
+
+
+NodeId = Annotated[str, AfterValidator(_node_id)]
+
+
+class Point(Section):
+    """A numeric node. `min` and `max` bound its plausible values, in its own unit."""
+
+    node: NodeId
+    unit: Annotated[str, AfterValidator(_unit)]
+    min: Number
+    max: Number
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        self.require_order("min", "max")
+        return self
+
+    @property
+    def quantity(self) -> Quantity:
+        return _UNITS[self.unit][0]
+
+    def from_server(self, value: float) -> float:
+        """Convert a value in the point's unit to °C, kW, W/m² or percent."""
+        _, factor, offset = _UNITS[self.unit]
+        return value * factor + offset
+
+    def to_server(self, value: float) -> float:
+        """Convert a value in °C, kW, W/m² or percent to the point's unit."""
+        _, factor, offset = _UNITS[self.unit]
+        return (value - offset) / factor
+
+    def admits(self, value: float) -> bool:
+        """Say whether a value in °C, kW, W/m² or percent lies in the plausible range."""
+        return self.from_server(self.min) - 1e-9 <= value <= self.from_server(self.max) + 1e-9
+
+
+def _measuring(quantity: Quantity) -> AfterValidator:
+    def check(point: Point) -> Point:
+        if point.quantity != quantity:
+            units = ", ".join(unit for unit, (kind, *_) in _UNITS.items() if kind == quantity)
+            raise Invalid(f"{point.unit} is no unit of {quantity}; choose from {units}", "unit")
+        return point
+
+    return AfterValidator(check)
+
+
+TemperaturePoint = Annotated[Point, _measuring("temperature")]
+PowerPoint = Annotated[Point, _measuring("power")]
+IrradiancePoint = Annotated[Point, _measuring("irradiance")]
+PositionPoint = Annotated[Point, _measuring("position")]
+
+
+class Handshake(Section):
+    """Three Boolean nodes: the daemon requests and toggles the watchdog, the PLC acknowledges."""
+
+    request: NodeId
+    acknowledge: NodeId
+    watchdog: NodeId
+    rewrite_setpoint: bool = False
+    """Write the setpoint at every heartbeat, not only on a change, for a PLC that needs it."""
+
+
+class _Actuator(Section):
+    setpoint: Point
+    handshake: Handshake | None = None
+    safe_value: Number | None = None
+    """What a release leaves in the setpoint, in °C, kW or percent. Required without a handshake."""
+
+    @model_validator(mode="after")
+    def _has_safe_state(self) -> Self:
+        if self.handshake is None and self.safe_value is None:
+            raise Invalid("is required for an actuator with no handshake", "safe_value")
+        self.require_admitted("safe_value")
+        return self
+
+    def require_admitted(self, *keys: str) -> None:
+        for key in keys:
+            if (value := getattr(self, key)) is not None and not self.setpoint.admits(value):
+                raise Invalid(f"{value:g} lies outside the setpoint's min and max", key)
+
+    @property
+    def released_value(self) -> float:
+        """What a release leaves in the setpoint."""
+        return self.safe_value or 0.0
+
+
+class ThermostatValve(_Actuator):
+    """An on/off valve, opened and closed by overriding its thermostat. The defaults are NEST's."""
+
+    type: Literal["thermostat"]
+    setpoint: TemperaturePoint
+    open_c: Celsius = 28
+    closed_c: Celsius = 10
+    neutral_c: Celsius = 22
+    min_pulse_seconds: NonNegative = 180
+    feedback: Annotated[tuple[NodeId, ...], BeforeValidator(listed)] = ()
+    """Boolean nodes, true while a valve of this zone is open."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        self.require_order("closed_c", "neutral_c")
+        self.require_order("neutral_c", "open_c")
+        self.require_admitted("open_c", "closed_c", "neutral_c")
+        return self
+
+    @property
+    def released_value(self) -> float:
+        return self.neutral_c if self.safe_value is None else self.safe_value
+
+
+class PercentValve(_Actuator):
+    """A valve that takes its position, 0 to 100 %. Heat is taken to follow position linearly."""
+
+    type: Literal["percent"]
+    setpoint: PositionPoint
+    feedback: PositionPoint | None = None
+
+    @model_validator(mode="after")
+    def _full_stroke(self) -> Self:
+        if not (self.setpoint.admits(0) and self.setpoint.admits(100)):
+            raise Invalid("min and max must span 0 to 100", "setpoint")
+        return self
+
+
+class PowerSetpoint(_Actuator):
+    """A machine that takes its electric power, with a Boolean node that is true while it is to run."""
+
+    type: Literal["power"] = "power"
+    setpoint: PowerPoint
+    enable: NodeId | None = None
+
+
+class Thermometer(Point):
+    """A temperature point with the limits that tell a failed sensor from a working one."""
+
+    max_jump_k: Positive | None = None
+    """A larger change between two readings is a spike. Default: 3 for a room, 8 for a tank or outdoors."""
+    stuck_hours: Positive | None = None
+    """How long the value may stand perfectly still while its heat input changes. Default: see docs."""
+
+
+ThermometerPoint = Annotated[Thermometer, _measuring("temperature")]
+Valve = Annotated[ThermostatValve | PercentValve, Field(discriminator="type")]
+Actuator = ThermostatValve | PercentValve | PowerSetpoint

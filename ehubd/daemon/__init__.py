@@ -1,0 +1,1 @@
+"""The schedule, the cycle and the supervisor that falls back to the PLC."""

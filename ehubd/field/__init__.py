@@ -1,0 +1,1 @@
+"""The OPC-UA link, and the sensors and actuators behind it."""

@@ -1,0 +1,56 @@
+"""Facts about devices that follow from a site and a snapshot."""
+
+import math
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ehubd.config.buildings import Building
+from ehubd.config.dynamics import BuildingModel
+from ehubd.config.hubs import HeatPump
+from ehubd.config.site import Site
+from ehubd.model.snapshot import HubSnapshot
+
+Array = NDArray[np.float64]
+
+
+def cop(pump: HeatPump, source_c: ArrayLike) -> Array:
+    """Return the heat pump's COP at each source temperature."""
+    source = np.asarray(source_c, float)
+    if pump.cop_curve is None:
+        return np.full_like(source, pump.cop)
+    return np.asarray(np.maximum(1, pump.cop + pump.cop_curve.per_k * (source - pump.cop_curve.reference_c)))
+
+
+def whole_steps(minutes: float, step_minutes: float) -> int:
+    """Return how many steps it takes to cover a time."""
+    return max(0, math.ceil(minutes / step_minutes - 1e-9))
+
+
+def locked_steps(pump: HeatPump, now: HubSnapshot, step_minutes: float) -> int:
+    """Return for how many steps a minimum on or off time keeps the heat pump as it is now."""
+    if now.heat_pump_minutes is None or not now.heat_pump_available:
+        return 0
+    minimum = pump.min_on_minutes if now.heat_pump_on else pump.min_off_minutes
+    return whole_steps(minimum - now.heat_pump_minutes, step_minutes)
+
+
+def comfort_bands_c(site: Site, building: Building, start: datetime) -> tuple[Array, Array]:
+    """Return lower and upper limits, steps × zones, at the end of each step after `start` (UTC)."""
+    zones, steps = building.zones.values(), site.control.horizon_steps
+    if any(zone.schedule for zone in zones):
+        ends = [(start + (k + 1) * site.control.step).astimezone(site.zone_info) for k in range(steps)]
+        bands = np.array([[zone.band_c(end) for zone in zones] for end in ends], float)
+    else:
+        bands = np.tile(np.array([(zone.min_c, zone.max_c) for zone in zones], float), (steps, 1, 1))
+    return bands[..., 0], bands[..., 1]
+
+
+def settled_hidden_c(model: BuildingModel, zones_c: ArrayLike, ambient_c: float) -> Array:
+    """Return the hidden temperatures that steady zone temperatures lead to, with no heat or sun."""
+    zones, a = model.zone_count, np.array(model.A)
+    drive = a[zones:, :zones] @ np.asarray(zones_c, float) + np.array(model.E)[zones:, 0] * ambient_c
+    if model.offset_k:
+        drive += model.offset_k[zones:]
+    return np.asarray(np.linalg.lstsq(np.eye(len(drive)) - a[zones:, zones:], drive)[0], float)

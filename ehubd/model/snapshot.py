@@ -1,0 +1,96 @@
+"""All that one planning step needs, and its JSON file."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from ehubd.config.documents import read_json, validate
+from ehubd.config.schema import Celsius, Invalid, Named, NonNegative, Number, Section, Version1
+from ehubd.config.site import Site
+from ehubd.model.state import BuildingState, Instant
+
+
+class HubSnapshot(Section):
+    """A hub's state and forecasts."""
+
+    tank_c: Celsius
+    demand_kw: tuple[Number, ...]
+    source_c: tuple[Celsius, ...] = ()
+    """The heat pump's source temperature, for a COP curve. Empty: the ambient temperature."""
+    heat_pump_on: bool = False
+    heat_pump_minutes: NonNegative | None = None
+    """How long the heat pump has been on, or off, at `time`. None: long enough to switch."""
+    heat_pump_available: bool = True
+    """False while it has tripped; it is then planned off throughout, whatever its minimum on time."""
+
+
+class BuildingSnapshot(BuildingState):
+    """A building's state."""
+
+    zones_c: Named[Celsius]
+    uncontrolled_kw: Named[NonNegative] = Field(default_factory=dict)
+    """Zones that the PLC controls, each with the heat it is expected to take in every step.
+
+    Their heat is fixed at this value (even below min_heat_kw), is drawn from the hubs like any
+    other, and their comfort carries no penalty.
+    """
+
+
+class Snapshot(Section):
+    """Series hold one mean value a step, start at `time` and cover at least the horizon."""
+
+    version: Version1 = 1
+    time: Instant
+    ambient_c: tuple[Celsius, ...]
+    irradiance_w_m2: tuple[Annotated[Number, Field(ge=-100, le=2000)], ...]
+    price_per_kwh: tuple[Number, ...]
+    hubs: Named[HubSnapshot] = Field(default_factory=dict)
+    buildings: Named[BuildingSnapshot] = Field(default_factory=dict)
+
+    @field_validator("time", mode="before")
+    @classmethod
+    def _trimmed(cls, time: Any) -> Any:
+        return time.strip() if isinstance(time, str) else time
+
+    @model_validator(mode="after")
+    def _fits_site(self, info: ValidationInfo) -> Self:
+        if site := (info.context or {}).get("site"):
+            self.require_fit(site)
+        return self
+
+    def require_fit(self, site: Site) -> None:
+        """Raise Invalid unless the snapshot covers exactly the site's agents, and its horizon."""
+        series: dict[tuple[str, ...], tuple[float, ...]] = {
+            (key,): getattr(self, key) for key in ("ambient_c", "irradiance_w_m2", "price_per_kwh")
+        }
+        _require_names(self.hubs, site.hubs, "hubs")
+        _require_names(self.buildings, site.buildings, "buildings")
+        for name, hub in self.hubs.items():
+            series["hubs", name, "demand_kw"] = hub.demand_kw
+            if hub.source_c:
+                series["hubs", name, "source_c"] = hub.source_c
+        for keys, values in series.items():
+            if len(values) < (steps := site.control.horizon_steps):
+                raise Invalid(f"has {len(values)} values, but the horizon is {steps} steps", *keys)
+        for name, now in self.buildings.items():
+            zones, model = site.buildings[name].zones, site.buildings[name].model
+            _require_names(now.zones_c, zones, "buildings", name, "zones_c")
+            _require_names({**zones, **now.uncontrolled_kw}, zones, "buildings", name, "uncontrolled_kw")
+            for key, count in (("hidden_c", len(model.hidden)), ("disturbance_k", len(model.A))):
+                if (given := len(getattr(now, key))) not in (0, count):
+                    raise Invalid(f"has {given} values, but the model needs {count}", "buildings", name, key)
+
+
+def _require_names(given: Iterable[str], wanted: Mapping[str, object], *at: str) -> None:
+    names = set(given)
+    for name in sorted(names - wanted.keys()):
+        raise Invalid("is not in the site file", *at, name)
+    for name in sorted(wanted.keys() - names):
+        raise Invalid("is required, since the site file has it", *at, name)
+
+
+def load_snapshot(path: str | Path, site: Site) -> Snapshot:
+    """Read a snapshot file and check that it fits the site."""
+    return validate(Snapshot, read_json(Path(path)), Path(path), site=site)

@@ -1,0 +1,79 @@
+import os
+import shutil
+import socket
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import settings
+
+from ehubd.cli.main import main
+from ehubd.config.site import load_site
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(scope="session")
+def root():
+    """The top of the checkout."""
+    return ROOT
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder beside the checkout that holds third-party data and the planning cases."""
+    folder = ROOT.parent / "shared"
+    if not (folder / "data").is_dir():
+        pytest.skip("needs the measurements in ../shared, which are not part of the project")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def program():
+    """Find an outside program. A missing one skips the test, but fails it in CI."""
+
+    def find(*names):
+        path = next(filter(None, map(shutil.which, names)), None)
+        if path is None:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {names[0]} on the PATH")
+        return path
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def free_port():
+    def pick():
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            return probe.getsockname()[1]
+
+    return pick
+
+
+@pytest.fixture
+def ehubd(capsys):
+    """Run a command in this process; return its exit status, standard output and standard error."""
+
+    def run(*words):
+        try:
+            status = main([str(word) for word in words])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def nest():
+    return load_site("nest")
+
+
+@pytest.fixture(scope="session")
+def district():
+    return load_site("district")

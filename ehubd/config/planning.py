@@ -5,10 +5,57 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from ehubd.config.schema import Invalid, Positive, Section
+from ehubd.config.schema import Invalid, NonNegative, Positive, Section
 
 Strategy = Literal["distributed", "paper", "centralized", "decentralized"]
 Objective = Literal["quadratic", "cost"]
+
+
+class CostSettings(Section):
+    """The penalties of `objective: cost`.
+
+    Each is in kWh, valued at the horizon's mean absolute price, for each K² and hour outside a band,
+    so it holds in any currency.
+    """
+
+    comfort_kwh_per_k2h: Positive = 100
+    tank_kwh_per_k2h: Positive = 100
+
+
+class PaperSettings(Section):
+    """Algorithm 1's parameters, with the paper's values."""
+
+    binary_steps: int = Field(12, ge=0)
+    """N_relax: later switches are relaxed in stage 1."""
+    rounding_bound: Positive = Field(0.5, le=1)
+    """z_bound."""
+    price_step: Positive = 0.15
+    """κ."""
+    hub_regularisation: Positive = 0.08
+    """ρ."""
+    building_regularisation: Positive = 0.08
+    """δ, on draws. The paper gives no value. Below 0.071 a building on two hubs never settles."""
+    relaxed_tolerance: NonNegative = 5e-3
+    tolerance: NonNegative = 5e-4
+    min_iterations: int = Field(150, ge=1)
+    """In each stage."""
+    max_relaxed_iterations: int = Field(300, ge=1)
+    max_iterations: int = Field(850, ge=2)
+    """In both stages together."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        self.require_order("min_iterations", "max_relaxed_iterations")
+        if self.max_relaxed_iterations >= self.max_iterations:
+            raise Invalid("counts both stages, so it must exceed max_relaxed_iterations", "max_iterations")
+        return self
+
+
+class CentralizedSettings(Section):
+    """When `centralized` stops searching, besides the budget."""
+
+    gap: NonNegative = Field(1e-4, lt=1)
+    """The share of the cost by which the plan may exceed the proved bound."""
 
 
 class Control(Section):
@@ -21,6 +68,9 @@ class Control(Section):
     objective: Objective = "quadratic"
     violation_weight: Positive = 200
     strategy: Strategy = "distributed"
+    cost: CostSettings = CostSettings()
+    paper: PaperSettings = PaperSettings()
+    centralized: CentralizedSettings = CentralizedSettings()
 
     @model_validator(mode="after")
     def _fits_the_step(self) -> Self:

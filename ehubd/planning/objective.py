@@ -1,0 +1,59 @@
+"""The two objectives, as weights that devices put on their own variables."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ehubd.config.planning import Control, Objective
+from ehubd.model.snapshot import Snapshot
+from ehubd.planning.arrays import Floats
+
+LEAST_PRICE_LEVEL = 1e-3
+"""Per kWh. Keeps the penalties alive when electricity is free."""
+LEAST_QUADRATIC_SHARE = 1e-3
+"""Of the price level. A price of zero or less on power squared would not be convex."""
+MACHINE_SMOOTHING = 0.04
+ZONE_SMOOTHING = 0.02
+"""Under `cost`, the last kilowatt of a machine or zone is dearer than its first by this share of the
+price level. Among plans with the same bill, that picks the steadiest."""
+
+
+@dataclass(frozen=True)
+class Weights:
+    """`level` is the mean absolute price per kWh; `comfort` and `tank` are per K² and step."""
+
+    objective: Objective
+    price_per_kwh: Floats
+    level: float
+    step_hours: float
+    comfort: float
+    tank: float
+
+    @property
+    def steps(self) -> int:
+        return len(self.price_per_kwh)
+
+    def electricity(self, max_kw: float) -> tuple[Floats, Floats]:
+        """Return the weights on electric power squared, and on electric power."""
+        if self.objective == "cost":
+            return self._smoothing(MACHINE_SMOOTHING, max_kw), self.price_per_kwh * self.step_hours
+        return np.maximum(self.price_per_kwh, LEAST_QUADRATIC_SHARE * self.level), np.zeros(self.steps)
+
+    def zone_heat(self, max_kw: float) -> tuple[Floats, Floats]:
+        """Return the weights on a zone's heat squared, and on its heat."""
+        square = self._smoothing(ZONE_SMOOTHING, max_kw) if self.objective == "cost" else np.ones(self.steps)
+        return square, np.zeros(self.steps)
+
+    def _smoothing(self, share: float, max_kw: float) -> Floats:
+        return np.full(self.steps, share * self.level * self.step_hours / (2 * (max_kw or 1)))
+
+
+def weights_of(control: Control, snapshot: Snapshot) -> Weights:
+    """Return the weights for one planning step."""
+    prices = np.array(snapshot.price_per_kwh[: control.horizon_steps], float)
+    level = max(float(np.abs(prices).mean()), LEAST_PRICE_LEVEL)
+    comfort = tank = control.violation_weight
+    if control.objective == "cost":
+        comfort = control.cost.comfort_kwh_per_k2h * level * control.step_hours
+        tank = control.cost.tank_kwh_per_k2h * level * control.step_hours
+    return Weights(control.objective, prices, level, control.step_hours, comfort, tank)

@@ -1,0 +1,1 @@
+"""Numerical methods. None of them knows what a tank or a room is."""

@@ -1,0 +1,43 @@
+"""One planning step, by any strategy."""
+
+import time
+
+from ehubd.config.planning import Strategy
+from ehubd.config.site import Site
+from ehubd.model.plan import Plan
+from ehubd.model.snapshot import Snapshot
+from ehubd.planning.decentralized import plan_alone
+from ehubd.planning.distributed import coordinate
+from ehubd.planning.host import Host
+from ehubd.planning.paper import coordinate_as_published
+from ehubd.planning.protocol import links_of
+from ehubd.planning.warm_start import start_from
+
+
+def plan(
+    site: Site,
+    snapshot: Snapshot,
+    *,
+    strategy: Strategy | None = None,
+    previous: Plan | None = None,
+    deadline: float | None = None,
+) -> Plan:
+    """Plan every hub and building of a site over its horizon.
+
+    `strategy` defaults to the site's. `previous` is any earlier plan, to start from. `deadline` is a
+    value of time.monotonic(), by default the site's budget from now. At the deadline, even if it has
+    already passed, the best valid plan so far is returned.
+    """
+    began, control = time.monotonic(), site.control
+    strategy, steps = strategy or control.strategy, control.horizon_steps
+    deadline = began + control.budget_seconds if deadline is None else deadline
+    host = Host(site, snapshot, links := links_of(site))
+    start = start_from(previous, links, snapshot.time, control.step, steps) if previous else None
+    if strategy == "paper":
+        negotiation = coordinate_as_published(links, steps, control.paper, deadline)
+    elif strategy == "decentralized":
+        negotiation = plan_alone(links, steps)
+    else:
+        negotiation = coordinate(links, steps, deadline, start)
+    result = host.plan(host.negotiate(negotiation), strategy)
+    return result.model_copy(update={"solve_seconds": time.monotonic() - began})

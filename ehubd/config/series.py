@@ -5,7 +5,9 @@ from datetime import timedelta, timezone, tzinfo
 from typing import Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import Field, field_validator
+
+from ehubd.config.schema import Named, Positive, Section
 
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", re.IGNORECASE)
 
@@ -21,21 +23,19 @@ def find_zone(name: str) -> tzinfo:
         raise ValueError(f"{name!r} is not a time zone such as Europe/Zurich, UTC or UTC+1") from None
 
 
-class SeriesOptions(BaseModel):
+class SeriesOptions(Section):
     """Each key is needed only when the reader asks for it; commands have a flag of the same name."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     timezone: str | None = None
     """Zone of the stamps that carry no offset."""
     date_order: Literal["dmy", "mdy"] | None = None
     stamps: Literal["start", "end"] | None = None
     """Whether a stamp marks the start or the end of the interval that its row describes."""
-    units: dict[str, str] = {}
+    units: Named[str] = Field(default_factory=dict)
     """Unit by column name."""
     time_column: str | None = None
     decimal: Literal["point", "comma"] | None = None
-    max_gap_minutes: float | None = Field(default=None, gt=0)
+    max_gap_minutes: Positive | None = None
     """Longest time for which a value holds; by default it follows from the spacing of the rows."""
 
     @field_validator("timezone")

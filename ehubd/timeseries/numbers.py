@@ -113,5 +113,8 @@ def _split(cell: str) -> tuple[str, str] | None:
         return None
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell.replace("º", "°")).replace("−", "-").replace("\u2019", "'")
-    match = _NUMBER.fullmatch(cell.strip().lstrip("'").lower())
+    cell = cell.strip().lstrip("'").lower()
+    if cell.endswith("-") or (cell.startswith("(") and cell.endswith(")")):  # negative, as accounts write it
+        cell = "-" + cell.strip("()-")
+    match = _NUMBER.fullmatch(cell)
     return (match[1].strip(), match[2]) if match else None

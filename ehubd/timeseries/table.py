@@ -100,7 +100,9 @@ def find_table(text: str, origin: str, columns: Sequence[Column], time_column: s
             if len(row) > 1 and not any(map(is_stamp, row[:50])):
                 named = sum(bool(matches(column, row)) for column in columns)
                 words = sum(bool(cell.strip()) and not is_number(cell) for cell in row)
-                score = (named, words if words > sum(map(is_number, row)) or named else 0)
+                wordy = named > 0 or words > sum(map(is_number, row))
+                timed = wordy and any(_TIME_NAME.search(plain(cell)) for cell in row[:50])
+                score = (named, timed and named > 0, words * wordy, timed)
                 if best is None or score > best[0]:
                     best = (score, separator, rows, index)
     if best is None or not any(best[0]):

@@ -7,11 +7,22 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ehubd.config.documents import load_yaml
-from ehubd.config.schema import Invalid, Name, Number, Positive, Section, Version1
+from ehubd.config.schema import Invalid, Name, NonNegative, Number, Positive, Section, Version1
 
 MAX_STATES = 300
 
 Matrix = Annotated[tuple[tuple[Number, ...], ...], Field(min_length=1, max_length=MAX_STATES)]
+
+
+class Noise(Section):
+    """Standard deviations for the Kalman estimator, as `ehubd identify` finds them."""
+
+    sensor_k: tuple[Positive, ...]
+    """For each zone, the error of a reading."""
+    state_k: tuple[NonNegative, ...]
+    """For each state, the model's error over one step."""
+    drift_k: tuple[NonNegative, ...]
+    """For each zone, the change over one step of its disturbance, itself a rise a step."""
 
 
 class BuildingModel(Section):
@@ -31,6 +42,7 @@ class BuildingModel(Section):
     E: Matrix
     offset_k: tuple[Number, ...] = ()
     """A constant rise a step for each state, such as from occupants. Empty means none."""
+    noise: Noise | None = None
 
     @property
     def zone_count(self) -> int:
@@ -49,6 +61,11 @@ class BuildingModel(Section):
                     raise Invalid(f"has {len(row)} values, but the shape of {shape}", key, index)
         if len(self.offset_k) not in (0, states):
             raise Invalid(f"has {len(self.offset_k)} values, but the model has {states} states", "offset_k")
+        for key, count in (("sensor_k", self.zone_count), ("state_k", states), ("drift_k", self.zone_count)):
+            if self.noise and (given := len(getattr(self.noise, key))) != count:
+                raise Invalid(f"has {given} values, but the model needs {count}", "noise", key)
+        if len(set(self.zones)) < len(self.zones):
+            raise Invalid("names a zone twice", "zones")
         if (radius := np.abs(np.linalg.eigvals(self.A)).max()) > 1 + 1e-6:
             raise Invalid(f"is unstable: its largest eigenvalue is {radius:.4f}, and may be at most 1", "A")
         return self
@@ -57,8 +74,14 @@ class BuildingModel(Section):
         """Return the model with its zones, which must be these, in this order."""
         columns = [self.zones.index(zone) for zone in zones]
         rows = columns + list(range(len(zones), len(self.A)))
+        noise = self.noise and Noise(
+            sensor_k=tuple(self.noise.sensor_k[j] for j in columns),
+            state_k=tuple(self.noise.state_k[i] for i in rows),
+            drift_k=tuple(self.noise.drift_k[j] for j in columns),
+        )
         return self.model_copy(
             update={
+                "noise": noise,
                 "zones": tuple(zones),
                 "A": tuple(tuple(self.A[i][j] for j in rows) for i in rows),
                 "B": tuple(tuple(self.B[i][j] for j in columns) for i in rows),

@@ -1,0 +1,113 @@
+"""Turn each cycle's observation into the state at the moment of actuation."""
+
+import math
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from pydantic import Field, ValidationError
+
+from ehubd.config.schema import Named, Number, Section
+from ehubd.config.site import Site
+from ehubd.errors import InputError
+from ehubd.estimation.observers import Extrapolation, Interval, Kalman, Observer, ObserverMemory, extrapolate
+from ehubd.model.state import BuildingState, Instant, Observation, State
+
+VERSION = 1
+_COLDEST_C, _HOTTEST_C = -90.0, 200.0
+
+
+class _Memory(Section):
+    """All that an estimator carries from one cycle to the next."""
+
+    version: int = VERSION
+    time: Instant | None = None
+    tanks_c: Named[Number] = Field(default_factory=dict)
+    """The last value of each tank, however old."""
+    tanks_read: tuple[str, ...] = ()
+    """The tanks that had a reading at `time`."""
+    buildings: Named[ObserverMemory] = Field(default_factory=dict)
+
+
+class Estimator:
+    """Estimates every tank and building of a site. Tanks are always extrapolated."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._memory = _Memory()
+        kind = Kalman if site.estimator.method == "kalman" else Extrapolation
+        self._observers: dict[str, Observer] = {
+            name: kind(building, site.estimator) for name, building in site.buildings.items()
+        }
+
+    def update(self, observation: Observation, at: datetime) -> State:
+        """Take in an observation, and return the state at `at`, which normally is a little later."""
+        step = self._site.control.step
+        covered = max(0.0, observation.minutes / self._site.control.step_minutes)
+        elapsed = math.inf if self._memory.time is None else (observation.time - self._memory.time) / step
+        if elapsed < 0:  # the clock was set back, so only the observation knows how long it took
+            elapsed = covered or 1.0
+        ahead = min(max((at - observation.time) / step, 0.0), 1.0)
+        buildings = {
+            name: self._building(name, observation, elapsed, min(covered, elapsed), ahead)
+            for name in self._observers
+        }
+        return State(time=at, tanks_c=self._tanks(observation, elapsed, ahead), buildings=buildings)
+
+    def dump(self) -> dict[str, Any]:
+        """Return the estimator's memory as plain JSON data."""
+        buildings = {name: kept for name, observer in self._observers.items() if (kept := observer.dump())}
+        return _Memory(**{**dict(self._memory), "buildings": buildings}).model_dump(mode="json")
+
+    def restore(self, document: Mapping[str, Any]) -> None:
+        """Resume from `dump`. What is damaged or no longer fits the site starts afresh.
+
+        Raises InputError, and changes nothing, if a newer release wrote the document.
+        """
+        if isinstance(version := document.get("version"), int) and version > VERSION:
+            raise InputError(
+                f"the saved estimator has format version {version}; this release reads {VERSION}"
+            )
+        try:
+            self._memory = _Memory.model_validate(document)
+        except ValidationError:
+            return
+        for name, observer in self._observers.items():
+            if name in self._memory.buildings:
+                observer.restore(self._memory.buildings[name])
+
+    def _tanks(self, observation: Observation, elapsed: float, ahead: float) -> dict[str, float]:
+        latest, estimates = {}, {}
+        for name, hub in self._site.hubs.items():
+            last_c = self._memory.tanks_c.get(name, (hub.tank.min_c + hub.tank.max_c) / 2)
+            latest[name] = _bounded(observation.tanks_c.get(name, last_c))
+            previous_c = last_c if name in self._memory.tanks_read else math.nan
+            estimates[name] = _bounded(float(extrapolate(previous_c, latest[name], elapsed, ahead)))
+        self._memory = _Memory(time=observation.time, tanks_c=latest, tanks_read=tuple(observation.tanks_c))
+        return estimates
+
+    def _building(
+        self, name: str, observation: Observation, elapsed: float, covered: float, ahead: float
+    ) -> BuildingState:
+        zones = list(self._site.buildings[name].zones)
+        readings_c = np.array([observation.zones_c.get(name, {}).get(zone, np.nan) for zone in zones])
+        heat_kw = [observation.heat_kw.get(name, {}).get(zone) for zone in zones]
+        inputs = np.array([*heat_kw, observation.ambient_c, observation.irradiance_w_m2], dtype=float)
+        interval = Interval(np.clip(readings_c, _COLDEST_C, _HOTTEST_C), inputs, elapsed, covered)
+        state_c, disturbance_k = self._observers[name].update(interval, ahead)
+        bounded = [_bounded(value) for value in state_c.tolist()]
+        return BuildingState(
+            zones_c=dict(zip(zones, bounded, strict=False)),
+            hidden_c=tuple(bounded[len(zones) :]),
+            disturbance_k=tuple(disturbance_k.tolist()),
+        )
+
+
+def make_estimator(site: Site) -> Estimator:
+    """Return the estimator that the site file asks for."""
+    return Estimator(site)
+
+
+def _bounded(value_c: float) -> float:
+    return min(max(value_c, _COLDEST_C), _HOTTEST_C)

@@ -121,7 +121,8 @@ def _number_ticks(axis: Axis, count: int, whole: bool = False) -> None:
 def _time_ticks(axis: Axis, chart: Chart, count: int) -> None:
     library: Any = dates
     locator = library.AutoDateLocator(chart.timezone, minticks=2, maxticks=count)
-    locator.intervald[dates.DAILY] = [1, 2, 7, 14]
+    if 3 < (days := np.ptp(axis.get_view_interval())) < 120:  # its own ticks would restart with each month
+        locator = library.DayLocator(interval=int(np.ceil(days / count)), tz=chart.timezone)
     formats = ["%Y", "%b", "%-d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
     firsts = ["%Y", "%Y", "%-d %b", "%-d %b", "%H:%M", "%H:%M"]
     axis.set_major_locator(locator)
@@ -164,9 +165,8 @@ def svg(chart: Chart, drawn: Sequence[Curve], width: int, name: str) -> str:
         blank = dict.fromkeys(("Creator", "Date", "Format", "Type"))
         figure.savefig(text, format="svg", transparent=True, metadata=blank)
     body = text.getvalue().partition("</style>")[2].partition("</defs>")[2]
-    body = re.sub(
-        r'(?<=<g) id="[^"]*"|font(-size|-family)?: [^;"]*;? ?|(?<=\.\d\d)\d{3,4}\b(?![^<>]*<)', "", body
-    )
+    body = re.sub(r'(?<=<g) id="[^"]*"|font(-size|-family)?: [^;"]*;? ?', "", body)
+    body = re.sub(r"(\.\d\d)\d+ ", r"\1 ", body)  # hundredths of a point are fine enough for paths
     body = re.sub(r"\s+", " ", body).replace(_INK, "var(--soft)").replace(_GRID, "var(--rule)")
     return f'<svg viewBox="0 0 {width} {HEIGHT}" aria-hidden="true">{body}'
 

@@ -45,6 +45,19 @@ def read_text(path: Path, limit_bytes: int) -> str:
     return decode(data, path)
 
 
+def secret_path(path: Path) -> Path:
+    """Return the systemd credential with this file's name if there is one, or else the path itself."""
+    folder = os.environ.get("CREDENTIALS_DIRECTORY")
+    return Path(folder, path.name) if folder and Path(folder, path.name).exists() else path
+
+
+def read_secret(path: Path) -> str:
+    """Read a password or a key of one line from a systemd credential or a file."""
+    if not (secret := read_text(secret_path(path), 2**16).strip("\n")):
+        raise InputError("is empty", file=secret_path(path))
+    return secret
+
+
 def write_atomically(path: Path, content: str | bytes, mode: int = 0o666) -> None:
     """Replace a file in one step; on failure the old file stays as it was."""
     data = content.encode() if isinstance(content, str) else content

@@ -101,10 +101,10 @@ def test_kalman_rides_out_six_hours_without_readings():
 def test_kalman_follows_the_reading_after_a_gap_a_clock_step_or_a_jump(minute):
     estimator = make_estimator(make_site("kalman"))
     for earlier in range(-1500, 60, 30):
-        update(estimator, earlier, 23)
+        before = update(estimator, earlier, 23).buildings["house"].disturbance_k
     state = update(estimator, minute, 18)
     assert room(state) == pytest.approx(18, abs=0.3)
-    assert abs(state.buildings["house"].disturbance_k[0]) < 0.05
+    assert state.buildings["house"].disturbance_k == pytest.approx(before, abs=0.05)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -1,0 +1,62 @@
+"""Where each zone, link and machine of a site sits in the plant's arrays."""
+
+import zlib
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ehubd.config.channels import key_of
+from ehubd.config.site import Site
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+
+def floats(values: Iterable[float]) -> Floats:
+    """Collect numbers in an array, which may be empty."""
+    return np.fromiter(values, float)
+
+
+def generator(seed: int, *subject: str | int) -> np.random.Generator:
+    """Return random numbers for one subject, so that adding an agent changes no other agent."""
+    return np.random.default_rng([seed, *(zlib.crc32(str(word).encode()) for word in subject)])
+
+
+class Layout:
+    """Everything in file order. Actuators are the zones, then links, heat pumps and boilers.
+
+    Every link has a supply valve and every hub a boiler here, whether or not the site names one.
+    """
+
+    def __init__(self, site: Site) -> None:
+        self.hubs = tuple(site.hubs)
+        self.buildings = tuple(site.buildings)
+        self.zones = tuple((name, zone) for name, b in site.buildings.items() for zone in b.zones)
+        self.links = tuple((name, hub) for name, b in site.buildings.items() for hub in b.supplied_by)
+        self.zone_settings = tuple(site.buildings[name].zones[zone] for name, zone in self.zones)
+
+        building_index = {name: index for index, name in enumerate(self.buildings)}
+        hub_index = {name: index for index, name in enumerate(self.hubs)}
+        self.building_of_zone = np.array([building_index[name] for name, _ in self.zones], int)
+        self.building_of_link = np.array([building_index[name] for name, _ in self.links], int)
+        self.hub_of_link = np.array([hub_index.get(hub, len(self.hubs)) for _, hub in self.links], int)
+        """One past the last hub for a hub in another owner's file."""
+
+        self.actuators = (
+            *(key_of(name, "zone", zone) for name, zone in self.zones),
+            *(key_of(name, "supply", hub) for name, hub in self.links),
+            *(key_of(name, "heat_pump") for name in self.hubs),
+            *(key_of(name, "boiler") for name in self.hubs),
+        )
+        self.index = {key: index for index, key in enumerate(self.actuators)}
+        valves = len(self.zones) + len(self.links)
+        self.zone_part = slice(0, len(self.zones))
+        self.link_part = slice(len(self.zones), valves)
+        self.valve_part = slice(0, valves)
+        self.heat_pump_part = slice(valves, valves + len(self.hubs))
+        self.boiler_part = slice(valves + len(self.hubs), len(self.actuators))
+
+    def per_building(self, by_zone: Floats) -> Floats:
+        """Sum over each building's zones."""
+        return np.bincount(self.building_of_zone, by_zone, len(self.buildings)).astype(float, copy=False)

@@ -1,0 +1,257 @@
+"""The plant as a whole: it takes commands, advances in time, and is measured."""
+
+from collections.abc import Mapping
+from datetime import UTC, datetime
+
+import numpy as np
+
+from ehubd.config.channels import SensorRole, key_of
+from ehubd.config.site import Site
+from ehubd_hil.plant.hubs import Hubs
+from ehubd_hil.plant.layout import Flags, Floats, Layout, floats, generator
+from ehubd_hil.plant.recording import Recorder, Recording, Switch
+from ehubd_hil.plant.rooms import Rooms
+from ehubd_hil.plant.standard import StandardControl, setpoints_c
+from ehubd_hil.plant.world import DAY, MINUTES, Price, Weather, World, default_start
+
+ROOM_STEP_K, ROOM_NOISE_K = 0.5, 0.05
+FINE_STEP_K, FINE_NOISE_K = 0.1, 0.03
+METER_NOISE = 0.01
+"""As a share of the reading."""
+TRAVEL_SECONDS = (40.0, 60.0)
+"""A valve's full stroke. Its feedback flips halfway, so within the 30 s that NEST's clients allow."""
+THROTTLING_OPENING = 0.2
+"""A building gets less heat once its supply valves' openings sum to less than this."""
+LEAST_DRIVE_K = 2.0
+REMOTE_SUPPLY_C = 1000.0
+"""A hub in another owner's file is never empty."""
+
+
+class Plant:
+    """A site's rooms and hubs under the PLC's control, until an outside controller takes actuators.
+
+    `price` maps a time to a price a kilowatt-hour; by default it is the site's tariff.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        *,
+        seed: int = 0,
+        start: datetime | None = None,
+        weather: Weather | None = None,
+        price: Price | None = None,
+        record_seconds: float = 60,
+    ) -> None:
+        self.site = site
+        self.layout = layout = Layout(site)
+        self.world = World(site, seed, weather, price)
+        self.rooms, self.hubs = Rooms(site, layout, seed), Hubs(site, seed)
+        self.seconds = (start or default_start(site)).timestamp()
+        """Since 1970."""
+        self._standard = StandardControl(site, layout, self.hubs)
+        self._recorder = Recorder(layout, record_seconds)
+        self._noise = generator(seed, "sensors")
+        self._day_number: int | None = None
+        minute = self._minute()
+
+        valves = layout.actuators[layout.valve_part]
+        self._travel_seconds = floats(
+            generator(seed, "valve", key).uniform(*TRAVEL_SECONDS) for key in valves
+        )
+        self._zone_count = layout.per_building(np.ones(len(layout.zones)))
+        warmest_c = (
+            layout.per_building(floats(zone.max_c for zone in layout.zone_settings)) / self._zone_count
+        )
+        design_c = np.append(self.hubs.min_c, 0)[layout.hub_of_link]
+        self._drive_k = np.maximum(design_c - warmest_c[layout.building_of_link], LEAST_DRIVE_K)
+
+        self._external = np.zeros(len(layout.actuators), bool)
+        self._direct = np.zeros(len(layout.actuators), bool)
+        self._values = np.zeros(len(layout.actuators))
+        self._override_c = np.full(len(layout.zones), np.nan)
+        self.stuck = np.zeros(len(valves), bool)
+        """Valves that stay where they are."""
+
+        low_c, high_c = self._day.min_c[minute], self._day.max_c[minute]
+        place = floats(generator(seed, "start", *zone).uniform(0.2, 0.6) for zone in layout.zones)
+        self.rooms.settle(low_c + place * np.minimum(high_c - low_c, 2), self.ambient_c)
+        self.opening = self._targets(minute)[layout.valve_part]
+        """Of each zone's valve and then each supply valve, from 0 to 1."""
+        self.room_heat_kw, _ = self._flows_kw(self.opening)
+        self.hubs.serve(self._day.demand_kw[minute])
+
+    @property
+    def now(self) -> datetime:
+        return datetime.fromtimestamp(self.seconds, UTC)
+
+    @property
+    def ambient_c(self) -> float:
+        minute = self._minute()
+        return float(self._day.ambient_c[minute])
+
+    def command(self, key: str, value: float | None) -> None:
+        """Set an actuator, by its key in `channels`: an opening from 0 to 1 or electric kW. None releases."""
+        index = self.layout.index[key]
+        self._external[index] = self._direct[index] = value is not None
+        self._values[index] = value or 0.0
+        if index < len(self._override_c):
+            self._override_c[index] = np.nan
+
+    def override_thermostat(self, key: str, setpoint_c: float) -> None:
+        """Let a zone's thermostat follow another setpoint, until the next `command`."""
+        index = self.layout.index[key]
+        self._external[index], self._direct[index], self._override_c[index] = True, False, setpoint_c
+
+    def apply(
+        self,
+        zones_kw: Mapping[str, Mapping[str, float]],
+        heat_pump_kw: Mapping[str, float],
+        boiler_kw: Mapping[str, float],
+        draws_kw: Mapping[str, Mapping[str, float]],
+    ) -> None:
+        """Follow one step of a plan, by building or hub. What it leaves out goes back to the PLC.
+
+        A valve opens by the share of `max_heat_kw` that is asked for. Draws only set the split.
+        """
+        for (building, name), zone in zip(self.layout.zones, self.layout.zone_settings, strict=True):
+            heat_kw = zones_kw.get(building, {}).get(name)
+            opening = None if heat_kw is None else heat_kw / (zone.max_heat_kw or 1)
+            self.command(key_of(building, "zone", name), opening)
+        for building, hub in self.layout.links:
+            draws = draws_kw.get(building, {})
+            total_kw = sum(draws.values())
+            self.command(
+                key_of(building, "supply", hub), draws.get(hub, 0) / total_kw if total_kw > 0 else None
+            )
+        for hub in self.layout.hubs:
+            self.command(key_of(hub, "heat_pump"), heat_pump_kw.get(hub))
+            self.command(key_of(hub, "boiler"), boiler_kw.get(hub))
+
+    def release(self) -> None:
+        """Give every actuator back to the PLC."""
+        self.apply({}, {}, {}, {})
+
+    def advance(self, seconds: float) -> None:
+        """Let time pass."""
+        self.advance_to(self.seconds + seconds)
+
+    def advance_to(self, seconds: float) -> None:
+        """Let time pass until an instant, in seconds since 1970."""
+        while self.seconds < seconds:
+            end = min(seconds, (self.seconds // 60 + 1) * 60)
+            self._step(end - self.seconds)
+            self.seconds = end
+
+    def readings(self) -> dict[SensorRole, Floats]:
+        """Return what the sensors show, by role, in the layout's order, with their noise and steps."""
+        minute, hubs, noise = self._minute(), self.hubs, self._noise
+
+        def thermometer(true_c: Floats, step_k: float = FINE_STEP_K, noise_k: float = FINE_NOISE_K) -> Floats:
+            return np.rint((true_c + noise_k * noise.standard_normal(len(true_c))) / step_k) * step_k
+
+        def meter(true: Floats) -> Floats:
+            return true * (1 + METER_NOISE * noise.standard_normal(len(true)))
+
+        return {
+            "zone": thermometer(self.rooms.air_c, ROOM_STEP_K, ROOM_NOISE_K),
+            "heat": meter(self.layout.per_building(self.room_heat_kw)),
+            "tank": thermometer(hubs.tank_c),
+            "demand": meter(hubs.demand_kw),
+            "source": thermometer(np.full(len(hubs.tank_c), self._day.source_c[minute])),
+            "heat_pump": meter(hubs.heat_pump_kw),
+            "boiler": meter(hubs.boiler_kw),
+            "ambient": thermometer(self._day.ambient_c[minute : minute + 1]),
+            "irradiance": meter(self._day.irradiance_w_m2[minute : minute + 1]),
+        }
+
+    def places(self, role: SensorRole) -> list[str]:
+        """Return the keys of a role's readings, in order."""
+        if role == "zone":
+            return list(self.layout.actuators[self.layout.zone_part])
+        if role in ("ambient", "irradiance"):
+            return [key_of("weather", role)]
+        return [
+            key_of(name, role) for name in (self.layout.buildings if role == "heat" else self.layout.hubs)
+        ]
+
+    def measure(self) -> dict[str, float]:
+        """Return a reading for every sensor that the site could have, by its key in `channels`."""
+        return {
+            key: value
+            for role, values in self.readings().items()
+            for key, value in zip(self.places(role), values.tolist(), strict=True)
+        }
+
+    def recording(self) -> Recording:
+        """Return the true values so far."""
+        return self._recorder.recording()
+
+    def _minute(self) -> int:
+        """Have today's world at hand, and return the present minute's row in it."""
+        if (number := int(self.seconds // DAY)) != self._day_number:
+            self._day_number, self._day = number, self.world.day(number)
+            self._setpoints_c = setpoints_c(self._day)
+        return int(self.seconds // 60) % MINUTES
+
+    def _targets(self, minute: int) -> Floats:
+        setpoint_c = np.where(np.isnan(self._override_c), self._setpoints_c[minute], self._override_c)
+        return np.where(self._direct, self._values, self._standard.commands(self.rooms.air_c, setpoint_c))
+
+    def _move_valves(self, target: Floats, seconds: float) -> Floats:
+        """Move the valves at their own speed, and return their mean openings over the step."""
+        reach = seconds / self._travel_seconds
+        stroke = np.minimum(np.maximum(target, 0), 1) - self.opening
+        stroke = np.minimum(np.maximum(stroke, -reach), reach) * ~self.stuck
+        self.opening = self.opening + stroke
+        return self.opening - stroke * np.abs(stroke) / (2 * reach)
+
+    def _flows_kw(self, opening: Floats) -> tuple[Floats, Floats]:
+        """Return the heat into each zone and along each link.
+
+        A mixing valve holds the flow temperature while a tank is inside its band. Below that the
+        heat fades, to none from a tank that is no warmer than the rooms.
+        """
+        layout, building = self.layout, self.layout.building_of_link
+        supply = opening[layout.link_part]
+        total = np.bincount(building, supply, len(layout.buildings))
+        air_c = layout.per_building(self.rooms.air_c) / self._zone_count
+        excess_k = np.append(self.hubs.tank_c, REMOTE_SUPPLY_C)[layout.hub_of_link] - air_c[building]
+        share = supply / np.maximum(total, THROTTLING_OPENING)[building]
+        share *= np.minimum(np.maximum(excess_k / self._drive_k, 0), 1)
+        wanted_kw = opening[layout.zone_part] * self.rooms.full_heat_kw
+        served = np.bincount(building, share, len(layout.buildings))
+        return wanted_kw * served[layout.building_of_zone], layout.per_building(wanted_kw)[building] * share
+
+    def _note_switches(self, switched: Flags) -> None:
+        hubs = self.hubs
+        commanded = self._external[self.layout.heat_pump_part] & ~hubs.tripped
+        for hub in np.flatnonzero(switched):
+            on, after_seconds = bool(hubs.running[hub]), float(hubs.seconds_since_switch[hub])
+            switch = Switch(self.seconds, self.layout.hubs[hub], on, after_seconds, bool(commanded[hub]))
+            self._recorder.switches.append(switch)
+        hubs.seconds_since_switch[switched] = 0
+
+    def _step(self, seconds: float) -> None:
+        minute = self._minute()
+        layout, rooms, hubs, day, recorder = self.layout, self.rooms, self.hubs, self._day, self._recorder
+        ambient_c, price = float(day.ambient_c[minute]), day.price_per_kwh[minute]
+        target = self._targets(minute)
+        if (switched := hubs.switch(target[layout.heat_pump_part], target[layout.boiler_part])).any():
+            self._note_switches(switched)
+        heat_kw, draws_kw = self._flows_kw(self._move_valves(target[layout.valve_part], seconds))
+        self.room_heat_kw = heat_kw
+        hubs.serve(day.demand_kw[minute])
+        drawn_kw = np.bincount(layout.hub_of_link, draws_kw, len(layout.hubs) + 1)[:-1].astype(float)
+        hubs.step(seconds, drawn_kw, ambient_c, day.source_c[minute])
+        max_c = day.max_c[minute]
+        rooms.step(seconds / 3600, heat_kw, ambient_c, day.facade_w_m2[minute], day.occupancy[minute], max_c)
+
+        electric_kw = float((hubs.heat_pump_kw + hubs.boiler_kw).sum())
+        recorder.peak_electric_kw = max(recorder.peak_electric_kw, electric_kw)
+        scalars = (ambient_c, day.irradiance_w_m2[minute], price, price * electric_kw)
+        by_zone = (rooms.air_c, day.min_c[minute], max_c, heat_kw)
+        by_hub = (hubs.tank_c, hubs.min_c, hubs.max_c, hubs.heat_pump_kw, hubs.boiler_kw, hubs.demand_kw)
+        recorder.add(
+            self.seconds, seconds, np.concatenate([scalars, *by_zone, *by_hub, draws_kw, self._external])
+        )

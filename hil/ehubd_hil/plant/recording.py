@@ -1,0 +1,137 @@
+"""What really happened in the plant, and the key figures that follow from it."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import numpy as np
+
+from ehubd_hil.plant.layout import Floats, Layout
+
+
+@dataclass(frozen=True)
+class Switch:
+    """A heat pump started or stopped."""
+
+    seconds: float
+    """Since 1970."""
+    hub: str
+    on: bool
+    after_seconds: float
+    """How long it had been in the other state; infinite for the first switch."""
+    commanded: bool
+    """By the outside controller, and neither by the PLC nor by a trip."""
+
+
+@dataclass(frozen=True)
+class Recording:
+    """True values, as means over intervals. A row is an interval; a column is a zone, hub or link."""
+
+    zones: tuple[tuple[str, str], ...]
+    """Building and zone."""
+    hubs: tuple[str, ...]
+    links: tuple[tuple[str, str], ...]
+    """Building and hub."""
+    actuators: tuple[str, ...]
+    switches: tuple[Switch, ...]
+    peak_electric_kw: float
+    seconds: Floats
+    """The start of each interval, since 1970."""
+    hours: Floats
+    """The length of each interval."""
+    ambient_c: Floats
+    irradiance_w_m2: Floats
+    price_per_kwh: Floats
+    cost_per_hour: Floats
+    room_c: Floats
+    room_min_c: Floats
+    room_max_c: Floats
+    room_heat_kw: Floats
+    tank_c: Floats
+    tank_min_c: Floats
+    tank_max_c: Floats
+    heat_pump_kw: Floats
+    """Electric, as is `boiler_kw`."""
+    boiler_kw: Floats
+    demand_kw: Floats
+    draws_kw: Floats
+    external: Floats
+    """By actuator, the share of the interval in which the outside controller had it, not the PLC."""
+
+    @property
+    def times(self) -> list[datetime]:
+        return [datetime.fromtimestamp(second, UTC) for second in self.seconds.tolist()]
+
+    @property
+    def electric_kw(self) -> Floats:
+        return np.asarray((self.heat_pump_kw + self.boiler_kw).sum(axis=1))
+
+    @property
+    def comfort_violation_k(self) -> Floats:
+        return np.abs(self.room_c - np.clip(self.room_c, self.room_min_c, self.room_max_c))
+
+    @property
+    def tank_violation_k(self) -> Floats:
+        return np.abs(self.tank_c - np.clip(self.tank_c, self.tank_min_c, self.tank_max_c))
+
+    def kpis(self) -> dict[str, float]:
+        """Return the seven key figures. Violations are summed over rooms or tanks."""
+        return {
+            "room_heat_kwh": float(self.hours @ self.room_heat_kw.sum(axis=1)),
+            "comfort_violation_kh": float(self.hours @ self.comfort_violation_k.sum(axis=1)),
+            "electricity_kwh": float(self.hours @ self.electric_kw),
+            "electricity_cost": float(self.hours @ self.cost_per_hour),
+            "tank_violation_kh": float(self.hours @ self.tank_violation_k.sum(axis=1)),
+            "heat_pump_starts": sum(switch.on for switch in self.switches),
+            "peak_electric_kw": self.peak_electric_kw,
+        }
+
+
+SCALARS = ("ambient_c", "irradiance_w_m2", "price_per_kwh", "cost_per_hour")
+BY_ZONE = ("room_c", "room_min_c", "room_max_c", "room_heat_kw")
+BY_HUB = ("tank_c", "tank_min_c", "tank_max_c", "heat_pump_kw", "boiler_kw", "demand_kw")
+
+
+class Recorder:
+    """Average the plant's steps over intervals. A row is SCALARS, BY_ZONE, BY_HUB, draws and control."""
+
+    def __init__(self, layout: Layout, interval_seconds: float) -> None:
+        self._layout, self._interval_seconds = layout, interval_seconds
+        self._interval: float | None = None
+        self._starts: list[float] = []
+        self._lengths: list[float] = []
+        self._sums: list[Floats] = []
+        self.switches: list[Switch] = []
+        self.peak_electric_kw = 0.0
+
+    def add(self, start: float, seconds: float, row: Floats) -> None:
+        if (interval := start // self._interval_seconds) != self._interval:
+            self._interval = interval
+            self._starts.append(start)
+            self._lengths.append(seconds)
+            self._sums.append(seconds * row)
+        else:
+            self._lengths[-1] += seconds
+            self._sums[-1] += seconds * row
+
+    def recording(self) -> Recording:
+        layout = self._layout
+        widths = (
+            dict.fromkeys(SCALARS, 1)
+            | dict.fromkeys(BY_ZONE, len(layout.zones))
+            | dict.fromkeys(BY_HUB, len(layout.hubs))
+            | {"draws_kw": len(layout.links), "external": len(layout.actuators)}
+        )
+        lengths = np.array(self._lengths)
+        means = np.array(self._sums).reshape(-1, sum(widths.values())) / lengths[:, None]
+        parts = zip(widths, np.split(means, np.cumsum(list(widths.values()))[:-1], axis=1), strict=True)
+        return Recording(
+            layout.zones,
+            layout.hubs,
+            layout.links,
+            layout.actuators,
+            tuple(self.switches),
+            self.peak_electric_kw,
+            seconds=np.array(self._starts),
+            hours=lengths / 3600,
+            **{name: part[:, 0] if name in SCALARS else part for name, part in parts},
+        )

@@ -1,12 +1,22 @@
 """The site file's `opcua` section: where the server is and how the link is secured."""
 
 import ipaddress
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, model_validator
 
-from ehubd.config.schema import Invalid, Named, Positive, Section
+from ehubd.config.schema import Invalid, LocalPath, Name, Named, Positive, Section
+
+Policy = Literal["Aes256Sha256RsaPss", "Aes128Sha256RsaOaep", "Basic256Sha256"]
+
+_NEEDS = (
+    ("user", "password_file"),
+    ("password_file", "user"),
+    ("user_certificate", "user_private_key"),
+    ("user_private_key", "user_certificate"),
+    ("revocation_list", "certificate_authority"),
+)
 
 
 def is_loopback(host: str) -> bool:
@@ -27,7 +37,33 @@ def _endpoint(url: str) -> str:
 
 
 class Security(Section):
-    """SignAndEncrypt, and who logs in."""
+    """SignAndEncrypt, which server to trust, and who logs in. With no user the login is anonymous."""
+
+    certificate: LocalPath
+    private_key: LocalPath
+    server_certificate: LocalPath | None = None
+    """Accept only a server that has a certificate in this file."""
+    certificate_authority: LocalPath | None = None
+    """Accept a server whose certificate was issued, for the endpoint's host, by one in this file."""
+    revocation_list: LocalPath | None = None
+    policy: Policy | None = None
+    """Default: the first of these policies that the server offers."""
+    user: Name | None = None
+    password_file: LocalPath | None = None
+    user_certificate: LocalPath | None = None
+    user_private_key: LocalPath | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if not (self.server_certificate or self.certificate_authority):
+            raise Invalid("is required, unless you give certificate_authority", "server_certificate")
+        for one, other in (("server_certificate", "certificate_authority"), ("user", "user_certificate")):
+            if getattr(self, one) and getattr(self, other):
+                raise Invalid(f"cannot be combined with {one}; keep one of them", other)
+        for given, needed in _NEEDS:
+            if getattr(self, given) and not getattr(self, needed):
+                raise Invalid(f"needs {needed} beside it", given)
+        return self
 
 
 class OpcUa(Section):

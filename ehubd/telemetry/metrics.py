@@ -1,0 +1,175 @@
+"""Prometheus metrics, all derived from one Status. Units are Prometheus's base units."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import get_args
+
+from prometheus_client import CollectorRegistry, Metric, ProcessCollector, generate_latest
+
+from ehubd.config.channels import key_of, outputs, sensors
+from ehubd.config.site import Site
+from ehubd.model.status import Source, Status
+
+METRICS = {
+    "info": "Always 1; the labels give the release and the main settings.",
+    "active": "1 in active mode, 0 in shadow mode.",
+    "healthy": "1 while the fast loop runs and cycles finish on time.",
+    "opcua_connected": "1 while there is a session with the PLC.",
+    "control_source": "1 for the rung of the fallback that is in force.",
+    "faults": "Faults that have not cleared.",
+    "actuator_controlled": "1 while ehubd controls the actuator, 0 while the PLC does.",
+    "sensor_healthy": "1 while the sensor has a healthy reading.",
+    "certificate_expiry_timestamp_seconds": "When the client certificate expires.",
+    "cycles_total": "Cycles since the daemon started.",
+    "last_cycle_timestamp_seconds": "When the last cycle's commands applied.",
+    "step_seconds": "The time from one cycle to the next.",
+    "budget_seconds": "The time that a cycle has for planning.",
+    "solve_seconds": "The time that the last cycle spent planning.",
+    "plan_iterations": "Rounds of negotiation for the plan in force.",
+    "plan_residual_watts": "The largest disagreement on a link when that negotiation ended.",
+    "plan_converged": "0 if the deadline or a limit on rounds ended that negotiation.",
+    "forecast_stale": "1 while a fallback stands in for the forecast's source.",
+    "forecast_age_seconds": "The age of the forecast's data.",
+    "zone_temperature_celsius": "A zone's measured temperature.",
+    "zone_min_celsius": "The lower end of its comfort band now.",
+    "zone_max_celsius": "The upper end of its comfort band now.",
+    "zone_valve_open_ratio": "The opening of its valve, from 0 to 1.",
+    "building_heat_watts": "A building's metered heat.",
+    "tank_temperature_celsius": "A tank's measured temperature.",
+    "tank_min_celsius": "Its lower limit.",
+    "tank_max_celsius": "Its upper limit.",
+    "demand_heat_watts": "The metered heat of a hub's uncontrolled consumers.",
+    "source_temperature_celsius": "The measured temperature of a heat pump's source.",
+    "electric_power_watts": "The metered electric power of a heat pump or boiler.",
+    "planned_electric_power_watts": "Its electric power in this step of the plan in force.",
+    "ambient_temperature_celsius": "The measured outdoor temperature.",
+    "irradiance_watts_per_square_meter": "The measured global irradiance.",
+    "electricity_joules_total": "Electricity used since the daemon started.",
+    "electricity_cost": "Its cost in the tariff's currency. Negative prices make it fall.",
+    "electricity_price_per_kwh": "The price in the last cycle's step, in the tariff's currency.",
+}
+"""Every metric's name after `ehubd_`, and its help. All carry the label `site`."""
+
+FAULT_KINDS = (
+    *("link", "sensor", "limit", "actuator", "planner", "forecast"),
+    *("journal", "clock", "certificate", "site", "network"),
+)
+
+_VERSION = version("ehubd")
+
+_Sample = tuple[str, float | None, dict[str, str]]
+
+
+def _control(site: Site, status: Status, healthy: bool) -> Iterator[_Sample]:
+    settings = {"strategy": site.control.strategy, "objective": site.control.objective}
+    yield "info", 1, {"version": _VERSION, "currency": site.tariff.currency, **settings}
+    yield "active", site.mode == "active", {}
+    yield "healthy", healthy, {}
+    yield "opcua_connected", status.connected, {}
+    for source in get_args(Source):
+        yield "control_source", status.source == source, {"source": source}
+        yield "cycles_total", status.cycle_counts.get(source, 0), {"source": source}
+    for kind, count in (dict.fromkeys(FAULT_KINDS, 0) | Counter(f.kind for f in status.faults)).items():
+        yield "faults", count, {"kind": kind}
+    for key in outputs(site):
+        actuator = status.actuators.get(key)
+        yield "actuator_controlled", bool(actuator and actuator.controller == "ehubd"), {"actuator": key}
+    for key in sensors(site):
+        yield "sensor_healthy", key in status.readings, {"sensor": key}
+    if status.certificate_expires:
+        yield "certificate_expiry_timestamp_seconds", status.certificate_expires.timestamp(), {}
+
+
+def _planning(site: Site, status: Status) -> Iterator[_Sample]:
+    yield "step_seconds", site.control.step.total_seconds(), {}
+    yield "budget_seconds", site.control.budget_seconds, {}
+    if cycle := status.last_cycle:
+        yield "last_cycle_timestamp_seconds", cycle.time.timestamp(), {}
+        yield "solve_seconds", cycle.solve_seconds, {}
+        if cycle.snapshot and cycle.snapshot.price_per_kwh:
+            yield "electricity_price_per_kwh", cycle.snapshot.price_per_kwh[0], {}
+    for name, forecast in status.forecasts.items():
+        yield "forecast_stale", forecast.stale, {"forecast": name}
+        yield "forecast_age_seconds", forecast.age_seconds, {"forecast": name}
+    if (plan := status.plan) is None:
+        return
+    yield "plan_iterations", plan.iterations, {}
+    yield "plan_residual_watts", 1e3 * plan.residual_kw, {}
+    yield "plan_converged", plan.converged, {}
+    step = max(0, (status.time - plan.time) // site.control.step)
+    for name, hub in plan.hubs.items():
+        for machine, powers_kw in (("heat_pump", hub.heat_pump_kw), ("boiler", hub.boiler_kw)):
+            if step < len(powers_kw) and getattr(site.hubs.get(name), machine, None):
+                yield "planned_electric_power_watts", 1e3 * powers_kw[step], {"hub": name, "machine": machine}
+
+
+def _watts(power_kw: float | None) -> float | None:
+    return None if power_kw is None else 1e3 * power_kw
+
+
+def _hubs(site: Site, status: Status) -> Iterator[_Sample]:
+    read = status.readings.get
+    yield "ambient_temperature_celsius", read(key_of("weather", "ambient")), {}
+    yield "irradiance_watts_per_square_meter", read(key_of("weather", "irradiance")), {}
+    yield "electricity_joules_total", 3.6e6 * status.electricity_kwh, {}
+    yield "electricity_cost", status.electricity_cost, {}
+    for name, hub in site.hubs.items():
+        labels = {"hub": name}
+        yield "tank_temperature_celsius", read(key_of(name, "tank")), labels
+        yield "tank_min_celsius", hub.tank.min_c, labels
+        yield "tank_max_celsius", hub.tank.max_c, labels
+        yield "demand_heat_watts", _watts(read(key_of(name, "demand"))), labels
+        yield "source_temperature_celsius", read(key_of(name, "source")), labels
+        for machine in ("heat_pump", "boiler"):
+            yield "electric_power_watts", _watts(read(key_of(name, machine))), labels | {"machine": machine}
+
+
+def _buildings(site: Site, status: Status) -> Iterator[_Sample]:
+    local = status.time.astimezone(site.zone_info)
+    for name, building in site.buildings.items():
+        yield "building_heat_watts", _watts(status.readings.get(key_of(name, "heat"))), {"building": name}
+        for room, zone in building.zones.items():
+            key, labels = key_of(name, "zone", room), {"building": name, "zone": room}
+            (min_c, max_c), valve = zone.band_c(local), status.actuators.get(key)
+            yield "zone_temperature_celsius", status.readings.get(key), labels
+            yield "zone_min_celsius", min_c, labels
+            yield "zone_max_celsius", max_c, labels
+            yield "zone_valve_open_ratio", valve.opening if valve else None, labels
+
+
+@dataclass(frozen=True, eq=False)
+class StatusCollector:
+    """Collects the metrics of one status. A value that is not known is left out, never made zero."""
+
+    site: Site
+    status: Status | None
+    healthy: bool
+
+    def _samples(self) -> Iterator[_Sample]:
+        if self.status is None:
+            yield "healthy", False, {}
+            return
+        yield from _control(self.site, self.status, self.healthy)
+        for part in (_planning, _hubs, _buildings):
+            yield from part(self.site, self.status)
+
+    def collect(self) -> Iterator[Metric]:
+        families = {
+            name: Metric(f"ehubd_{stem}", text, "gauge" if stem == name else "counter")
+            for name, text in METRICS.items()
+            for stem in [name.removesuffix("_total")]
+        }
+        for name, value, labels in self._samples():
+            if value is not None:
+                families[name].add_sample(f"ehubd_{name}", {"site": self.site.name, **labels}, float(value))
+        return (family for family in families.values() if family.samples)
+
+
+def exposition(site: Site, status: Status | None, healthy: bool) -> bytes:
+    """Return the text of /metrics, with the process's memory, processor time and open files."""
+    registry = CollectorRegistry()
+    registry.register(StatusCollector(site, status, healthy))
+    ProcessCollector(registry=registry)
+    return generate_latest(registry)

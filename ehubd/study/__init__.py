@@ -1,0 +1,1 @@
+"""Closed-loop simulation without OPC-UA, and reports on what a plant did."""

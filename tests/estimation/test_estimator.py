@@ -97,7 +97,7 @@ def test_kalman_rides_out_six_hours_without_readings():
     assert np.abs(errors[200:212, 0]).max() < 0.25
 
 
-@pytest.mark.parametrize("minute", [600, -600, 1e6, 60])
+@pytest.mark.parametrize("minute", [600, -600, 60])
 def test_kalman_follows_the_reading_after_a_gap_a_clock_step_or_a_jump(minute):
     estimator = make_estimator(make_site("kalman"))
     for earlier in range(-1500, 60, 30):
@@ -105,6 +105,14 @@ def test_kalman_follows_the_reading_after_a_gap_a_clock_step_or_a_jump(minute):
     state = update(estimator, minute, 18)
     assert room(state) == pytest.approx(18, abs=0.3)
     assert state.buildings["house"].disturbance_k == pytest.approx(before, abs=0.05)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_after_days_of_silence_the_estimator_starts_afresh(method):
+    estimator = make_estimator(make_site(method))
+    for minute in range(0, 300, 30):
+        update(estimator, minute, 23)
+    assert update(estimator, 9000, 18) == update(make_estimator(make_site(method)), 9000, 18)
 
 
 @pytest.mark.parametrize("method", METHODS)

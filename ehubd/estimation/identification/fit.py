@@ -1,0 +1,178 @@
+"""Choose each zone's hidden states and fit the network by its multi-step prediction error."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from ehubd.errors import InputError
+from ehubd.estimation.identification.network import Key, Network, ZoneShape
+from ehubd.estimation.identification.prediction import Predictor, steady_covariance
+from ehubd.estimation.identification.records import Records
+from ehubd.model.devices import Array
+
+MOST_COUPLED_ZONES = 12
+SHAPES = ((), ("emitter",), ("mass",), ("emitter", "mass"))
+_MOST_ROWS = 12_000
+_LEAST_HOURS = 12
+_INDEPENDENT_HOURS = 2.0
+"""Overlapping predictions share their errors; this much data counts as one independent sample."""
+_WEIGHT = 0.0
+_DELTA = 1e-5
+_DAMPINGS = np.array([0.0, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 1e3, 1e4])
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A network with its parameters."""
+
+    network: Network
+    parameters: Array
+    score: float
+    """Minus twice the log of the evidence, up to a constant: lower is better, and complexity costs."""
+    covariance: Array
+
+    def heat_response_k_per_kw(self, hours: float) -> tuple[Array, Array]:
+        """Return each zone's rise after heating it for some hours, and the relative doubt about that."""
+        zones = len(self.network.zones)
+        b = self.network.systems(_nudged(self.parameters), hours).b
+        rises = np.diagonal(b[:, :zones, :zones], axis1=1, axis2=2)
+        slopes = np.log(rises[1:] / rises[0]) / _DELTA
+        return rises[0], np.sqrt(np.einsum("iz,ij,jz->z", slopes, self.covariance, slopes))
+
+
+def fit_building(records: Records, progress: Callable[[], object] = lambda: None) -> Fit:
+    """Fit each zone alone in every shape, then the best shapes together, with walls if they help.
+
+    `progress` is called once for each zone and once at the end.
+    """
+    records = records.rows(max(0, len(records.times) - _MOST_ROWS), len(records.times))
+    alone = []
+    for zone in range(len(records.zones)):
+        alone.append(_fit_zone(records.of_zones([zone])))
+        progress()
+    network = Network(tuple(fit.network.zones[0] for fit in alone))
+    parameters = np.concatenate([fit.parameters for fit in alone])
+    covariance = np.zeros((len(parameters), len(parameters)))
+    edges = np.cumsum([0, *(len(fit.parameters) for fit in alone)])
+    for fit, begin, end in zip(alone, edges, edges[1:], strict=False):
+        covariance[begin:end, begin:end] = fit.covariance
+    best = Fit(network, parameters, sum(fit.score for fit in alone), covariance)
+    if 1 < len(alone) <= MOST_COUPLED_ZONES:
+        best = _with_walls(best, records)
+    progress()
+    return best
+
+
+def _fit_zone(records: Records) -> Fit:
+    predictor = Predictor(records, most_origins=1500)
+    if predictor.usable_rows * records.hours < _LEAST_HOURS or np.isnan(predictor.measured_c[0]).all():
+        raise InputError(
+            f"has too little data for {records.zones[0]!r}: the first two thirds must hold at least 30 hours "
+            "with its temperature, its heat and the weather all known; a week is better"
+        )
+    sunny = bool(np.nanmax(records.weather[:, 1]) > 0)
+    fits: list[Fit] = []
+    for hidden in SHAPES:
+        network = Network((ZoneShape(records.zones[0], hidden, _nominal_loss_kw_per_k(records), sunny),))
+        objective = _Objective(network, predictor, records.hours)
+        starts = [np.zeros(len(network.keys)), *(_carried(fit, network) for fit in fits[1:])]
+        fits.append(min((objective.minimise(start) for start in starts), key=lambda fit: fit.score))
+    return _with_true_noise(min(fits, key=lambda fit: fit.score), predictor, records.hours)
+
+
+def _with_walls(apart: Fit, records: Records) -> Fit:
+    predictor = Predictor(records, most_origins=300)
+    if np.isnan(predictor.measured_c[0]).all(axis=-1).any():
+        return apart
+    network = replace(apart.network, walls=tuple(combinations(range(len(records.zones)), 2)))
+    start = _carried(apart, network)
+    start[-len(network.walls) :] = -1.0
+    joined = _Objective(network, predictor, records.hours).minimise(start, passes=12)
+    alone = _Objective(apart.network, predictor, records.hours).minimise(apart.parameters, passes=0)
+    return joined if joined.score < alone.score else apart
+
+
+def _nominal_loss_kw_per_k(records: Records) -> float:
+    """Estimate the heat loss from the energy balance. It only scales the parameters."""
+    lift_k = max(float(np.nanmean(records.zones_c) - np.nanmean(records.weather[:, 0])), 3.0)
+    heat_kw = np.abs(records.heat_kw)
+    # A zone that the sun or its neighbours keep warm still has a heater sized for its loss.
+    return max(float(np.nanmean(heat_kw)), 0.1 * float(np.nanquantile(heat_kw, 0.99))) / lift_k or 0.05
+
+
+def _with_true_noise(fit: Fit, predictor: Predictor, hours: float) -> Fit:
+    """Only ratios of noises shape predictions. Scale them to the errors one step ahead."""
+    systems = fit.network.systems(fit.parameters[None], hours)
+    errors_k = predictor.predict(systems)[0, 0] - predictor.measured_c[0]
+    sensor_k = float(np.sqrt(np.nanmean(errors_k**2) / (steady_covariance(systems)[0, 0, 0] + 1)))
+    return replace(fit, network=Network((replace(fit.network.zones[0], sensor_k=max(sensor_k, 0.002)),)))
+
+
+def _carried(fit: Fit, network: Network) -> Array:
+    known: dict[Key, float] = dict(zip(fit.network.keys, fit.parameters.tolist(), strict=True))
+    return np.array([known.get(key, 0.0) for key in network.keys])
+
+
+def _nudged(parameters: Array) -> Array:
+    """Return the parameters, then one copy for each with that one raised a little."""
+    return np.vstack([parameters, parameters + _DELTA * np.eye(len(parameters))])
+
+
+class _Objective:
+    """Σ over zones of samples × log(mean squared error), plus the priors' Σ parameter².
+
+    Levenberg-Marquardt is written out here because whole batches of models are predicted at once,
+    for the Jacobian and for the choice of damping, and because the weights follow the errors.
+    """
+
+    def __init__(self, network: Network, predictor: Predictor, hours: float) -> None:
+        self._network, self._predictor, self._hours = network, predictor, hours
+        self._known = np.isfinite(predictor.measured_c)
+        self._counts = self._known.sum(axis=(0, 2))
+        share = self._known.mean(axis=(0, 2))
+        self._samples = share * predictor.usable_rows * min(1.0, hours / _INDEPENDENT_HOURS)
+
+    def minimise(self, parameters: Array, passes: int = 40) -> Fit:
+        """Descend from a start until a pass gains next to nothing."""
+        cost, slope, curvature = self._linearised(parameters)
+        for _ in range(passes):
+            damped = curvature + _DAMPINGS[:, None, None] * np.eye(len(parameters))
+            steps = np.linalg.solve(damped, -slope[:, None])[..., 0]
+            trials = np.clip(parameters + np.clip(steps, -1.0, 1.0), -5.0, 5.0)
+            costs = self._costs(self._errors_k(trials), trials)
+            if not (gain := cost - np.nanmin(costs)) > 0:
+                break
+            parameters = trials[np.nanargmin(costs)]
+            cost, slope, curvature = self._linearised(parameters)
+            if gain < 0.02 * len(self._samples):
+                break
+        score = cost + np.linalg.slogdet(curvature)[1]
+        return Fit(self._network, parameters, float(score), np.linalg.inv(curvature).astype(float))
+
+    def _errors_k(self, batch: Array) -> Array:
+        predicted_c = self._predictor.predict(self._network.systems(batch, self._hours))
+        predicted_c -= np.nan_to_num(self._predictor.measured_c)
+        predicted_c *= self._known
+        return predicted_c
+
+    def _variances(self, errors_k: Array) -> Array:
+        return np.asarray((errors_k**2).sum(axis=-1) / np.maximum(self._known.sum(axis=-1), 1) + 1e-6)
+
+    def _costs(self, errors_k: Array, batch: Array) -> Array:
+        v = self._variances(errors_k)
+        logs = (1 - _WEIGHT) * np.log(v.mean(axis=-2)) + _WEIGHT * np.log(v[..., 0, :])
+        return np.asarray(logs @ self._samples + (batch**2).sum(axis=-1))
+
+    def _linearised(self, parameters: Array) -> tuple[float, Array, Array]:
+        """Return the cost, half its gradient and half its Gauss-Newton Hessian."""
+        errors_k = self._errors_k(_nudged(parameters))
+        cost = float(self._costs(errors_k[0], parameters))
+        v = self._variances(errors_k[0])
+        w = np.tile((1 - _WEIGHT) / v.sum(axis=0), (len(v), 1))
+        w[0] += _WEIGHT / v[0]
+        errors_k *= np.sqrt(w * self._samples / np.maximum(self._known.sum(axis=-1), 1))[..., None]
+        residuals = errors_k.reshape(len(errors_k), -1)
+        jacobian = (residuals[1:] - residuals[0]) / _DELTA
+        return cost, jacobian @ residuals[0] + parameters, jacobian @ jacobian.T + np.eye(len(parameters))

@@ -1,0 +1,152 @@
+"""The arguments, progress bars and output that `simulate` and `compare` share."""
+
+import argparse
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any, get_args
+
+from tqdm import tqdm
+
+from ehubd.cli.common import add_json, add_site, positive, print_json, print_table, require_writable
+from ehubd.cli.series_options import add_series_arguments, series_options
+from ehubd.config.planning import Objective, Strategy
+from ehubd.config.site import Site, load_site, site_path
+from ehubd.errors import InputError
+from ehubd.study.comparison import compare
+from ehubd.study.loop import Run
+from ehubd.study.report import planning_figures, result_rows, study_report
+from ehubd.study.scenario import CENTRALIZED_SECONDS, Controller, PlantKind, Scenario
+from ehubd.study.weather import read_weather, weather_between
+from ehubd.telemetry.report import write_report
+
+CONTROLLERS: tuple[Controller, ...] = (*get_args(Strategy), "standard")
+
+
+def _date(text: str) -> datetime:
+    try:
+        moment = datetime.fromisoformat(text.strip())
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected a date such as 2021-01-28, not {text!r}") from None
+    if not 1971 <= moment.year <= 2200:
+        raise argparse.ArgumentTypeError(f"expected a year from 1971 to 2200, not {moment.year}")
+    return moment
+
+
+def _seed(text: str) -> int:
+    if not text.isdecimal() or len(text) > 18:
+        raise argparse.ArgumentTypeError(f"expected a whole number from 0 up, not {text!r}")
+    return int(text)
+
+
+def add_study_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add all but the choice of strategies."""
+    add_site(parser)
+    add = parser.add_argument
+    add("--days", type=positive(366), default=2, metavar="D", help="how long to simulate (default: 2)")
+    add("--objective", choices=get_args(Objective), help="what plans minimise (default: the site's)")
+    add("--weather", type=Path, metavar="FILE", help="measured weather (default: generated from the seed)")
+    add(
+        "--start",
+        type=_date,
+        metavar="DATE",
+        help="in the site's time zone (default: the start of the weather file, or 2020-12-15)",
+    )
+    add(
+        "--plant",
+        choices=get_args(PlantKind),
+        default="emulator",
+        help="the emulator's physics (default), or the controller's own model with perfect forecasts",
+    )
+    add(
+        "--seed", type=_seed, default=0, metavar="N", help="of the plant, its weather and demand (default: 0)"
+    )
+    add(
+        "--time-limit",
+        type=positive(86400),
+        metavar="SECONDS",
+        help=f"for each plan (default: the site's budget, but {CENTRALIZED_SECONDS:g} for centralized)",
+    )
+    add("--report", type=Path, metavar="FILE", help="write an HTML report")
+    add_json(parser)
+    add_series_arguments(parser)
+
+
+def study_site(args: argparse.Namespace) -> Site:
+    """Load the site, with the objective that the arguments ask for."""
+    site = load_site(args.site)
+    return site.changed({"control": {"objective": args.objective}}) if args.objective else site
+
+
+def _scenario(args: argparse.Namespace, site: Site) -> tuple[Scenario, list[str]]:
+    """Return the scenario, and what the user should know about its inputs."""
+    start = args.start and args.start.replace(tzinfo=args.start.tzinfo or site.zone_info)
+    scenario = Scenario(args.days, start, args.plant, args.seed, time_limit_seconds=args.time_limit)
+    length, notes = scenario.steps(site) * site.control.step, list[str]()
+    if args.weather:
+        series = read_weather(args.weather, series_options(args))
+        scenario = replace(scenario, start=start or series.start)
+        start = scenario.first_step(site)
+        scenario = replace(scenario, weather=weather_between(series, start, start + length, args.weather))
+        notes += series.notes
+        if "irradiance_w_m2" not in series.values:
+            notes.append("the weather file has no irradiance, so the sun never shines")
+        if start + length + (site.control.horizon_steps - 1) * site.control.step > series.end:
+            notes.append("the last forecasts reach beyond the weather file, and hold its last values")
+    if not any(hub.demand.typical_kw for hub in site.hubs.values()):
+        notes.append("no hub sets demand.typical_kw, so there is no uncontrolled demand")
+    if "tariff" not in site.model_fields_set:
+        notes.append("the site has no tariff, so every kilowatt-hour costs 1")
+    return replace(scenario, price_per_kwh=scenario.prices(site)), notes
+
+
+def _require_new_report(args: argparse.Namespace) -> None:
+    require_writable(args.report)
+    for source in filter(None, (site_path(args.site), args.weather)):
+        if args.report and args.report.exists() and source.exists() and args.report.samefile(source):
+            raise InputError("is an input of this run; name another file for --report", file=args.report)
+
+
+def _with_progress(site: Site, controllers: Sequence[Controller], scenario: Scenario) -> list[Run]:
+    scenario.require_fit(site, len(controllers))
+    steps, width = scenario.steps(site), max(map(len, controllers))
+    if not sys.stderr.isatty():  # a log cannot move its cursor among several bars
+        with tqdm(desc="simulating", total=steps * len(controllers), unit="step", mininterval=30) as bar:
+            return compare(site, controllers, scenario, lambda _: bar.update())
+    with ExitStack() as stack:
+        bars = {
+            name: stack.enter_context(tqdm(desc=name.ljust(width), total=steps, unit="step", leave=False))
+            for name in controllers
+        }
+        return compare(site, controllers, scenario, lambda name: bars[name].update())
+
+
+def run_document(run: Run) -> dict[str, Any]:
+    """Return a run's part of the JSON output."""
+    return {"kpis": run.recording.kpis(), "planning": planning_figures(run)}
+
+
+def run_study(
+    args: argparse.Namespace,
+    site: Site,
+    controllers: Sequence[Controller],
+    document: Callable[[list[Run]], dict[str, Any]],
+) -> int:
+    """Simulate, print the results, and write the report."""
+    _require_new_report(args)
+    scenario, notes = _scenario(args, site)
+    for note in notes:
+        print(f"note: {note}", file=sys.stderr)
+    runs = _with_progress(site, controllers, scenario)
+    if args.json:
+        inputs = {"start": scenario.first_step(site).isoformat(), "plant": scenario.plant}
+        print_json(inputs | {"objective": site.control.objective} | document(runs))
+    else:
+        print_table(result_rows(site, runs))
+    if args.report:
+        write_report(args.report, study_report(site, scenario, runs, notes))
+        print(f"report: {args.report}", file=sys.stderr)
+    return 0

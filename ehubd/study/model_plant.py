@@ -1,0 +1,174 @@
+"""The controller's own model as the plant, with exact states and perfect forecasts, as in the paper."""
+
+from datetime import timedelta
+
+import numpy as np
+from scipy.sparse import block_diag
+
+from ehubd.config.site import Site
+from ehubd.model.assembly import assemble_snapshot
+from ehubd.model.devices import Array, cop, settled_hidden_c
+from ehubd.model.plan import Plan
+from ehubd.model.snapshot import Snapshot
+from ehubd.model.state import BuildingState, Observation, State
+from ehubd.study.emulated_plant import pump_states
+from ehubd.study.scenario import RECORD_SECONDS, Scenario
+from ehubd.study.truth import Truth
+from ehubd_hil.plant import Recording, World
+from ehubd_hil.plant.hubs import Hubs
+from ehubd_hil.plant.layout import Layout, floats, generator
+from ehubd_hil.plant.recording import Recorder, Switch
+from ehubd_hil.plant.standard import StandardControl, setpoints_c
+from ehubd_hil.plant.world import DAY, MINUTES
+
+START_OUTSIDE_K = 2.0
+"""As in the paper, every tank and room starts outside its band, by up to this much."""
+
+
+class _Buildings:
+    """Every building's model in one. Within a step the state moves in a straight line."""
+
+    def __init__(self, site: Site, zones_c: Array, ambient_c: float) -> None:
+        self._site = site
+        models = [building.model for building in site.buildings.values()]
+        self._a, self._b = (
+            block_diag([np.zeros((0, 0)), *(np.array(getattr(model, key)) for model in models)], "csr")
+            for key in "AB"
+        )
+        self._e = np.array([row for model in models for row in model.E]).reshape(-1, 2)
+        self._offset_k = floats(k for model in models for k in model.offset_k or [0] * len(model.A))
+        self._is_zone = np.array(
+            [i < model.zone_count for model in models for i in range(len(model.A))], bool
+        )
+        parts = np.split(zones_c, np.cumsum([model.zone_count for model in models], dtype=int))
+        self._state_c = floats(
+            value
+            for model, part in zip(models, parts, strict=False)
+            for value in (*part, *(settled_hidden_c(model, part, ambient_c) if model.hidden else ()))
+        )
+
+    @property
+    def zones_c(self) -> Array:
+        return np.asarray(self._state_c[self._is_zone])
+
+    def drift_k(self, ambient_c: float, irradiance_w_m2: float) -> Array:
+        """Return each state's rise over the coming step, without heat."""
+        weather_k = self._e @ (ambient_c, irradiance_w_m2)
+        return np.asarray(self._a @ self._state_c - self._state_c + weather_k + self._offset_k)
+
+    def move(self, share: float, drift_k: Array, heat_kw: Array) -> None:
+        self._state_c = self._state_c + share * (drift_k + self._b @ heat_kw)
+
+    def states(self) -> dict[str, BuildingState]:
+        values = iter(self._state_c.tolist())
+        return {
+            name: BuildingState(
+                zones_c={zone: next(values) for zone in building.zones},
+                hidden_c=tuple(next(values) for _ in building.model.hidden),
+            )
+            for name, building in self._site.buildings.items()
+        }
+
+
+class ModelPlant:
+    """Follows the site's models exactly. It moves by minutes, so that thermostats can run it too."""
+
+    def __init__(self, site: Site, scenario: Scenario) -> None:
+        self._site, self._truth, self._world = site, Truth(site, scenario), World(site, scenario.seed)
+        self._layout = layout = Layout(site)
+        self._now = self._truth.start
+        self._hubs = hubs = Hubs(site, scenario.seed)  # only its switching is used, and none of its physics
+        self._standard = StandardControl(site, layout, hubs)
+        self._recorder = Recorder(layout, RECORD_SECONDS)
+        self._day_number: int | None = None
+        self.observations: list[Observation] = []
+        """Always empty: this plant has no sensors."""
+
+        tanks = [hub.tank for hub in site.hubs.values()]
+        self._capacity = floats(tank.capacity_kwh_per_k for tank in tanks)
+        self._loss = floats(tank.loss_kw_per_k for tank in tanks)
+        self._surroundings_c = floats(tank.surroundings_c for tank in tanks)
+        self._max_heat_kw = floats(zone.max_heat_kw for zone in layout.zone_settings)
+
+        random = generator(scenario.seed, "start")
+        hubs.tank_c = _outside(random, hubs.min_c, hubs.max_c)
+        min_c, max_c, _ = self._room_targets_c(self._now.timestamp())
+        self._buildings = _Buildings(site, _outside(random, min_c, max_c), self._truth.ambient_c[0])
+
+    def snapshot(self) -> Snapshot:
+        tanks_c = dict(zip(self._layout.hubs, self._hubs.tank_c.tolist(), strict=True))
+        state = State(time=self._now, tanks_c=tanks_c, buildings=self._buildings.states())
+        return assemble_snapshot(state, self._truth.future(self._now), pump_states(self._site, self._hubs))
+
+    def follow(self, plan: Plan | None) -> None:
+        step, minutes = self._truth.step_at(self._now), self._site.control.step_minutes
+        drift_k = self._buildings.drift_k(self._truth.ambient_c[step], self._truth.irradiance_w_m2[step])
+        sources = zip(self._site.hubs.values(), self._truth.source_c[step], strict=True)
+        cops = floats(float(cop(hub.heat_pump, source_c)) for hub, source_c in sources)
+        planned = None if plan is None else self._commands(plan)
+        for minute in range(minutes):
+            self._minute(self._now.timestamp() + 60 * minute, step, planned, drift_k, cops)
+        self._now += timedelta(minutes=minutes)
+
+    def recording(self) -> Recording:
+        return self._recorder.recording()
+
+    def _room_targets_c(self, seconds: float) -> tuple[Array, Array, Array]:
+        """Return each room's band, and its thermostat's setpoint."""
+        if (number := int(seconds // DAY)) != self._day_number:
+            self._day_number, self._day = number, self._world.day(number)
+            self._setpoints_c = setpoints_c(self._day)
+        minute = int(seconds // 60) % MINUTES
+        return self._day.min_c[minute], self._day.max_c[minute], self._setpoints_c[minute]
+
+    def _commands(self, plan: Plan) -> Array:
+        """Return a plan's first step as the PLC would: openings, supply shares and electric powers."""
+        layout = self._layout
+        heat_kw = floats(plan.buildings[name].zones_kw[zone][0] for name, zone in layout.zones)
+        draws_kw = floats(plan.buildings[name].draws_kw[hub][0] for name, hub in layout.links)
+        totals_kw = np.bincount(layout.building_of_link, draws_kw)[layout.building_of_link]
+        return np.concatenate(
+            [
+                heat_kw / np.maximum(self._max_heat_kw, 1e-12),
+                draws_kw / np.maximum(totals_kw, 1e-12),
+                [plan.hubs[name].heat_pump_kw[0] for name in layout.hubs],
+                [plan.hubs[name].boiler_kw[0] for name in layout.hubs],
+            ]
+        )
+
+    def _minute(self, seconds: float, step: int, planned: Array | None, drift_k: Array, cops: Array) -> None:
+        layout, hubs, truth, recorder = self._layout, self._hubs, self._truth, self._recorder
+        min_c, max_c, setpoint_c = self._room_targets_c(seconds)
+        target = self._standard.commands(self._buildings.zones_c, setpoint_c) if planned is None else planned
+        for hub in np.flatnonzero(hubs.switch(target[layout.heat_pump_part], target[layout.boiler_part])):
+            on, after = bool(hubs.running[hub]), float(hubs.seconds_since_switch[hub])
+            recorder.switches.append(Switch(seconds, layout.hubs[hub], on, after, planned is not None))
+            hubs.seconds_since_switch[hub] = 0
+        hubs.seconds_since_switch += 60
+
+        heat_kw = target[layout.zone_part] * self._max_heat_kw
+        draws_kw = layout.per_building(heat_kw)[layout.building_of_link] * target[layout.link_part]
+        out_kw = truth.demand_kw[step] + np.bincount(layout.hub_of_link, draws_kw, len(layout.hubs))
+        out_kw += self._loss * (hubs.tank_c - self._surroundings_c)
+        hubs.tank_c = hubs.tank_c + (cops * hubs.heat_pump_kw + hubs.boiler_kw - out_kw) / 60 / self._capacity
+        self._buildings.move(1 / self._site.control.step_minutes, drift_k, heat_kw)
+
+        electric_kw, price = float((hubs.heat_pump_kw + hubs.boiler_kw).sum()), truth.price_per_kwh[step]
+        recorder.peak_electric_kw = max(recorder.peak_electric_kw, electric_kw)
+        scalars = (truth.ambient_c[step], truth.irradiance_w_m2[step], price, price * electric_kw)
+        by_zone = (self._buildings.zones_c, min_c, max_c, heat_kw)
+        by_hub = (
+            hubs.tank_c,
+            hubs.min_c,
+            hubs.max_c,
+            hubs.heat_pump_kw,
+            hubs.boiler_kw,
+            truth.demand_kw[step],
+        )
+        external = np.full(len(target), planned is not None)
+        recorder.add(seconds, 60, np.concatenate([scalars, *by_zone, *by_hub, draws_kw, external]))
+
+
+def _outside(random: np.random.Generator, min_c: Array, max_c: Array) -> Array:
+    beyond_k = random.uniform(-START_OUTSIDE_K, START_OUTSIDE_K, len(min_c))
+    return np.where(beyond_k < 0, min_c, max_c) + beyond_k

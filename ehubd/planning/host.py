@@ -7,14 +7,14 @@ import numpy as np
 
 from ehubd.config.planning import Strategy
 from ehubd.config.site import Site
-from ehubd.model.plan import BuildingPlan, HubPlan, Plan
+from ehubd.model.plan import Plan
 from ehubd.model.snapshot import Snapshot
+from ehubd.planning.arrays import Floats
 from ehubd.planning.batch import Batch
 from ehubd.planning.condense import shape_of
 from ehubd.planning.devices import state_agents
-from ehubd.planning.protocol import Agreement, Link, Negotiation, Reply, Request
-from ehubd.planning.results import building_plan, hub_plan
-from ehubd.planning.solvers.dense import Point
+from ehubd.planning.protocol import Agreement, Link, Negotiation, Reply, Request, rows_by_agent
+from ehubd.planning.results import Decisions, building_plan, hub_plan
 from ehubd.planning.statement import Agent, Side
 
 BATCH_BYTES = 16e6
@@ -30,61 +30,63 @@ class Host:
     """
 
     def __init__(self, site: Site, snapshot: Snapshot, links: Sequence[Link]) -> None:
-        self.links, self._site, self._time = list(links), site, snapshot.time
+        self.links, self.site, self._time = list(links), site, snapshot.time
         self.agents = state_agents(site, snapshot)
-        rows = defaultdict(list)
-        for row, link in enumerate(links):
-            rows[link.hub].append(row)
-            rows[link.building].append(row)
+        self._rows = rows = rows_by_agent(links)
         self._batches: dict[Side, list[Batch]] = {side: [] for side in SIDES}
         for group in _grouped(self.agents):
             batch = Batch(group, [rows[agent.name] for agent in group], site.control.paper)
             self._batches[group[0].side].append(batch)
-        self._answers: dict[Side, dict[int, list[Point]]] = {side: {} for side in SIDES}
+        self._answers: dict[Side, dict[int, list[Floats]]] = {side: {} for side in SIDES}
 
     def answer(self, request: Request) -> Reply:
         """Let the agents on the request's side solve their own problems."""
-        batches, flows_kw, cost = self._batches[request.side], np.zeros_like(request.prices), 0.0
-        for batch in batches:
-            cost += batch.answer(request)
-            real = batch.links >= 0
-            flows_kw[batch.links[real]] = batch.point.x[:, batch.inputs :][real]
+        flows_kw, cost, answers = np.zeros_like(request.prices), 0.0, []
+        for batch in self._batches[request.side]:
+            solution, real = batch.answer(request), batch.links >= 0
+            flows_kw[batch.links[real]] = solution.x[:, batch.inputs :][real]
+            cost += float(solution.cost.sum())
+            answers.append(solution.x)
         kept = {number: old for number, old in self._answers[request.side].items() if number in request.keep}
-        self._answers[request.side] = kept | {request.number: [batch.point for batch in batches]}
+        self._answers[request.side] = kept | {request.number: answers}
         return Reply(flows_kw, cost)
 
     def holds(self, agreement: Agreement) -> bool:
         """Tell whether this host gave the answers that were agreed on, and so has a plan."""
         return all(self._answers[side].keys() & agreement.keep for side in SIDES if self._batches[side])
 
-    def plan(self, agreement: Agreement, strategy: Strategy = "distributed") -> Plan:
-        """Return these agents' part of the plan. The host must hold the agreement."""
-        hubs: dict[str, HubPlan] = {}
-        buildings: dict[str, BuildingPlan] = {}
+    def decisions(self, agreement: Agreement) -> dict[str, Decisions]:
+        """Return what each agent agreed to. The host must hold the agreement."""
+        found = {}
         for side in (side for side in SIDES if self._batches[side]):
             (number,) = self._answers[side].keys() & agreement.keep
-            for batch, point in zip(self._batches[side], self._answers[side][number], strict=True):
-                for agent, x, y, rows in zip(batch.agents, point.x, point.y, batch.links, strict=True):
-                    inputs, states = x[: batch.inputs], y.reshape(-1, x.shape[1])
-                    if side == "hubs":
-                        hubs[agent.name] = hub_plan(agent, inputs, states)
-                        continue
-                    names = [self.links[row].hub for row in rows[rows >= 0]]
-                    draws = dict(zip(names, x[batch.inputs :], strict=False))
-                    prices = dict(zip(names, agreement.prices[rows], strict=False))
-                    settings = self._site.buildings[agent.name]
-                    buildings[agent.name] = building_plan(settings, inputs, states, draws, prices)
-        return Plan(
-            time=self._time,
-            strategy=strategy,
-            hubs={name: hubs[name] for name in self._site.hubs},
-            buildings={name: buildings[name] for name in self._site.buildings},
-            cost=agreement.cost,
-            iterations=len(agreement.trace),
-            residual_kw=agreement.residual_kw,
-            converged=agreement.converged,
-            trace=agreement.trace,
-        )
+            for batch, answers in zip(self._batches[side], self._answers[side][number], strict=True):
+                for agent, x, rows in zip(batch.agents, answers, batch.links, strict=True):
+                    found[agent.name] = Decisions(x[: batch.inputs], x[batch.inputs :][rows >= 0])
+        return found
+
+    def describe(self, decisions: dict[str, Decisions], prices: Floats | None) -> Plan:
+        """Return the plan that decisions make, with the temperatures they lead to."""
+        hubs, buildings = {}, {}
+        for agent in self.agents:
+            name, rows = agent.name, self._rows[agent.name]
+            if agent.side == "hubs":
+                hubs[name] = hub_plan(agent, decisions[name])
+            else:
+                suppliers, paid = (
+                    [self.links[row].hub for row in rows],
+                    None if prices is None else prices[rows],
+                )
+                buildings[name] = building_plan(
+                    self.site.buildings[name], agent, decisions[name], suppliers, paid
+                )
+        return Plan(time=self._time, hubs=hubs, buildings=buildings)
+
+    def plan(self, agreement: Agreement, strategy: Strategy = "distributed") -> Plan:
+        """Return these agents' part of the plan. The host must hold the agreement."""
+        outcome = {key: getattr(agreement, key) for key in ("cost", "residual_kw", "converged", "trace")}
+        plan = self.describe(self.decisions(agreement), agreement.prices)
+        return plan.model_copy(update=outcome | {"strategy": strategy, "iterations": len(agreement.trace)})
 
     def negotiate(self, negotiation: Negotiation) -> Agreement:
         """Run a negotiation in which this host is the only one."""

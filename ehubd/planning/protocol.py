@@ -3,6 +3,7 @@
 Arrays have one row a link, in the order of a list of links that both ends know, and one column a step.
 """
 
+from collections import defaultdict
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
@@ -14,9 +15,17 @@ from ehubd.model.plan import Round
 from ehubd.planning.arrays import Flags, Floats, Indices
 from ehubd.planning.statement import Side
 
-Stage = Literal["relaxed", "scheduling", "fixed", "semi_relaxed", "rounded"]
-"""What agents do with their switches: let them take any value from 0 to 1; choose whole schedules;
-keep those schedules; and, for `paper`, choose only the first steps, then round the rest."""
+Stage = Literal["relaxed", "scheduling", "trying", "choosing", "fixed", "semi_relaxed", "rounded"]
+"""What agents do with their on/off switches.
+
+relaxed       let them take any value from 0 to 1
+scheduling    choose the best whole schedule at these terms
+trying        judge the schedule that has just settled, and go on to another
+choosing      judge it, and go back to the best of all
+fixed         keep the schedule
+semi_relaxed  (`paper`) choose the first steps, and relax the rest
+rounded       (`paper`) round the rest, and keep the result
+"""
 
 
 class Link(NamedTuple):
@@ -103,6 +112,15 @@ class Agreement:
 
 Negotiation = Generator[Request, Reply, Agreement]
 """A coordinator at work. It does no I/O: send it each request's reply until it returns."""
+
+
+def rows_by_agent(links: Sequence[Link]) -> defaultdict[str, list[int]]:
+    """Return the rows of each agent's links."""
+    rows = defaultdict(list)
+    for row, link in enumerate(links):
+        rows[link.hub].append(row)
+        rows[link.building].append(row)
+    return rows
 
 
 def rows_of(links: Sequence[Link], agents: Sequence[str]) -> Indices:

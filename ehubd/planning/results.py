@@ -1,6 +1,7 @@
 """Turn an agent's solution into its part of a plan."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,33 +11,38 @@ from ehubd.planning.arrays import Floats
 from ehubd.planning.statement import Agent
 
 
-def hub_plan(agent: Agent, inputs: Floats, states: Floats) -> HubPlan:
-    """Name a hub's inputs and bounded states, each given as (series, steps)."""
-    machines = [name for name, device in agent.devices.items() for _ in device.inputs]
-    power = dict(zip(machines, inputs, strict=True))
+class Decisions(NamedTuple):
+    """One agent's (inputs, steps) and (links, steps)."""
+
+    inputs: Floats
+    flows_kw: Floats
+
+
+def hub_plan(agent: Agent, decisions: Decisions) -> HubPlan:
+    """Name a hub's inputs and predict its tank."""
+    power = _named((name for name, device in agent.devices.items() for _ in device.inputs), decisions.inputs)
+    tank_c = agent.simulate(*decisions)[0][:, 0]
     return HubPlan(
-        heat_pump_kw=_series(power["heat_pump"]),
-        boiler_kw=_series(power.get("boiler", np.zeros_like(states[0]))),
-        tank_c=_series(states[0]),
+        heat_pump_kw=power["heat_pump"],
+        boiler_kw=power.get("boiler", (0.0,) * len(tank_c)),
+        tank_c=tuple(tank_c.tolist()),
     )
 
 
 def building_plan(
-    building: Building,
-    inputs: Floats,
-    states: Floats,
-    draws_kw: Mapping[str, Floats],
-    prices: Mapping[str, Floats],
+    building: Building, agent: Agent, decisions: Decisions, hubs: Sequence[str], prices: Floats | None
 ) -> BuildingPlan:
-    """Name a building's inputs and bounded states. Draws and prices are by hub."""
-    nothing = np.zeros_like(inputs[0])
+    """Name a building's inputs and predict its zones. `hubs` names the rows of its flows and prices."""
+    states = agent.simulate(*decisions)[0].T
+    nothing = _named(building.supplied_by, np.zeros((len(building.supplied_by), states.shape[1])))
     return BuildingPlan(
-        zones_kw={zone: _series(inputs[index]) for index, zone in enumerate(building.zones)},
-        zones_c={zone: _series(states[index]) for index, zone in enumerate(building.zones)},
-        draws_kw={hub: _series(draws_kw.get(hub, nothing)) for hub in building.supplied_by},
-        prices={hub: _series(prices.get(hub, nothing)) for hub in building.supplied_by},
+        zones_kw=_named(building.zones, decisions.inputs),
+        zones_c=_named(building.zones, states[: len(building.zones)]),
+        draws_kw=nothing | _named(hubs, decisions.flows_kw),
+        prices={} if prices is None else _named(hubs, prices),
     )
 
 
-def _series(values: Floats) -> Series:
-    return tuple((values + 0.0).tolist())  # Adding zero turns -0.0 into 0.0.
+def _named(names: Iterable[str], series: Floats) -> dict[str, Series]:
+    rows = (series + 0.0).tolist()  # Adding zero turns -0.0 into 0.0.
+    return {name: tuple(row) for name, row in zip(names, rows, strict=True)}

@@ -28,9 +28,9 @@ class Switch:
     was_on: bool = False
     locked_steps: int = 0
 
-    def starts(self, on: Flags) -> int:
-        """Count the starts in a schedule."""
-        return int(on[0] and not self.was_on) + int(np.count_nonzero(on[1:] & ~on[:-1]))
+    def starts(self, on: Flags) -> Flags:
+        """Flag the steps in which a schedule starts a run."""
+        return on & ~np.concatenate([[self.was_on], on[:-1]])
 
     def hold(self, wanted: Flags) -> Flags:
         """Follow a schedule as closely as the minimum on and off times allow, by switching late."""
@@ -85,6 +85,11 @@ class Store:
     weight: float
     absorbs: Floats | None = None
 
+    def excess(self, states: Floats) -> Floats:
+        """Return how far (steps, states) are above their bands, or if negative below."""
+        bounded = states[:, : self.low.shape[1]]
+        return bounded - np.clip(bounded, self.low, self.high)
+
 
 @dataclass(frozen=True)
 class Device:
@@ -136,3 +141,33 @@ class Agent:
                 found.append((device.store, slice(first, first + len(device.inputs))))
             first += len(device.inputs)
         return found
+
+    def surplus_kw(self, inputs: Floats) -> Floats:
+        """Return the heat that (inputs, steps) leave over, before any link."""
+        return np.asarray(
+            (np.array([series.heat for series in self.inputs]) * inputs).sum(0) - self.demand_kw
+        )
+
+    def simulate(self, inputs: Floats, flows_kw: Floats) -> list[Floats]:
+        """Return each store's (steps, states) under (inputs, steps) and (links, steps)."""
+        paths = []
+        for store, own in self.stores():
+            path, state = store.drift + (store.gain @ inputs[own]).T, store.start
+            if store.absorbs is not None:
+                path += np.outer(self.surplus_kw(inputs) + self.link_heat * flows_kw.sum(0), store.absorbs)
+            for row in path:
+                row += store.transition @ state
+                state = row
+            paths.append(path)
+        return paths
+
+    def cost(self, inputs: Floats, flows_kw: Floats) -> float:
+        """Return the agent's own cost under (inputs, steps) and (links, steps)."""
+        total = 0.0
+        for series, u in zip(self.inputs, inputs, strict=True):
+            total += (series.quadratic * u + series.linear) @ u
+            if series.switch:
+                total += series.switch.start_cost * series.switch.starts(u > 0).sum()
+        for (store, _), path in zip(self.stores(), self.simulate(inputs, flows_kw), strict=True):
+            total += store.weight * (store.excess(path) ** 2).sum()
+        return float(total)

@@ -33,11 +33,14 @@ def plan(
     deadline = began + control.budget_seconds if deadline is None else deadline
     host = Host(site, snapshot, links := links_of(site))
     start = start_from(previous, links, snapshot.time, control.step, steps) if previous else None
-    if strategy == "paper":
-        negotiation = coordinate_as_published(links, steps, control.paper, deadline)
+    if strategy == "centralized":
+        from ehubd.planning.centralized import plan_centrally  # The other strategies need no outside solver.
+
+        result = plan_centrally(host, deadline, start)
+    elif strategy == "paper":
+        result = host.plan(host.negotiate(coordinate_as_published(links, steps, control.paper, deadline)))
     elif strategy == "decentralized":
-        negotiation = plan_alone(links, steps)
+        result = host.plan(host.negotiate(plan_alone(links, steps)))
     else:
-        negotiation = coordinate(links, steps, deadline, start)
-    result = host.plan(host.negotiate(negotiation), strategy)
-    return result.model_copy(update={"solve_seconds": time.monotonic() - began})
+        result = host.plan(host.negotiate(coordinate(links, steps, deadline, start)))
+    return result.model_copy(update={"strategy": strategy, "solve_seconds": time.monotonic() - began})

@@ -6,7 +6,7 @@
 A row whose `low` equals its `high` and whose compliance is zero is an equality.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -68,13 +68,13 @@ class Variables:
             return self
         return Variables(self.curvature[agents], self.slope[agents], self.lower[agents], self.upper[agents])
 
-    def within(self, lower: Floats, upper: Floats) -> "Variables":
-        """Return a copy with other bounds on the leading series."""
-        own = lower.shape[1]
-        return replace(
-            self,
-            lower=np.concatenate([lower, self.lower[:, own:]], axis=1),
-            upper=np.concatenate([upper, self.upper[:, own:]], axis=1),
+    def joined(self, other: "Variables") -> "Variables":
+        """Return these series followed by the other's."""
+        return Variables(
+            np.concatenate([self.curvature, other.curvature], axis=1),
+            np.concatenate([self.slope, other.slope], axis=1),
+            np.concatenate([self.lower, other.lower], axis=1),
+            np.concatenate([self.upper, other.upper], axis=1),
         )
 
     def cost(self, x: Floats) -> Floats:

@@ -1,0 +1,143 @@
+"""The local problems of a batch of like agents. Each agent's result depends on its own data alone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from ehubd.planning.arrays import Flags, Floats, Indices
+from ehubd.planning.condense import condense
+from ehubd.planning.scheduling import propose
+from ehubd.planning.solvers.active_set import ActiveSet
+from ehubd.planning.solvers.dense import Point, Variables
+from ehubd.planning.statement import Agent, Switch
+
+WORTHWHILE = 1e-7
+"""The share of its cost that a new schedule must save an agent."""
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A point, the schedules it keeps to, and each agent's own cost.
+
+    `marginal` is (agents, links, steps): what one more kilowatt on a link costs the agent under the
+    terms it was offered.
+    """
+
+    x: Floats
+    y: Floats
+    multipliers: Floats
+    on: Flags
+    cost: Floats
+    marginal: Floats
+
+    def where(self, chosen: Flags, other: "Solution") -> "Solution":
+        """Return this solution for the chosen agents and the other for the rest."""
+        arrays = [getattr(other, field.name).copy() for field in fields(self)]
+        for array, field in zip(arrays, fields(self), strict=True):
+            array[chosen] = getattr(self, field.name)[chosen]
+        return Solution(*arrays)
+
+
+class Local:
+    """Variables are (agents, inputs and then links, steps); schedules are (agents, inputs, steps).
+
+    Schedules hold for the first `binary_steps` steps, and switches are relaxed after that.
+    """
+
+    def __init__(self, agents: Sequence[Agent], links: int) -> None:
+        inputs = [agent.inputs for agent in agents]
+        bounds = np.array([[series.bounds() for series in own] for own in inputs])
+        self.own = Variables(
+            curvature=2 * np.array([[series.quadratic for series in own] for own in inputs]),
+            slope=np.array([[series.linear for series in own] for own in inputs]),
+            lower=bounds[:, :, 0],
+            upper=bounds[:, :, 1],
+        )
+        self.count, self.inputs, self.steps = self.own.slope.shape
+        self.switches: dict[tuple[int, int], Switch] = {
+            (agent, index): series.switch
+            for agent, own in enumerate(inputs)
+            for index, series in enumerate(own)
+            if series.switch
+        }
+        self.minimum, self._start_cost = np.zeros((2, self.count, self.inputs, 1))
+        self._was_on = np.zeros((self.count, self.inputs, 1), bool)
+        for at, switch in self.switches.items():
+            self.minimum[at], self._start_cost[at] = switch.minimum, switch.start_cost
+            self._was_on[at] = switch.was_on
+        self.binary_steps, self._balanced = 0, agents[0].balanced
+        self._solver = ActiveSet(condense(agents), (self.count, self.inputs + links, self.steps))
+
+    def held(self, wanted: Flags) -> Flags:
+        """Return the schedules nearest to these that keep the minimum on and off times."""
+        on = np.ones_like(wanted)
+        for at, switch in self.switches.items():
+            on[at] = switch.hold(wanted[at])
+        return on
+
+    def solve(self, links: Variables, on: Flags, agents: Indices | None = None) -> Solution:
+        """Solve with these terms on the links. The result means nothing for agents that are left out."""
+        own = self.own
+        if self.binary_steps:
+            on, binary = self._supplied(links, on), np.arange(self.steps) < self.binary_steps
+            lower, upper = np.maximum(own.lower, self.minimum * (on & binary)), own.upper * (on | ~binary)
+            own = Variables(own.curvature, own.slope, lower, upper)
+        point = self._solver.solve(own.joined(links), agents)
+        cost = own.cost(point.x[:, : self.inputs]).sum(axis=(1, 2)) + self._start_costs(on)
+        cost += 0.5 * (self._solver.rows.compliance * point.multipliers**2).sum(axis=1)
+        marginal = links.curvature * point.x[:, self.inputs :] + links.slope
+        return Solution(point.x, point.y, point.multipliers, on, cost, marginal)
+
+    def value(self, links: Variables, solution: Solution) -> Floats:
+        """Return what each agent minimises: its own cost and what it pays on its links."""
+        return np.asarray(solution.cost + links.cost(solution.x[:, self.inputs :]).sum(axis=(1, 2)))
+
+    def improve(self, links: Variables, solution: Solution, guess: Floats, chosen: Flags) -> Solution:
+        """Give each switched input of the chosen agents, in turn, its best schedule under these terms.
+
+        `solution` is optimal for its own schedules. The best ones keep the rows near `guess`.
+        """
+        variables = self.own.joined(links)
+        for series in np.flatnonzero(self.minimum[chosen].any(axis=0)).tolist():
+            if not len(agents := np.flatnonzero(chosen & self._doubtful(solution, series))):
+                continue
+            on = solution.on.copy()
+            on[agents, series] = propose(
+                self._solver.rows.take(agents),
+                variables.take(agents),
+                Point(solution.x[agents], solution.y[agents], solution.multipliers[agents]),
+                guess[agents],
+                series,
+                [self.switches[agent, series] for agent in agents.tolist()],
+                self.binary_steps,
+            )
+            if (changed := (on != solution.on)[..., : self.binary_steps].any(axis=(1, 2))).any():
+                new, before = self.solve(links, on, np.flatnonzero(changed)), self.value(links, solution)
+                better = changed & (self.value(links, new) < before - WORTHWHILE * np.abs(solution.cost))
+                solution = new.where(better, solution)
+        return solution
+
+    def _start_costs(self, on: Flags) -> Floats | float:
+        if not self._start_cost.any():
+            return 0.0
+        starts = on & ~np.concatenate([self._was_on, on[..., :-1]], axis=2)
+        return np.asarray((self._start_cost * starts[..., : self.binary_steps]).sum(axis=(1, 2)))
+
+    def _supplied(self, links: Variables, on: Flags) -> Flags:
+        """Switch off the inputs whose minimum the links cannot supply."""
+        if not self._balanced:
+            return on
+        spare = links.upper.sum(axis=1) - self.own.lower.sum(axis=1)
+        return on & (((self.minimum * on).cumsum(axis=1) <= spare[:, None] + 1e-9) | (self.minimum == 0))
+
+    def _doubtful(self, solution: Solution, series: int) -> Flags:
+        """Flag the agents whose multipliers do not prove their schedule the best."""
+        own, minimum = self.own, self.minimum[:, series]
+        pull = self._solver.rows.pull(solution.multipliers, solution.x.shape)[:, series]
+        slope, curvature = own.slope[:, series] + pull, own.curvature[:, series]
+        running = np.clip(-slope / curvature, minimum, own.upper[:, series])
+        cost = (0.5 * curvature * running + slope) * running
+        regret = np.where(solution.on[:, series], cost * (own.lower[:, series] == 0), -cost)
+        doubt = (regret[:, : self.binary_steps] > 0).any(axis=1) | (self._start_costs(solution.on) > 0)
+        return np.asarray(doubt & (minimum[:, 0] > 0))

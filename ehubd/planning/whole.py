@@ -1,0 +1,139 @@
+"""All agents of a site as one sparse programme."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ehubd.planning.arrays import Floats, Indices
+from ehubd.planning.protocol import Link, rows_by_agent
+from ehubd.planning.results import Decisions
+from ehubd.planning.solvers.sparse import Builder
+from ehubd.planning.statement import Agent, Input, Store, Switch
+
+TRACE_KW = 1e-4
+"""A solver's value this close to zero, or to a minimum, is taken to be there."""
+
+
+@dataclass(frozen=True)
+class _Place:
+    """Where an agent's variables are: for each store its states and excesses, for each switch on and starts."""
+
+    agent: Agent
+    links: list[int]
+    inputs: Indices
+    stores: list[tuple[Indices, Indices]]
+    switches: dict[int, tuple[Indices, Indices]]
+
+
+class Whole:
+    """The paper's problem P1. With `relaxed`, switches are left out except where they are locked."""
+
+    def __init__(self, agents: Sequence[Agent], links: Sequence[Link], relaxed: bool = False) -> None:
+        self._builder, self._relaxed = Builder(), relaxed
+        self._flows = self._builder.variables(np.zeros((len(links), len(agents[0].demand_kw))), np.inf)
+        rows = rows_by_agent(links)
+        self._places = [self._add(agent, rows[agent.name]) for agent in agents]
+        self.programme = self._builder.finish()
+
+    def _add(self, agent: Agent, links: list[int]) -> _Place:
+        builder = self._builder
+        inputs = np.array([builder.variables(*u.bounds(), u.quadratic, u.linear) for u in agent.inputs])
+        sources = np.vstack([inputs, self._flows[links]])
+        heat = np.vstack([[u.heat for u in agent.inputs], np.full(self._flows[links].shape, agent.link_heat)])
+        if agent.balanced:
+            builder.add(builder.rows(agent.demand_kw, agent.demand_kw), heat, sources)
+        stores = []
+        for store, own in agent.stores():
+            absorbs = np.zeros_like(store.start) if store.absorbs is None else store.absorbs
+            known = store.drift - np.outer(agent.demand_kw, absorbs)
+            known[0] += store.transition @ store.start
+            rows, states = builder.rows(known, known), builder.variables(np.full_like(known, -np.inf), np.inf)
+            builder.add(rows, 1, states)
+            builder.add(rows[1:, :, None], -store.transition, states[:-1, None])
+            builder.add(rows[:, :, None], -store.gain, inputs[own].T[:, None])
+            builder.add(rows[:, :, None], -absorbs[:, None] * heat.T[:, None], sources.T[:, None])
+            stores.append((states, self._add_band(store, states)))
+        switches = {
+            index: self._add_switch(series, series.switch, inputs[index])
+            for index, series in enumerate(agent.inputs)
+            if series.switch and not self._relaxed
+        }
+        return _Place(agent, links, inputs, stores, switches)
+
+    def _add_band(self, store: Store, states: Indices) -> Indices:
+        excess = self._builder.variables(np.full_like(store.low, -np.inf), np.inf, store.weight)
+        rows = self._builder.rows(store.low, store.high)
+        self._builder.add(rows, 1, states[:, : rows.shape[1]])
+        self._builder.add(rows, -1, excess)
+        return excess
+
+    def _add_switch(self, series: Input, switch: Switch, power: Indices) -> tuple[Indices, Indices]:
+        builder, steps = self._builder, len(power)
+        lower, upper = series.bounds()
+        on, zero = builder.variables(lower > 0, upper > 0, binary=True), np.zeros(steps)
+        for rows, level in (
+            (builder.rows(zero, np.inf), switch.minimum),
+            (builder.rows(-np.inf, zero), upper),
+        ):
+            builder.add(rows, 1, power)
+            builder.add(rows, -level, on)
+        if not switch.start_cost and switch.min_on_steps == switch.min_off_steps == 1:
+            return on, np.arange(0)
+        starts, step = builder.variables(zero, 1, linear=switch.start_cost), np.arange(steps)
+        rows = builder.rows(-1.0 * switch.was_on * (step == 0), np.inf)
+        builder.add(rows, 1, starts)
+        builder.add(rows, -1, on)
+        builder.add(rows[1:], 1, on[:-1])
+        # A recent start means on now; and being on a pause ago rules out any start since.
+        age, pause = step[:, None] - step, switch.min_off_steps
+        rows = builder.rows(-np.inf, zero)
+        builder.add(rows[:, None], (age >= 0) & (age < switch.min_on_steps), starts)
+        builder.add(rows, -1, on)
+        rows = builder.rows(-np.inf, 1.0 - switch.was_on * (step < pause))
+        builder.add(rows[:, None], (age >= 0) & (age < pause), starts)
+        builder.add(rows[pause:], 1, on[: steps - pause])
+        return on, starts
+
+    def decisions(self, x: Floats) -> dict[str, Decisions] | None:
+        """Read a solver's point, put exactly within its limits; None if it breaks a switch."""
+        inputs, flows_kw = {}, np.maximum(x[self._flows], 0)
+        for place in self._places:
+            agent = place.agent
+            cleaned = [_cleaned(series, x[at]) for series, at in zip(agent.inputs, place.inputs, strict=True)]
+            if any(values is None for values in cleaned):
+                return None
+            inputs[agent.name] = np.array(cleaned)
+            if agent.balanced:
+                shares = flows_kw[place.links] + 1e-12
+                flows_kw[place.links] = -agent.surplus_kw(inputs[agent.name]) * shares / shares.sum(axis=0)
+        return {
+            place.agent.name: Decisions(inputs[place.agent.name], flows_kw[place.links])
+            for place in self._places
+        }
+
+    def point(self, decisions: dict[str, Decisions]) -> Floats:
+        """Return the programme's variables for valid decisions."""
+        x = np.zeros_like(self.programme.lower)
+        for place in self._places:
+            own = decisions[place.agent.name]
+            x[place.inputs], x[self._flows[place.links]] = own.inputs, own.flows_kw
+            paths = place.agent.simulate(own.inputs, own.flows_kw)
+            for (store, _), (states, excess), path in zip(
+                place.agent.stores(), place.stores, paths, strict=True
+            ):
+                x[states], x[excess] = path, store.excess(path)
+            for index, series in enumerate(place.agent.inputs):
+                if series.switch and index in place.switches:
+                    (on, starts), running = place.switches[index], own.inputs[index] > 0
+                    x[on], x[starts] = running, series.switch.starts(running)[: len(starts)]
+        return x
+
+
+def _cleaned(series: Input, values: Floats) -> Floats | None:
+    values = np.clip(values, *series.bounds())
+    if not (switch := series.switch):
+        return values
+    on = values > switch.minimum / 2
+    exact = np.maximum(values, switch.minimum) * on
+    return exact if np.abs(exact - values).max() < TRACE_KW and (switch.hold(on) == on).all() else None

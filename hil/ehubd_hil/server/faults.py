@@ -1,0 +1,52 @@
+"""What can be made to go wrong in the server. Faults of the plant are set on the plant itself."""
+
+import asyncio
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Literal
+
+from asyncua import ua
+
+SensorFailure = Literal["bad_status", "nan", "stuck", "zero", "spike", "missing"]
+SPIKE = 9.0
+"""In K or kW: far more than a room can jump, yet inside the usual plausible range."""
+
+
+@dataclass
+class SensorFault:
+    """One way in which a point fails."""
+
+    kind: SensorFailure
+    _frozen: float | None = None
+
+    def distort(self, value: float) -> tuple[float, int]:
+        """Return the value, in °C or kW, and the status code that the point shows instead."""
+        if self._frozen is None:
+            self._frozen = value
+        shown = {"nan": math.nan, "stuck": self._frozen, "zero": 0.0, "spike": value + SPIKE}
+        codes = {"bad_status": ua.StatusCodes.BadSensorFailure, "missing": ua.StatusCodes.BadNodeIdUnknown}
+        return shown.get(self.kind, value), codes.get(self.kind, ua.StatusCodes.Good)
+
+
+def _set_event() -> asyncio.Event:
+    event = asyncio.Event()
+    event.set()
+    return event
+
+
+@dataclass
+class Faults:
+    """Change any of these while the server runs; only its operation limits wait for a restart."""
+
+    sensors: dict[str, SensorFault] = field(default_factory=dict)
+    refused: set[tuple[str, str]] = field(default_factory=set)
+    """Actuator keys and purposes whose writes are refused, while the rest of the call is applied."""
+    unanswered_writes: int = 0
+    """So many of the next write calls are applied but never answered."""
+    answering: asyncio.Event = field(default_factory=_set_event)
+    """While this is clear the server accepts connections and answers no read, write or login."""
+    refuse_timestamps: bool = False
+    max_nodes_per_call: int = 10_000
+    bites: Counter[tuple[str, str]] = field(default_factory=Counter)
+    """How often a client has met each fault, by its kind and the key it is on, if any."""

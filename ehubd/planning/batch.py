@@ -10,7 +10,6 @@ from ehubd.planning.local import Local, Solution
 from ehubd.planning.protocol import Request, Stage
 from ehubd.planning.solvers.dense import Variables
 from ehubd.planning.statement import Agent
-from ehubd.planning.trials import Trials
 
 UNLIMITED_KW = 1e6
 
@@ -24,9 +23,8 @@ class Batch:
         self.links = np.array([[*own, *[-1] * (width - len(own))] for own in links])
         self._local = Local(agents, width)
         self.inputs = self._local.inputs
-        self._everyone, self._always = np.ones(len(agents), bool), np.ones(self._local.own.slope.shape, bool)
+        self._always = np.ones(self._local.own.slope.shape, bool)
         self._relaxed: Solution | None = None
-        self._trials: Trials | None = None
         self._latest: Solution
 
     def answer(self, request: Request) -> Solution:
@@ -51,13 +49,7 @@ class Batch:
             on = local.held(_spread(relaxed.x[:, : self.inputs], local.minimum))
         elif stage == "fixed":
             return local.solve(links, on)
-        elif stage in ("trying", "choosing"):
-            self._trials = self._trials or Trials(local, relaxed, self._latest)
-            self._trials.judge(self._latest)
-            return local.solve(
-                links, self._trials.candidates(links) if stage == "trying" else self._trials.best.on
-            )
-        return local.improve(links, local.solve(links, on), relaxed.y, self._everyone)
+        return local.improve(links, local.solve(links, on), relaxed.y)
 
     def _rounded(self, binary_steps: int) -> Flags:
         """Fix the relaxed switches as Algorithm 1 does. A relaxed switch is the share of full power."""

@@ -19,4 +19,4 @@ def plan_alone(links: Sequence[Link], steps: int) -> Negotiation:
     yield from market.ask("buildings", "scheduling", zero, penalties)
     yield from market.ask("hubs", "scheduling", zero, penalties, firm=True)
     market.record(2)
-    return market.close(market.offer(), converged=True)
+    return market.close(market.offer(agreed=True))

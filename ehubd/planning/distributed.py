@@ -1,7 +1,8 @@
 """`distributed`: two-stage dual decomposition with a proximal term (ADMM).
 
-Stage 1 finds prices with the switches relaxed, and then lets agents try whole on/off schedules.
-Stage 2 fixes the best of them and iterates until the links agree.
+Stage 1 finds prices with the switches relaxed, and then lets agents choose whole on/off schedules.
+Stage 2 fixes the schedules and iterates until the links agree. Where switching is dear, both stages
+run again from there, and the best plan is kept.
 """
 
 from collections.abc import Sequence
@@ -9,21 +10,26 @@ from collections.abc import Sequence
 import numpy as np
 
 from ehubd.planning.acceleration import Anderson
+from ehubd.planning.arrays import Floats
 from ehubd.planning.market import Market, Talk
 from ehubd.planning.penalties import Penalties
 from ehubd.planning.protocol import Link, Negotiation, Stage, Start
 
 OVER_RELAXATION = 1.6
 ROUGH = 0.025
-FINE = 0.004
+FINE = 0.005
 """Residuals, as shares of a link's flow and price, at which stages 1 and 2 take links to agree."""
 RELAXED_ROUNDS = 40
-TRIALS = 8
-TRIAL_ROUNDS = 12
-FIXED_ROUNDS = 150
+FIXED_ROUNDS = 100
+PASSES = ((0.15, 5, 16), (0.4, 4, 10))
+"""For each search for schedules: its first and last multiple of the penalty, and its rounds."""
+NEAR_BOUND = 5e-4
+"""A plan within this share of the relaxation's cost needs no further search."""
 SOFT = 1e-5
 STIFF = 100.0
 """Penalties at which an agent all but ignores its targets, and all but meets them."""
+RESTART = 0
+WALKA = 1
 
 
 def coordinate(links: Sequence[Link], steps: int, deadline: float, start: Start | None = None) -> Negotiation:
@@ -31,27 +37,27 @@ def coordinate(links: Sequence[Link], steps: int, deadline: float, start: Start 
     market = Market(len(links), steps, deadline)
     yield from _open(market, start)
     admm = _Admm(market, Penalties(links, market.draws_kw, market.prices))
-    yield from admm.settle("relaxed", "relaxed", ROUGH, RELAXED_ROUNDS)
-    yield from admm.settle("scheduling", "fixed", ROUGH, TRIAL_ROUNDS)
-    for _ in range(TRIALS):
-        before = len(market.trace)
-        yield from admm.settle("trying", "fixed", ROUGH, TRIAL_ROUNDS)
-        if len(market.trace) <= before + 1:
-            break  # No agent had anything new to try.
-    converged = yield from admm.settle("choosing", "fixed", FINE, FIXED_ROUNDS)
-    if not market.trace[1:] or not converged:
-        yield from market.ask("buildings", "fixed", market.supplies_kw, admm.penalties.values)
-    best = yield from market.serve("scheduling", admm.penalties.values)
-    return market.close(best, converged)
+    yield from admm.settle("relaxed", ROUGH, RELAXED_ROUNDS)
+    bound = market.estimate
+    rel = market.prices, market.supplies_kw
+    for first, last, rounds in PASSES:
+        if RESTART:
+            market.prices, market.supplies_kw = rel
+        yield from admm.search(np.geomspace(first, last, rounds))
+        agreed = yield from admm.settle("fixed", FINE, FIXED_ROUNDS)
+        best = yield from market.serve("scheduling", admm.penalties.values, agreed)
+        if best.cost - bound <= NEAR_BOUND * abs(bound):
+            break
+        if market.late:
+            return market.close(best, finished=False)
+    return market.close(best, finished=True)
 
 
 def _open(market: Market, start: Start | None) -> Talk[None]:
-    """Let buildings draw freely at the starting prices. Without any, find what that heat costs the hubs."""
+    """Find a first price and flow for every link: last cycle's, or what free heat would cost the hubs."""
     each = np.ones(len(market.prices))
     if start:
-        market.prices, market.supplies_kw = start.prices, start.flows_kw
-        market.draws_kw = start.flows_kw
-        market.record(1)
+        market.prices, market.supplies_kw, market.draws_kw = start.prices, start.flows_kw, start.flows_kw
         return
     yield from market.ask("buildings", "relaxed", market.supplies_kw, SOFT * each)
     yield from market.ask("hubs", "relaxed", market.draws_kw, STIFF * each)
@@ -63,28 +69,37 @@ class _Admm:
     def __init__(self, market: Market, penalties: Penalties) -> None:
         self.market, self.penalties = market, penalties
 
-    def settle(self, first: Stage, then: Stage, tolerance: float, limit: int) -> Talk[bool]:
+    def settle(self, stage: Stage, tolerance: float, limit: int) -> Talk[bool]:
         """Iterate until both residuals are small on every link; tell whether they are."""
-        market, anderson = self.market, Anderson()
+        market, penalties, anderson = self.market, self.penalties, Anderson()
         for index in range(limit):
             if market.late:
                 break
-            before = market.supplies_kw
-            yield from self._round(then if index else first, anderson if index else None)
-            market.record(2 if first == "choosing" else 1)
-            moved_kw = (market.supplies_kw - before) * market.open_links[:, None]
-            if self.penalties.residual(market.mismatch_kw, moved_kw) < tolerance:
+            moved_kw = yield from self._round(stage, penalties.values, anderson if index else None)
+            if penalties.residual(market.mismatch_kw, moved_kw) < tolerance:
                 return True
-            if index % 3 == 2 and self.penalties.adapt(
-                market.prices, market.mismatch_kw, moved_kw, tolerance
-            ):
+            if index % 3 == 2 and penalties.adapt(market.prices, market.mismatch_kw, moved_kw, tolerance):
                 anderson = Anderson()
         return False
 
-    def _round(self, stage: Stage, anderson: Anderson | None) -> Talk[None]:
-        market, penalties, before = self.market, self.penalties.values, self.market.supplies_kw
+    def search(self, factors: Floats) -> Talk[None]:
+        """Let agents choose schedules while the penalty rises. The first round is held even if late.
+
+        Under a low penalty agents expect others to give way, so schedules roam and prices learn what
+        switching costs. Under a high one they change only what truly pays, so schedules come to rest.
+        """
+        market, penalties = self.market, self.penalties
+        for factor in factors:
+            factor = max(factor, 1) if market.late else factor
+            moved_kw = yield from self._round("scheduling", factor * penalties.usual, None)
+            if market.late or penalties.residual(market.mismatch_kw, moved_kw) < ROUGH:
+                break
+
+    def _round(self, stage: Stage, penalties: Floats, anderson: Anderson | None) -> Talk[Floats]:
+        """Ask buildings, then hubs, then update the prices. Return how far the hubs' flows moved."""
+        market, before = self.market, self.market.supplies_kw
         yield from market.ask("buildings", stage, before, penalties)
-        move = (OVER_RELAXATION if anderson else 1) * market.mismatch_kw
+        move = (OVER_RELAXATION if anderson else WALKA if stage == "scheduling" else 1) * market.mismatch_kw
         targets_kw, rho = before + move, penalties[:, None]
         if anderson:
             root = np.sqrt(rho) * market.open_links[:, None]
@@ -92,3 +107,5 @@ class _Admm:
             targets_kw += anderson.correction(point, root * move) / np.sqrt(rho)
         yield from market.ask("hubs", stage, targets_kw, penalties)
         market.prices = market.prices + rho * (targets_kw - market.supplies_kw) * market.open_links[:, None]
+        market.record(2 if stage == "fixed" else 1)
+        return (market.supplies_kw - before) * market.open_links[:, None]

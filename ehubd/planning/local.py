@@ -18,18 +18,13 @@ WORTHWHILE = 1e-7
 
 @dataclass(frozen=True)
 class Solution:
-    """A point, the schedules it keeps to, and each agent's own cost.
-
-    `marginal` is (agents, links, steps): what one more kilowatt on a link costs the agent under the
-    terms it was offered.
-    """
+    """A point, the schedules it keeps to, and each agent's own cost."""
 
     x: Floats
     y: Floats
     multipliers: Floats
     on: Flags
     cost: Floats
-    marginal: Floats
 
     def where(self, chosen: Flags, other: "Solution") -> "Solution":
         """Return this solution for the chosen agents and the other for the rest."""
@@ -86,21 +81,20 @@ class Local:
         point = self._solver.solve(own.joined(links), agents)
         cost = own.cost(point.x[:, : self.inputs]).sum(axis=(1, 2)) + self._start_costs(on)
         cost += 0.5 * (self._solver.rows.compliance * point.multipliers**2).sum(axis=1)
-        marginal = links.curvature * point.x[:, self.inputs :] + links.slope
-        return Solution(point.x, point.y, point.multipliers, on, cost, marginal)
+        return Solution(point.x, point.y, point.multipliers, on, cost)
 
     def value(self, links: Variables, solution: Solution) -> Floats:
         """Return what each agent minimises: its own cost and what it pays on its links."""
         return np.asarray(solution.cost + links.cost(solution.x[:, self.inputs :]).sum(axis=(1, 2)))
 
-    def improve(self, links: Variables, solution: Solution, guess: Floats, chosen: Flags) -> Solution:
-        """Give each switched input of the chosen agents, in turn, its best schedule under these terms.
+    def improve(self, links: Variables, solution: Solution, guess: Floats) -> Solution:
+        """Give each switched input in turn its best schedule under these terms.
 
         `solution` is optimal for its own schedules. The best ones keep the rows near `guess`.
         """
         variables = self.own.joined(links)
-        for series in np.flatnonzero(self.minimum[chosen].any(axis=0)).tolist():
-            if not len(agents := np.flatnonzero(chosen & self._doubtful(solution, series))):
+        for series in np.flatnonzero(self.minimum.any(axis=0)).tolist():
+            if not len(agents := np.flatnonzero(self._doubtful(solution, series))):
                 continue
             on = solution.on.copy()
             on[agents, series] = propose(

@@ -46,6 +46,11 @@ class Market:
         """What buildings draw beyond what hubs supply."""
         return (self.draws_kw - self.supplies_kw) * self.open_links[:, None]
 
+    @property
+    def estimate(self) -> float:
+        """The cost of the latest answers, with their mismatch made good at the link prices."""
+        return sum(self.costs.values()) + float(np.vdot(self.prices, self.mismatch_kw))
+
     def ask(
         self, side: Side, stage: Stage, targets_kw: Floats, penalties: Floats, firm: bool = False
     ) -> Talk[None]:
@@ -74,19 +79,19 @@ class Market:
         self.trace.append(Round(stage=stage, cost=sum(self.costs.values()), residual_kw=residual_kw))
         return self.trace[-1]
 
-    def serve(self, stage: Stage, penalties: Floats) -> Talk[Agreement]:
-        """Have hubs serve what buildings last drew, which makes a valid plan, and keep it if it is the best."""
+    def serve(self, stage: Stage, penalties: Floats, agreed: bool) -> Talk[Agreement]:
+        """Have hubs serve what buildings last drew, which makes a valid plan; return the best so far."""
         yield from self.ask("hubs", stage, self.draws_kw, penalties, firm=True)
-        return self.offer()
+        return self.offer(agreed)
 
-    def offer(self) -> Agreement:
-        """Take the latest answers as a plan, and return the best plan so far."""
+    def offer(self, agreed: bool) -> Agreement:
+        """Take the latest answers as a plan, and return the best so far."""
         cost, residual_kw = sum(self.costs.values()), self.trace[-1].residual_kw
         if self.best is None or not cost >= self.best.cost:
             keep = tuple(self._numbers.values())
-            self.best = Agreement(keep, self.prices, self.draws_kw, cost, residual_kw, True, ())
+            self.best = Agreement(keep, self.prices, self.draws_kw, cost, residual_kw, agreed, ())
         return self.best
 
-    def close(self, best: Agreement, converged: bool) -> Agreement:
+    def close(self, best: Agreement, finished: bool = True) -> Agreement:
         """Return the final agreement."""
-        return replace(best, converged=converged, trace=tuple(self.trace))
+        return replace(best, converged=best.converged and finished, trace=tuple(self.trace))

@@ -21,8 +21,8 @@ def coordinate_as_published(
     )
     for stage, tolerance, limit in stages:
         converged = yield from _ascend(market, settings, stage, tolerance, limit)
-    best = yield from market.serve("rounded", np.ones(len(links)))
-    return market.close(best, converged)
+    best = yield from market.serve("rounded", np.ones(len(links)), converged)
+    return market.close(best)
 
 
 def _ascend(

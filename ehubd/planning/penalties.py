@@ -29,7 +29,12 @@ class Penalties:
             owner
         ]
         self._price, self._lean = _level(prices), np.ones(len(links))
-        self.values: Floats = STIFFNESS * self._price / self._flow_kw
+        self.values = self.usual
+
+    @property
+    def usual(self) -> Floats:
+        """The penalties without their lean."""
+        return STIFFNESS * self._price / self._flow_kw
 
     def residual(self, mismatch_kw: Floats, moved_kw: Floats) -> float:
         """Return the worst disagreement on a flow or a price, as a share of that link's own."""
@@ -41,7 +46,7 @@ class Penalties:
         ratio = primal / dual
         lean = np.where(np.maximum(ratio, 1 / ratio) > IMBALANCE, np.clip(np.sqrt(ratio), 1 / 4, 4), 1)
         self._price, self._lean = _level(prices), np.clip(self._lean * lean, 1e-2, 1e3)
-        wanted = STIFFNESS * self._lean * self._price / self._flow_kw
+        wanted = self._lean * self.usual
         changed = np.maximum(wanted / self.values, self.values / wanted) > WORTH_CHANGING
         self.values = np.where(changed, wanted, self.values)
         return bool(changed.any())

@@ -15,13 +15,11 @@ from ehubd.model.plan import Round
 from ehubd.planning.arrays import Flags, Floats, Indices
 from ehubd.planning.statement import Side
 
-Stage = Literal["relaxed", "scheduling", "trying", "choosing", "fixed", "semi_relaxed", "rounded"]
+Stage = Literal["relaxed", "scheduling", "fixed", "semi_relaxed", "rounded"]
 """What agents do with their on/off switches.
 
 relaxed       let them take any value from 0 to 1
 scheduling    choose the best whole schedule at these terms
-trying        judge the schedule that has just settled, and go on to another
-choosing      judge it, and go back to the best of all
 fixed         keep the schedule
 semi_relaxed  (`paper`) choose the first steps, and relax the rest
 rounded       (`paper`) round the rest, and keep the result

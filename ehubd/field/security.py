@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 from asyncua import ua
 from asyncua.client.client import Client
 from asyncua.crypto import security_policies, uacrypto
+from asyncua.ua.uaerrors import UaError
 from cryptography import x509
 from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey, RSAPublicKey
 
@@ -112,6 +113,22 @@ def _server_certificate(data: bytes | None) -> x509.Certificate:
     return certificate
 
 
+def _explain_refusal(client: Client) -> None:
+    """Name the usual cause of a refused channel. For node-opcua's, asyncua raises a bare AssertionError."""
+    open_channel = client.open_secure_channel
+
+    async def explained(renew: bool = False) -> None:
+        try:
+            await open_channel(renew)
+        except (AssertionError, ConnectionError, UaError) as error:
+            if renew:
+                raise
+            cause = "the server refused the encrypted channel; does it trust the client's certificate?"
+            raise RunError(f"{cause} ({error})" if str(error) else cause) from None
+
+    client.open_secure_channel = explained  # type: ignore[method-assign]
+
+
 async def secure(client: Client, opcua: OpcUa) -> None:
     """Prepare a new client for `connect`, from the files as they are now.
 
@@ -137,6 +154,7 @@ async def secure(client: Client, opcua: OpcUa) -> None:
     channel = policy(server, own.certificate, own.key, _MODE, host_cert_chain=own.issuers)
     client.security_policy = channel  # type: ignore[assignment]
     client.uaclient.set_security(channel)
+    _explain_refusal(client)
     if files.user:
         client.user_certificate, client.user_private_key = files.user.certificate, files.user.key
         client.user_certificate_chain = files.user.issuers

@@ -1,6 +1,7 @@
 """Logs: one line an event on standard error, written so that control never waits for them."""
 
 import atexit
+import json
 import logging
 import os
 import select
@@ -72,6 +73,13 @@ class _Writer:
 _writer = cache(_Writer)
 
 
+def _json(logger: object, method: str, event: EventDict) -> str:
+    try:
+        return json.dumps(event, default=str, allow_nan=False)
+    except (TypeError, ValueError):  # JSON has no NaN, and only text as keys
+        return json.dumps({key: str(value) for key, value in event.items()})
+
+
 def _output(renderer: Processor) -> Processor:
     """Return the last processor of the chain, which hands an event over for writing."""
 
@@ -130,7 +138,7 @@ def configure_logging(level: str = "info") -> None:
 
     Libraries stay at `warning` whatever the level: asyncua's debug lines hold the password.
     """
-    renderer: Processor = structlog.processors.JSONRenderer(default=str)
+    renderer: Processor = _json
     if sys.stderr is not None and sys.stderr.isatty():
         renderer = structlog.dev.ConsoleRenderer(
             colors=not os.environ.get("NO_COLOR"), exception_formatter=structlog.dev.plain_traceback

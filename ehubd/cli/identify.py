@@ -26,6 +26,7 @@ from ehubd.estimation.identification.records import (
     share_meter,
 )
 from ehubd.files import read_text, write_atomically
+from ehubd.telemetry.journal import read_observations
 from ehubd.telemetry.report import write_report
 from ehubd.timeseries import Column, Series, parse_series
 from ehubd.timeseries.reader import MAX_BYTES
@@ -126,8 +127,6 @@ def _choose(name: str | None, buildings: list[str], place: Path | str) -> str:
 
 
 def _read_journal(args: argparse.Namespace, site: Site | None, step: timedelta, notes: list[str]) -> Records:
-    from ehubd.telemetry.journal import read_observations
-
     if args.zone or args.ambient or args.irradiance or args.meter:
         raise InputError("is a journal, which needs no --zone, --ambient, --irradiance or --meter")
     observations = read_observations(args.file)

@@ -40,6 +40,13 @@ def test_a_floor_is_found_and_the_physics_recovered(fitted):
     assert fitted.warnings == []
 
 
+def test_a_long_record_is_fitted_on_its_heating_season(rooms):
+    records = rooms(days=180)
+    summer = slice(0, 570)
+    records.heat_kw[summer], records.zones_c[summer] = 0, 26
+    assert identify(records).rmse_k < 0.06
+
+
 def test_no_hidden_state_is_invented(rooms):
     assert identify(rooms(slab=False, minutes=30)).zones["room 0"].hidden == ()
 

@@ -7,6 +7,9 @@ import yaml
 
 from ehubd.config.dynamics import load_model
 from ehubd.config.site import load_site
+from ehubd.model.state import Observation
+from ehubd.model.status import CycleRecord
+from ehubd.telemetry.recorder import Recorder
 
 COLUMNS = ("--zone", "room:heat", "--ambient", "out", "--irradiance", "sun")
 
@@ -62,6 +65,31 @@ def test_hourly_logs_with_one_meter_give_a_model_that_a_half_hourly_site_loads(e
     report = (tmp_path / "report.html").read_text()
     assert "&lt;b&gt;371" in report
     assert "<b>371" not in report
+
+
+def test_a_journal_gives_what_the_same_data_give_as_csv(ehubd, rooms, log, tmp_path):
+    records, recorder = rooms(days=6), Recorder(tmp_path, 30, pytest.fail)
+    recorder.start()
+    for row, time in enumerate(records.times[1:]):
+        observation = Observation(
+            time=datetime.fromtimestamp(time, UTC),
+            minutes=60,
+            ambient_c=records.weather[row, 0],
+            irradiance_w_m2=records.weather[row, 1],
+            zones_c={"house": {"room": records.zones_c[row + 1, 0]}},
+            heat_kw={"house": {"room": records.heat_kw[row, 0]}},
+        )
+        recorder.add(CycleRecord(time=observation.time, source="released", observation=observation))
+    recorder.close()
+    journal, csv = (
+        json.loads(ehubd("identify", *words, "--json")[1]) for words in ([tmp_path], [log, *COLUMNS])
+    )
+    assert journal["rmse_k"] == pytest.approx(csv["rmse_k"], abs=0.01)
+    assert (
+        "no building 'hose'; did you mean 'house'?"
+        in ehubd("identify", recorder.path, "--building", "hose")[2]
+    )
+    assert ehubd("identify", tmp_path, "--output", recorder.path)[0] == 2
 
 
 def test_watts_need_their_unit_only_for_the_model_file(ehubd, rooms, log, tmp_path):

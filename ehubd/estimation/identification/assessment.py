@@ -74,7 +74,7 @@ class Assessment:
                 f"{self.persistence_rmse_k:.2f} K). Do not control with it: check the columns, "
                 "or record more data with more varied heating."
             )
-        whole = np.isfinite(np.hstack([records.zones_c, records.heat_kw, records.weather]).sum(axis=1))
+        whole = records.complete
         if (days := whole[: records.split].sum() * records.hours / 24) < _FEW_DAYS:
             yield f"Only {days:.1f} days of complete data were left for fitting. Record at least a week."
         if whole.mean() < 0.8:

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import block_diag
 
 from ehubd.errors import InputError
 from ehubd.estimation.identification.network import Key, Network, ZoneShape
@@ -14,11 +16,11 @@ from ehubd.model.devices import Array
 
 MOST_COUPLED_ZONES = 12
 SHAPES = ((), ("emitter",), ("mass",), ("emitter", "mass"))
-_MOST_ROWS = 12_000
+_STRETCH_ROWS, _MOST_STRETCHES = 672, 4
+"""Two weeks of half hours, four times: more data add to the wait but little to the model."""
 _LEAST_HOURS = 12
 _INDEPENDENT_HOURS = 2.0
 """Overlapping predictions share their errors; this much data counts as one independent sample."""
-_WEIGHT = 0.0
 _DELTA = 1e-5
 _DAMPINGS = np.array([0.0, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 1e3, 1e4])
 
@@ -47,22 +49,41 @@ def fit_building(records: Records, progress: Callable[[], object] = lambda: None
 
     `progress` is called once for each zone and once at the end.
     """
-    records = records.rows(max(0, len(records.times) - _MOST_ROWS), len(records.times))
+    records = _most_telling(records)
     alone = []
     for zone in range(len(records.zones)):
         alone.append(_fit_zone(records.of_zones([zone])))
         progress()
     network = Network(tuple(fit.network.zones[0] for fit in alone))
     parameters = np.concatenate([fit.parameters for fit in alone])
-    covariance = np.zeros((len(parameters), len(parameters)))
-    edges = np.cumsum([0, *(len(fit.parameters) for fit in alone)])
-    for fit, begin, end in zip(alone, edges, edges[1:], strict=False):
-        covariance[begin:end, begin:end] = fit.covariance
+    covariance = block_diag(*(fit.covariance for fit in alone))
     best = Fit(network, parameters, sum(fit.score for fit in alone), covariance)
     if 1 < len(alone) <= MOST_COUPLED_ZONES:
         best = _with_walls(best, records)
     progress()
     return best
+
+
+def _most_telling(records: Records) -> Records:
+    """Of a long record, keep the stretches in which the heat varies most. That also drops the summers."""
+    if len(records.times) <= _STRETCH_ROWS * _MOST_STRETCHES:
+        return records
+    stretches = np.array_split(np.arange(len(records.times)), -(-len(records.times) // _STRETCH_ROWS))
+    whole = records.complete
+
+    def variation(rows: NDArray[np.int64]) -> float:
+        known = rows[whole[rows]]
+        return float(np.sqrt(records.heat_kw[known].var(axis=0) * len(known)).sum()) if len(known) else 0.0
+
+    kept = np.full((len(records.times), 1), np.nan)
+    for rows in sorted(stretches, key=variation)[-_MOST_STRETCHES:]:
+        kept[rows] = 1.0
+    return replace(
+        records,
+        zones_c=kept * records.zones_c,
+        heat_kw=kept * records.heat_kw,
+        weather=kept * records.weather,
+    )
 
 
 def _fit_zone(records: Records) -> Fit:
@@ -158,21 +179,17 @@ class _Objective:
         return predicted_c
 
     def _variances(self, errors_k: Array) -> Array:
-        return np.asarray((errors_k**2).sum(axis=-1) / np.maximum(self._known.sum(axis=-1), 1) + 1e-6)
+        """Return each zone's mean squared error. No sensor resolves a millikelvin."""
+        return np.asarray((errors_k**2).sum(axis=(-3, -1)) / self._counts + 1e-6)
 
     def _costs(self, errors_k: Array, batch: Array) -> Array:
-        v = self._variances(errors_k)
-        logs = (1 - _WEIGHT) * np.log(v.mean(axis=-2)) + _WEIGHT * np.log(v[..., 0, :])
-        return np.asarray(logs @ self._samples + (batch**2).sum(axis=-1))
+        return np.asarray(np.log(self._variances(errors_k)) @ self._samples + (batch**2).sum(axis=-1))
 
     def _linearised(self, parameters: Array) -> tuple[float, Array, Array]:
         """Return the cost, half its gradient and half its Gauss-Newton Hessian."""
         errors_k = self._errors_k(_nudged(parameters))
         cost = float(self._costs(errors_k[0], parameters))
-        v = self._variances(errors_k[0])
-        w = np.tile((1 - _WEIGHT) / v.sum(axis=0), (len(v), 1))
-        w[0] += _WEIGHT / v[0]
-        errors_k *= np.sqrt(w * self._samples / np.maximum(self._known.sum(axis=-1), 1))[..., None]
+        errors_k *= np.sqrt(self._samples / self._counts / self._variances(errors_k[0]))[:, None]
         residuals = errors_k.reshape(len(errors_k), -1)
         jacobian = (residuals[1:] - residuals[0]) / _DELTA
         return cost, jacobian @ residuals[0] + parameters, jacobian @ jacobian.T + np.eye(len(parameters))

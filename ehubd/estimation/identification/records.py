@@ -6,6 +6,7 @@ from datetime import timedelta
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 from scipy.optimize import nnls
 
 from ehubd.errors import InputError
@@ -41,6 +42,11 @@ class Records:
     def split(self) -> int:
         """The first row of the last third, which is held back from fitting."""
         return 2 * len(self.times) // 3
+
+    @property
+    def complete(self) -> NDArray[np.bool_]:
+        """Which rows lack nothing."""
+        return np.asarray(np.isfinite(np.hstack([self.zones_c, self.heat_kw, self.weather]).sum(axis=1)))
 
     def rows(self, begin: int, end: int) -> "Records":
         """Return a span of time."""

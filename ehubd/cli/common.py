@@ -5,9 +5,11 @@ import json
 import math
 import os
 from collections.abc import Callable, Sequence
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from ehubd.config.site import Site
 from ehubd.errors import InputError
 
 
@@ -38,6 +40,13 @@ def add_state_dir(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_log_level(parser: argparse.ArgumentParser) -> None:
+    """Add --log-level."""
+    parser.add_argument(
+        "--log-level", choices=("debug", "info", "warning", "error"), default="info", help="default: info"
+    )
+
+
 def positive(limit: float) -> Callable[[str], float]:
     """Return an argument type for a number above zero and up to a limit."""
 
@@ -47,6 +56,21 @@ def positive(limit: float) -> Callable[[str], float]:
         return value
 
     return number
+
+
+def moment(text: str, site: Site, option: str) -> datetime:
+    """Read an option's ISO date and time. With no offset it is the site's local time."""
+    try:
+        time = datetime.fromisoformat(text.strip())
+    except ValueError:
+        raise InputError(f"{option}: expected a time such as 2021-01-25T11:00, not {text!r}") from None
+    if not 1970 < time.year < 3000:
+        raise InputError(f"{option}: the year must be from 1971 to 2999")
+    if time.tzinfo is None:
+        time = time.replace(tzinfo=site.zone_info)
+        if time.utcoffset() != time.replace(fold=1).utcoffset():
+            raise InputError(f"{option}: the clocks change at {text}; add a UTC offset, such as {time:%z}")
+    return time.astimezone(UTC)
 
 
 def require_writable(path: Path | None) -> None:

@@ -116,6 +116,11 @@ def require_points(site: Site, file: Path | str) -> None:
     if missing:
         more = f" and {len(missing) - 5} more" if len(missing) > 5 else ""
         raise InputError(f"this command needs OPC-UA points; add {', '.join(missing[:5])}{more}", file=file)
+    require_distinct_nodes(site, file)
+
+
+def require_distinct_nodes(site: Site, file: Path | str) -> None:
+    """Refuse a node that is written for two purposes, or both written and measured: a slip in copying."""
     users = {sensor.point.node: f"the sensor of {key}" for key, sensor in sensors(site).items()}
     for key, output in outputs(site).items():
         for purpose, node in output.nodes().items():

@@ -14,6 +14,8 @@ class Safety(Section):
     """The handshake's watchdog bit toggles at least this often (NEST: 5 s)."""
     acknowledge_seconds: Positive = 30
     """A request that the PLC leaves unanswered for this long is a fault."""
+    follow_seconds: Positive = 300
+    """A valve or a heat pump whose feedback disagrees with its command for this long is a fault."""
     max_held_steps: int = Field(4, ge=0)
     """How many steps an old plan may stand in for fresh ones."""
     recovery_seconds: NonNegative = 300

@@ -83,6 +83,10 @@ class Site(Section):
 
     @model_validator(mode="after")
     def _links_and_steps(self) -> Self:
+        for hub in self.forecast.demand.keys() - self.hubs.keys():
+            raise Invalid(
+                f"there is no hub {hub!r}; {suggest(hub, list(self.hubs))}", "forecast", "demand", hub
+            )
         hubs = {*self.hubs, *(self.network.remote_hubs if self.network else ())}
         for name, building in self.buildings.items():
             for index, hub in enumerate(building.supplied_by):

@@ -1,0 +1,77 @@
+"""`ehubd check`: validate a site file and, with --connect, every point in it."""
+
+import argparse
+import asyncio
+from dataclasses import asdict
+from math import isfinite
+
+from ehubd.cli.common import add_json, add_site, print_json, print_table
+from ehubd.config.channels import outputs, require_distinct_nodes, require_points, sensors
+from ehubd.config.site import Site, load_site, site_path
+from ehubd.errors import RunError
+from ehubd.field.link import LinkError
+from ehubd.field.security import check_security
+from ehubd.field.survey import Survey, survey
+from ehubd.forecast import Forecaster
+from ehubd.telemetry.logs import configure_logging
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_site(parser)
+    parser.add_argument(
+        "--connect", action="store_true", help="read every point and test its type and access"
+    )
+    add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    site = load_site(args.site)
+    (require_points if args.connect else require_distinct_nodes)(site, site_path(args.site))
+    if site.opcua:
+        check_security(site.opcua)
+    Forecaster(site).check()
+    counts = {
+        "hubs": len(site.hubs),
+        "buildings": len(site.buildings),
+        "zones": sum(len(building.zones) for building in site.buildings.values()),
+        "sensors": len(sensors(site)),
+        "actuators": len(outputs(site)),
+    }
+    found = _survey(site) if args.connect else Survey([], {})
+    failed = sum(bool(finding.problem) for finding in found.findings)
+    if args.json:
+        points = [asdict(f) | {"value": f.value if isfinite(f.value or 0) else None} for f in found.findings]
+        print_json({"site": site.name, "mode": site.mode, "ok": not failed, **counts, "points": points})
+    else:
+        contents = ", ".join(f"{count} {what[:-1] if count == 1 else what}" for what, count in counts.items())
+        print(f"{site.name} is valid, in {site.mode} mode: {contents}.")
+        if args.connect:
+            _print_survey(site, found, failed)
+    return int(failed > 0)
+
+
+def _survey(site: Site) -> Survey:
+    configure_logging("error")
+    try:
+        return asyncio.run(survey(site))
+    except LinkError as error:
+        raise RunError(f"cannot connect to {error}") from None
+
+
+def _print_survey(site: Site, found: Survey, failed: int) -> None:
+    rows = [
+        (
+            f.key,
+            f.purpose,
+            "" if f.value is None else f"{f.value:g}",
+            f"{f.node}: {f.problem}" if f.problem else "ok",
+        )
+        for f in found.findings
+    ]
+    print_table([("point", "purpose", "value", "result"), *rows], left=4)
+    print(f"{len(rows) - failed} of {len(rows)} points are in order.")
+    if site.opcua and (
+        unpinned := {i: uri for i, uri in found.namespaces.items() if i not in site.opcua.namespaces}
+    ):
+        entries = ", ".join(f'{index}: "{uri}"' for index, uri in unpinned.items())
+        print(f"A namespace's index can move. To follow it, add under opcua:\n  namespaces: {{{entries}}}")

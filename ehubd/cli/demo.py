@@ -1,0 +1,86 @@
+"""`ehubd demo`: the real daemon against the emulator, on an accelerated clock."""
+
+import argparse
+import asyncio
+from collections import Counter
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from ehubd.cli.common import add_json, add_site, moment, positive, print_json, print_table, require_writable
+from ehubd.clock import step_start
+from ehubd.config.channels import require_points
+from ehubd.config.site import Site, load_site, site_path
+from ehubd.errors import InputError
+from ehubd.study.kpis import kpi_rows
+from ehubd.study.overview import overview_blocks, period
+from ehubd.telemetry.journal import FILE_NAME
+from ehubd.telemetry.report import Note, Report, write_report
+from ehubd_hil.rig.demo import DemoResult, demo, step_count
+from ehubd_hil.rig.rig import Rig
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_site(parser, default="nest")
+    parser.add_argument("--hours", type=positive(24 * 366), default=24, help="emulated hours (default: 24)")
+    parser.add_argument(
+        "--report", type=Path, metavar="FILE", default=Path("demo.html"), help="default: demo.html"
+    )
+    parser.add_argument(
+        "--start", metavar="TIME", help="a local date and time (default: a day in mid-December)"
+    )
+    parser.add_argument(
+        "--seed", type=int, default=0, help="of the weather, the demand and the plant (default: 0)"
+    )
+    parser.add_argument("--shadow", action="store_true", help="only read and record, while the PLC controls")
+    parser.add_argument("--state-dir", type=Path, metavar="DIR", help="keep the journal in this folder")
+    parser.add_argument(
+        "--networked", action="store_true", help="run each agent as a process of its own, on NATS"
+    )
+    add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    site = load_site(args.site)
+    require_points(site, site_path(args.site))
+    require_writable(args.report)
+    if args.seed < 0:
+        raise InputError("--seed must not be negative")
+    start = step_start(moment(args.start, site, "--start"), site.control.step) if args.start else None
+    with tqdm(total=step_count(site, args.hours), desc=site.name, unit="cycle", mininterval=1) as progress:
+        result = asyncio.run(_demo(site, args, start, progress))
+    sources = Counter(cycle.source for cycle in result.cycles)
+    summary = (
+        f"{len(result.cycles)} cycles: {sources['plan']} on fresh plans, {sources['held']} held, "
+        f"{sources['released']} released. Longest solve: "
+        f"{max((cycle.solve_seconds for cycle in result.cycles), default=0):.2f} s."
+    )
+    blocks = [*overview_blocks(site, result.recording), Note(f"{summary} All values are the emulator's.")]
+    write_report(args.report, Report(f"{site.name} on the emulator", period(site, result.recording), blocks))
+    if args.json:
+        cycles = [
+            c.model_dump(mode="json", include={"time", "source", "solve_seconds"}) for c in result.cycles
+        ]
+        print_json({"cycles": cycles, "kpis": result.recording.kpis(), "report": str(args.report)})
+    else:
+        print_table(kpi_rows(site, {"PLC" if args.shadow else "ehubd": result.recording.kpis()}))
+        print(f"\n{summary}\nReport: {args.report}")
+    return 0
+
+
+async def _demo(site: Site, args: argparse.Namespace, start: datetime | None, progress: Any) -> DemoResult:
+    changes: dict[str, Any] = {"mode": "shadow"} if args.shadow else {}
+    if args.state_dir:
+        if (args.state_dir / FILE_NAME).exists():
+            raise InputError(
+                "already holds a journal, which emulated data must not join", file=args.state_dir
+            )
+        changes["state_dir"] = str(args.state_dir.absolute())
+    rig = Rig(site, seed=args.seed, start=start, changes=changes)
+    if args.networked:
+        from ehubd_hil.rig.networked import networked_demo  # needs NATS, which the plain demo must not
+
+        return await networked_demo(rig, args.hours, progress.update)
+    return await demo(rig, args.hours, progress.update)

@@ -1,0 +1,82 @@
+"""Keep the OPC-UA link up, without ever holding up the fast loop for a connect."""
+
+import asyncio
+from collections.abc import Mapping
+from datetime import datetime, timedelta
+
+from ehubd.clock import Clock
+from ehubd.daemon.faults import Faults
+from ehubd.daemon.tasks import cancel, spawn
+from ehubd.field.image import ProcessImage
+from ehubd.field.link import LinkError
+from ehubd.field.security import certificate_expiry
+
+LONGEST_RETRY_SECONDS = 30
+CERTIFICATE_WARNING = timedelta(days=30)
+
+
+class Connection:
+    """Reads and writes the process image, and turns a lost link into a fault and retries."""
+
+    def __init__(self, image: ProcessImage, clock: Clock, faults: Faults) -> None:
+        self._image = image
+        self._clock = clock
+        self._faults = faults
+        self._attempt: asyncio.Task[None] | None = None
+        self._retry_at = 0.0
+        self._retry_seconds = 1.0
+        self.certificate_expires: datetime | None = None
+
+    async def open(self) -> None:
+        """Try to connect once."""
+        self.check_certificate()
+        try:
+            await self._image.link.connect()
+        except LinkError as error:
+            self._lost(error)
+
+    async def close(self, release: list[str]) -> None:
+        """Release these actuators and disconnect. Raise RunError if the release cannot be confirmed."""
+        await cancel(self._attempt)
+        try:
+            await self._image.release(release, self._clock.monotonic())
+        finally:
+            await self._image.link.close()
+
+    async def scan(self, now: float) -> None:
+        """Read the image, or start to connect again."""
+        if not self._image.link.connected:
+            self._image.forget(now)
+            if now >= self._retry_at and (self._attempt is None or self._attempt.done()):
+                self._attempt = spawn(self._clock, self.open())
+            return
+        try:
+            await self._image.scan(now)
+        except LinkError as error:
+            self._lost(error)
+        else:
+            self._retry_seconds = 1
+            self._faults.set("link", "")
+
+    async def write(self, setpoints: Mapping[str, float | None], now: float) -> None:
+        """Write the image, if it was read in this pass. The next read shows what a failed write did."""
+        if self._image.current:
+            try:
+                await self._image.write(setpoints, now)
+            except LinkError as error:
+                self._lost(error)
+
+    def check_certificate(self) -> None:
+        """Warn in good time before the client's certificate expires."""
+        expires = self.certificate_expires = certificate_expiry(self._image.link.settings)
+        soon = expires is not None and expires - self._clock.now() < CERTIFICATE_WARNING
+        self._faults.set(
+            "certificate", f"the client certificate is valid only until {expires:%Y-%m-%d}" if soon else ""
+        )
+
+    def _lost(self, error: LinkError) -> None:
+        now = self._clock.monotonic()
+        self._image.forget(now)
+        self._faults.set("link", str(error))
+        self._retry_at = now + self._retry_seconds
+        self._retry_seconds = min(2 * self._retry_seconds, LONGEST_RETRY_SECONDS)

@@ -1,0 +1,63 @@
+"""The journal's cycles and events as CSV, with times in UTC."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+
+from ehubd.config.channels import key_of
+from ehubd.model.status import CycleRecord, Event
+
+Cell = str | float | None
+
+
+def cycles_csv(cycles: Iterable[CycleRecord]) -> str:
+    """Return one row a cycle. A column's name ends in its unit, and what was not known stays empty."""
+    rows = [_row(cycle) for cycle in cycles]
+    header = list(dict.fromkeys(["time", "source", "solve_seconds", *(key for row in rows for key in row)]))
+    return _csv(header, ([row.get(key) for key in header] for row in rows))
+
+
+def events_csv(events: Iterable[Event]) -> str:
+    """Return one row an event."""
+    rows: Iterable[list[Cell]] = (
+        [e.time.isoformat(timespec="seconds"), e.kind, e.subject, e.message, int(e.cleared)] for e in events
+    )
+    return _csv(["time", "kind", "subject", "message", "cleared"], rows)
+
+
+def _row(cycle: CycleRecord) -> dict[str, Cell]:
+    row: dict[str, Cell] = {
+        "time": cycle.time.isoformat(),
+        "source": cycle.source,
+        "solve_seconds": cycle.solve_seconds,
+        "plan_cost": cycle.plan.cost if cycle.plan else None,
+        "price_per_kwh": cycle.snapshot.price_per_kwh[0] if cycle.snapshot else None,
+    }
+    if seen := cycle.observation:
+        row |= {"ambient_c": seen.ambient_c, "irradiance_w_m2": seen.irradiance_w_m2}
+        row |= {f"{key_of(hub, 'tank')}_c": value for hub, value in seen.tanks_c.items()}
+        row |= {f"{key_of(hub, 'source')}_c": value for hub, value in seen.source_c.items()}
+        row |= {f"{key_of(hub, 'demand')}_kw": value for hub, value in seen.demand_kw.items()}
+        row |= {f"{key_of(hub, 'heat_pump')}/electric_kw": value for hub, value in seen.heat_pump_kw.items()}
+        row |= {f"{key_of(hub, 'boiler')}/electric_kw": value for hub, value in seen.boiler_kw.items()}
+        for name, by_building in (("temperature_c", seen.zones_c), ("heat_kw", seen.heat_kw)):
+            for building, zones in by_building.items():
+                row |= {f"{key_of(building, 'zone', zone)}/{name}": value for zone, value in zones.items()}
+    for key, value in cycle.commands.items():
+        row[f"{key}/command_{'percent' if key.split('/')[1] == 'supply' else 'kw'}"] = value
+    return row
+
+
+def _csv(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_cell, header))
+    writer.writerows(map(_cell, row) for row in rows)
+    return text.getvalue()
+
+
+def _cell(value: Cell) -> Cell:
+    """Keep a spreadsheet from taking text for a formula."""
+    if isinstance(value, str):
+        return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
+    return round(value, 5) if isinstance(value, float) else value

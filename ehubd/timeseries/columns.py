@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from functools import lru_cache
 from typing import Literal
 
 Quantity = Literal["temperature", "power", "irradiance", "price", "fraction"]
@@ -63,7 +64,7 @@ _UNITS = {
     "1": Unit("fraction"),
 }
 _PRICE = re.compile(r"(?:(ct|cents?|c|rp\.?|p|øre|öre)|[a-z]{3}|fr\.?|[€$£]|)/(kwh|mwh)")
-_BRACKETS = re.compile(r"\s*[\[(]([^\[\]()]*)[\])]")
+_BRACKETS = re.compile(r" ?[\[(]([^\[\]()]*)[\])]")
 _SUFFIX = re.compile(r"[ _]((?:[a-z€$£]+(?:/|_per_))?[km]wh|k?w[_/]m2|[km]?w|°?c|°f|deg[cf]|%|pct|percent)$")
 
 
@@ -94,14 +95,21 @@ def header_unit(header: str, quantity: Quantity) -> Unit | None:
     return None
 
 
+@lru_cache(maxsize=1)
+def _spellings(headers: tuple[str, ...]) -> tuple[list[str], list[str], list[str]]:
+    """Return the headers in plain form, then without brackets, then also without a unit at the end."""
+    full = [plain(header) for header in headers]
+    bare = [_BRACKETS.sub("", header) for header in full]
+    return full, bare, [_SUFFIX.sub("", header) for header in bare]
+
+
 def matches(column: Column, headers: Sequence[str]) -> list[int]:
     """Return the positions of the headers that fit the column best."""
     if exact := [i for i, header in enumerate(headers) if header.strip() == column.name]:
         return exact
-    full = [plain(header) for header in headers]
-    bare = [_BRACKETS.sub("", header) for header in full]
-    for names in (full, bare, [_SUFFIX.sub("", header) for header in bare]):
-        if found := [i for i, name in enumerate(names) if name == plain(column.name)]:
+    wanted, (full, bare, stems) = plain(column.name), _spellings(tuple(headers))
+    for names in (full, bare, stems):
+        if found := [i for i, name in enumerate(names) if name == wanted]:
             return found
     for pattern in column.also:
         if found := [i for i, name in enumerate(bare) if fnmatchcase(name, pattern.casefold())]:

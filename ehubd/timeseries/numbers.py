@@ -45,9 +45,13 @@ def is_number(cell: str) -> bool:
 class NumberColumn:
     """Parses one column, a block of rows at a time."""
 
-    def __init__(self, name: str, quantity: Quantity | None, mark: str | None, file_mark: str | None) -> None:
+    def __init__(
+        self, name: str, quantity: Quantity | None, mark: str | None, file_mark: str | None, separator: str
+    ) -> None:
         self._name, self._quantity = name, quantity
         self._mark, self._file_mark = mark, file_mark
+        # Where semicolons separate cells, a point often separates thousands.
+        self._doubts_points = separator == ";" and quantity in ("power", "irradiance", "price")
         self.cell_unit: Unit | None = None
         """The first unit written inside a cell. Cells with another are converted to it."""
         self.unreadable = 0
@@ -59,7 +63,8 @@ class NumberColumn:
         if self._mark is None and ("." in joined or "," in joined):
             self._mark = decimal_mark(cells) or self._file_mark
         foreign = "." if self._mark == "," else ","
-        if foreign not in joined and "_" not in joined:
+        doubtful = self._mark is None and self._doubts_points and "." in joined
+        if foreign not in joined and "_" not in joined and not doubtful:
             try:
                 return np.array([cell or "nan" for cell in joined.replace(",", ".").split("\0")], dtype=float)
             except ValueError:
@@ -93,11 +98,10 @@ class NumberColumn:
         mark = self._mark or "."
         group = "." if mark == "," else ","
         fits = _FORMS[mark].fullmatch(text)
-        if (self._mark is None and fits and "," in text) or (not fits and _FORMS[group].fullmatch(text)):
+        doubtful = self._mark is None and ("," in text or (self._doubts_points and "." in text))
+        if doubtful if fits else _FORMS[group].fullmatch(text):
             doubt = (
-                "may have a decimal or a thousands comma"
-                if fits
-                else "has another decimal mark than expected"
+                "may have a decimal or a thousands mark" if fits else "has another decimal mark than expected"
             )
             advice = settle("decimal", "comma", "point") if fits else "use one mark throughout"
             raise SeriesError(f"{quote(text)} in column {self._name!r} {doubt}; {advice}", row)

@@ -19,12 +19,12 @@ from ehubd.timeseries.numbers import NumberColumn, decimal_mark
 from ehubd.timeseries.problems import SeriesError, quote, settle
 from ehubd.timeseries.series import Floats, Series
 from ehubd.timeseries.stamps import Stamps, parse_counts, parse_stamps
-from ehubd.timeseries.table import Table, find_table
+from ehubd.timeseries.table import HEAD_ROWS, Table, find_table
 from ehubd.timeseries.units import convert, stated_unit
 
 MAX_BYTES = 2**30
 MAX_ROWS = 20_000_000
-_BLOCK_ROWS = 4096
+_BLOCK_CELLS = 20_000
 # MeteoSwiss states in its documentation, not in its files, that stamps are UTC and end their interval.
 _METEOSWISS = ({"termin", "nat_abbr"}, {"station_abbr", "reference_timestamp"}, {"point_id", "point_type_id"})
 
@@ -70,7 +70,8 @@ class _Reader:
             cell for row in table.sample for at, cell in enumerate(row) if at != table.time
         )
         self._parsers = [
-            NumberColumn(table.headers[at], c.quantity, mark, file_mark) for c, at in self._columns.items()
+            NumberColumn(table.headers[at], c.quantity, mark, file_mark, table.separator)
+            for c, at in self._columns.items()
         ]
 
     def read(self, where: Mapping[str, str]) -> Series:
@@ -96,11 +97,13 @@ class _Reader:
         """Return row numbers, the three arrays of Stamps, and one array a column."""
         conditions = [(self._table.position(Column(name)) or 0, cell) for name, cell in where.items()]
         parts, done = [], 0
-        for block in self._table.blocks(_BLOCK_ROWS):
+        for block in self._table.blocks(max(HEAD_ROWS, _BLOCK_CELLS // len(self._table.headers))):
             rows: Sequence[int] = range(done, done + len(block))
             done += len(block)
             if done > MAX_ROWS:
                 raise SeriesError(f"has more than the limit of {MAX_ROWS:,} rows")
+            if not all(block):
+                block, rows = list(filter(None, block)), list(compress(rows, block))
             self._square(block, rows)
             for at, cell in conditions:
                 keep = [row[at].strip() == cell for row in block]

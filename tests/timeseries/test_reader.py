@@ -96,6 +96,7 @@ def test_encodings(tmp_path, encoding):
         ("time,heat\n2024-02-28,1\n\n2024-02-30,1\n2024-03-01,1\n", "log.csv:4: '2024-02-30' is not a valid"),
         ("time,heat\nmonday,1\n", "log.csv:2: .*--time-column"),
         ("time;heat\n2024-01-31;1,234\n", "log.csv:2: .*--decimal comma or --decimal point"),
+        ("time;heat\n2024-01-30;987\n2024-01-31;1.234\n", "log.csv:3: .*--decimal comma"),
         ("time;heat\n2024-01-30;1,5\n2024-01-31;1.5\n", "log.csv:3: .*another decimal mark"),
         ("time,heat\n2024-01-31,1,5\n", "log.csv:2: has 3 cells, but the header has 2"),
         ('time,heat\n2024-01-29,1\n2024-01-30,"1\n2024-01-31,1\n', "log.csv:3: has a quotation mark"),

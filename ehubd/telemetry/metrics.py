@@ -52,10 +52,8 @@ METRICS = {
 }
 """Every metric's name after `ehubd_`, and its help. All carry the label `site`."""
 
-FAULT_KINDS = (
-    *("link", "sensor", "limit", "actuator", "planner", "forecast"),
-    *("journal", "clock", "certificate", "site", "network"),
-)
+FAULT_KINDS = ("link", "sensor", "limit", "actuator", "planner", "forecast", "journal", "certificate", "site")
+"""These have a series even at zero. Any other kind has one while it has a fault."""
 
 _VERSION = version("ehubd")
 

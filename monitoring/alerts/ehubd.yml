@@ -150,10 +150,3 @@ groups:
         annotations:
           summary: "{{ $labels.site }}: the changed site file was refused"
           runbook: docs/monitoring.md#ehubdsitefilerefused
-      - alert: EhubdClockWrong
-        expr: ehubd_faults{kind="clock"} > 0
-        for: 45m
-        labels: {severity: warning}
-        annotations:
-          summary: "{{ $labels.site }}: the machine's clock keeps stepping"
-          runbook: docs/monitoring.md#ehubdclockwrong

@@ -274,20 +274,6 @@ tests:
           - exp_labels: {job: ehubd, instance: "pc:9810", site: nest, kind: site, severity: warning}
             exp_annotations: {summary: "nest: the changed site file was refused", runbook: "docs/monitoring.md#ehubdsitefilerefused"}
       - {alertname: EhubdSiteFileRefused, eval_time: 19m}
-  - name: EhubdClockWrong waits, fires and clears
-    interval: 1m
-    input_series:
-      - {series: 'ehubd_faults{job="ehubd",instance="pc:9810",site="nest",kind="clock"}', values: 0x49 1x47 0x5}
-      - {series: 'ehubd_faults{job="ehubd",instance="pc:9810",site="nest",kind="sensor"}', values: 1x108}
-    alert_rule_test:
-      - {alertname: EhubdClockWrong, eval_time: 49m}
-      - {alertname: EhubdClockWrong, eval_time: 94m}
-      - alertname: EhubdClockWrong
-        eval_time: 95m
-        exp_alerts:
-          - exp_labels: {job: ehubd, instance: "pc:9810", site: nest, kind: clock, severity: warning}
-            exp_annotations: {summary: "nest: the machine's clock keeps stepping", runbook: "docs/monitoring.md#ehubdclockwrong"}
-      - {alertname: EhubdClockWrong, eval_time: 99m}
   - name: a lost link raises no alert for each sensor, actuator and plan
     interval: 1m
     input_series:

@@ -1,13 +1,17 @@
-"""A node-opcua server that insists on encryption and a login, and the certificates around it."""
+"""A node-opcua server that insists on encryption and a login, its certificates, and a Prometheus."""
 
 import ipaddress
 import json
 import os
+import shutil
 import subprocess
 import time
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from urllib.parse import urlencode
+from urllib.request import ProxyHandler, build_opener
 
 import pytest
 from cryptography import x509
@@ -153,3 +157,44 @@ def plc(program, free_port, nest, tmp_path_factory):
             yield plc
         finally:
             server.kill()
+
+
+@pytest.fixture(scope="module")
+def prometheus(program, root, free_port, tmp_path_factory):
+    """Start Prometheus on the shipped configuration, scraping loopback ports. Return a caller of its API."""
+    binary = program("prometheus")
+
+    def start(*ports):
+        folder = shutil.copytree(root / "monitoring", tmp_path_factory.mktemp("prometheus") / "etc")
+        for targets in folder.glob("targets/*"):
+            targets.unlink()
+        (folder / "targets/test.yml").write_text(json.dumps([{"targets": [f"127.0.0.1:{p}" for p in ports]}]))
+        config = folder / "prometheus.yml"
+        config.write_text(config.read_text().replace("15s", "1s"))
+        address = f"127.0.0.1:{free_port()}"
+        server = subprocess.Popen(
+            [
+                binary,
+                f"--web.listen-address={address}",
+                f"--config.file={config}",
+                f"--storage.tsdb.path={folder / 'data'}",
+                "--log.level=warn",
+            ]
+        )
+        undo.enter_context(server)
+        undo.callback(server.kill)
+
+        def ask(path, **parameters):
+            url = f"http://{address}/api/v1/{path}?{urlencode(parameters)}"
+            with build_opener(ProxyHandler({})).open(url, timeout=30) as reply:
+                return json.load(reply)["data"]
+
+        def ready():
+            with suppress(OSError):
+                return ask("rules")
+
+        wait_until(ready)
+        return ask
+
+    with ExitStack() as undo:
+        yield start

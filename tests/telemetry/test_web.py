@@ -99,8 +99,8 @@ def test_metrics_follow_the_status(monitor, site, status):
 
 def test_promtool_finds_no_fault_with_the_metrics(program, site, status):
     every_name = "".join(
-        f"# HELP ehubd_{name} x\n# TYPE ehubd_{name} {'counter' if name.endswith('_total') else 'gauge'}\nehubd_{name} 1\n"
-        for name in METRICS
+        f"# HELP {name} x\n# TYPE {name} {'counter' if name.endswith('_total') else 'gauge'}\n{name} 1\n"
+        for name in map("ehubd_{}".format, METRICS)
     )
     for text in (exposition(site, status, True), every_name.encode()):
         result = subprocess.run([program("promtool"), "check", "metrics"], input=text, capture_output=True)

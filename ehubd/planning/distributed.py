@@ -5,6 +5,7 @@ Stage 2 fixes the schedules and iterates until the links agree. Where switching 
 run again from there, and the best plan is kept.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -21,15 +22,14 @@ FINE = 0.005
 """Residuals, as shares of a link's flow and price, at which stages 1 and 2 take links to agree."""
 RELAXED_ROUNDS = 40
 FIXED_ROUNDS = 100
-PASSES = ((0.15, 5, 16), (0.4, 4, 10))
-"""For each search for schedules: its first and last multiple of the penalty, and its rounds."""
+PASSES = ((0.15, 5, 16, math.inf), (0.05, 3, 12, 10), (0.4, 4, 12, 2))
+"""For each search for schedules: its first and last multiple of the penalty, its rounds, and the most
+hubs for which it is run. Among many hubs luck evens out, so the best of several plans gains little."""
 NEAR_BOUND = 5e-4
 """A plan within this share of the relaxation's cost needs no further search."""
 SOFT = 1e-5
 STIFF = 100.0
 """Penalties at which an agent all but ignores its targets, and all but meets them."""
-RESTART = 0
-WALKA = 1
 
 
 def coordinate(links: Sequence[Link], steps: int, deadline: float, start: Start | None = None) -> Negotiation:
@@ -38,25 +38,24 @@ def coordinate(links: Sequence[Link], steps: int, deadline: float, start: Start 
     yield from _open(market, start)
     admm = _Admm(market, Penalties(links, market.draws_kw, market.prices))
     yield from admm.settle("relaxed", ROUGH, RELAXED_ROUNDS)
-    bound = market.estimate
-    rel = market.prices, market.supplies_kw
-    for first, last, rounds in PASSES:
-        if RESTART:
-            market.prices, market.supplies_kw = rel
+    bound, hubs = market.estimate, len({link.hub for link in links})
+    for first, last, rounds, most_hubs in PASSES:
+        if hubs > most_hubs:
+            break
+        if market.best and market.late:
+            return market.close(market.best, finished=False)
         yield from admm.search(np.geomspace(first, last, rounds))
         agreed = yield from admm.settle("fixed", FINE, FIXED_ROUNDS)
         best = yield from market.serve("scheduling", admm.penalties.values, agreed)
         if best.cost - bound <= NEAR_BOUND * abs(bound):
             break
-        if market.late:
-            return market.close(best, finished=False)
-    return market.close(best, finished=True)
+    return market.close(best)
 
 
 def _open(market: Market, start: Start | None) -> Talk[None]:
     """Find a first price and flow for every link: last cycle's, or what free heat would cost the hubs."""
     each = np.ones(len(market.prices))
-    if start:
+    if start and start.prices.any():
         market.prices, market.supplies_kw, market.draws_kw = start.prices, start.flows_kw, start.flows_kw
         return
     yield from market.ask("buildings", "relaxed", market.supplies_kw, SOFT * each)
@@ -99,7 +98,7 @@ class _Admm:
         """Ask buildings, then hubs, then update the prices. Return how far the hubs' flows moved."""
         market, before = self.market, self.market.supplies_kw
         yield from market.ask("buildings", stage, before, penalties)
-        move = (OVER_RELAXATION if anderson else WALKA if stage == "scheduling" else 1) * market.mismatch_kw
+        move = (OVER_RELAXATION if anderson else 1) * market.mismatch_kw
         targets_kw, rho = before + move, penalties[:, None]
         if anderson:
             root = np.sqrt(rho) * market.open_links[:, None]

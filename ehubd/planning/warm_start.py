@@ -9,9 +9,11 @@ from ehubd.model.plan import Plan
 from ehubd.planning.arrays import Floats
 from ehubd.planning.protocol import Link, Start
 
+PLAUSIBLE = 1e9
+
 
 def shifted(series: Floats, elapsed: timedelta, step: timedelta, steps: int) -> Floats | None:
-    """Return (links, steps) series as seen `elapsed` later, holding their last value; None if none is left."""
+    """Return (links, steps) as seen `elapsed` later, holding the last value; None if none is left."""
     shift = round(elapsed / step)
     if not 0 <= shift < series.shape[1]:
         return None
@@ -24,9 +26,12 @@ def start_from(
     """Return what an earlier plan says about these links from `time` on, or None if it says nothing."""
     start, known = np.zeros((2, len(links), steps)), False
     for row, link in enumerate(links):
-        if building := previous.buildings.get(link.building):
-            prices, draws_kw = building.prices.get(link.hub, ()), building.draws_kw.get(link.hub, ())
-            if len(prices) == len(draws_kw) and np.isfinite(old := np.array([prices, draws_kw])).all():
-                if (series := shifted(old, time - previous.time, step, steps)) is not None:
-                    start[:, row], known = series, True
+        building = previous.buildings.get(link.building)
+        old = (
+            [building.prices.get(link.hub, ()), building.draws_kw.get(link.hub, ())] if building else [(), ()]
+        )
+        if len(old[0]) != len(old[1]) or not (np.abs(old) < PLAUSIBLE).all():
+            continue
+        if (series := shifted(np.array(old), time - previous.time, step, steps)) is not None:
+            start[:, row], known = series, True
     return Start(start[0], start[1]) if known else None

@@ -17,7 +17,7 @@ TRACE_KW = 1e-4
 
 @dataclass(frozen=True)
 class _Place:
-    """Where an agent's variables are: for each store its states and excesses, for each switch on and starts."""
+    """Where an agent's variables are. A store has states and excesses; a switch has on and starts."""
 
     agent: Agent
     links: list[int]

@@ -65,7 +65,7 @@ def solve_exactly(
 
 
 def _state(model: Any, programme: Programme, deadline: float) -> tuple[list[Any], dict[int, Any]]:
-    """Add the programme to the model. One epigraph variable for each square is far faster than one for all."""
+    """Add the programme to the model. An epigraph variable a square is far faster than one for all."""
 
     def limit(value: float) -> float | None:
         if time.monotonic() > deadline:

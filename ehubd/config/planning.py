@@ -14,12 +14,14 @@ Objective = Literal["quadratic", "cost"]
 class CostSettings(Section):
     """The penalties of `objective: cost`.
 
-    Each is in kWh, valued at the horizon's mean absolute price, for each K² and hour outside a band,
-    so it holds in any currency.
+    Weights are in kWh, valued at the horizon's mean absolute price, for each K² and hour outside a band,
+    so they hold in any currency.
     """
 
     comfort_kwh_per_k2h: Positive = 100
     tank_kwh_per_k2h: Positive = 100
+    comfort_margin_k: NonNegative = 0
+    """The comfort penalty starts this far inside both ends of a zone's band, and at most at its middle."""
 
 
 class PaperSettings(Section):

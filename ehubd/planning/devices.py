@@ -86,14 +86,15 @@ def building(
     for constant in (model.offset_k, now.disturbance_k):
         drift = drift + (constant or 0.0)
     low, high = comfort_bands_c(site, settings, snapshot.time)
+    inset = np.minimum(weights.comfort_margin_k, (high - low) / 2)
     released = [name in now.uncontrolled_kw for name in settings.zones]
     store = Store(
         start=np.array(start, float),
         transition=np.array(model.A, float),
         gain=np.array(model.B, float),
         drift=drift,
-        low=np.where(released, -UNBOUNDED_C, low),
-        high=np.where(released, UNBOUNDED_C, high),
+        low=np.where(released, -UNBOUNDED_C, low + inset),
+        high=np.where(released, UNBOUNDED_C, np.maximum(high - inset, low + inset)),
         weight=weights.comfort,
     )
     inputs = (_zone(zone, now.uncontrolled_kw.get(name), weights) for name, zone in settings.zones.items())

@@ -28,6 +28,7 @@ class Weights:
     step_hours: float
     comfort: float
     tank: float
+    comfort_margin_k: float
 
     @property
     def steps(self) -> int:
@@ -53,7 +54,9 @@ def weights_of(control: Control, snapshot: Snapshot) -> Weights:
     prices = np.array(snapshot.price_per_kwh[: control.horizon_steps], float)
     level = max(float(np.abs(prices).mean()), LEAST_PRICE_LEVEL)
     comfort = tank = control.violation_weight
+    margin_k = 0.0
     if control.objective == "cost":
         comfort = control.cost.comfort_kwh_per_k2h * level * control.step_hours
         tank = control.cost.tank_kwh_per_k2h * level * control.step_hours
-    return Weights(control.objective, prices, level, control.step_hours, comfort, tank)
+        margin_k = control.cost.comfort_margin_k
+    return Weights(control.objective, prices, level, control.step_hours, comfort, tank, margin_k)

@@ -20,7 +20,11 @@ _FORMATS = {
 def worded(site: Site, kpis: Kpis) -> dict[str, tuple[str, str, str]]:
     """Return each key figure's label, value and unit."""
     return {
-        key: (label, f"{kpis[key]:,.{decimals}f}", site.tariff.currency if unit is None else unit)
+        key: (
+            label,
+            f"{kpis[key]:,.{decimals if abs(kpis[key]) < 1000 else 0}f}",
+            site.tariff.currency if unit is None else unit,
+        )
         for key, (label, unit, decimals) in _FORMATS.items()
     }
 

@@ -1,6 +1,7 @@
 """Report blocks for one recording of a plant: the key figures and the paper's six plots."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -24,6 +25,13 @@ def period(site: Site, recording: Recording) -> str:
 def edges(recording: Recording) -> Array:
     """Return the start of every interval and the end of the last, in POSIX seconds."""
     return np.append(recording.seconds, recording.seconds[-1:] + 3600 * recording.hours[-1:])
+
+
+def last_hours(recording: Recording, hours: float) -> Recording:
+    """Return the end of a recording's series."""
+    rows = recording.seconds >= edges(recording)[-1] - 3600 * hours
+    series = {name: values for name, values in vars(recording).items() if isinstance(values, np.ndarray)}
+    return replace(recording, **{name: values[rows] for name, values in series.items()})
 
 
 def overview_blocks(site: Site, recording: Recording) -> list[Block]:
@@ -51,7 +59,7 @@ def headline(site: Site, recording: Recording) -> Figures:
 def plant_charts(site: Site, recording: Recording) -> list[Chart]:
     """Return room temperatures, room heat, ambient, tank temperature, heat pump and demand."""
     x = recording.seconds + 1800 * recording.hours
-    ambient = [Line("", x, recording.ambient_c, color=6)]
+    ambient = [Line("outside air", x, recording.ambient_c, color=6)]
     rooms = _bands("comfort band", recording, recording.room_min_c, recording.room_max_c)
     rooms += _by_room(site, recording, x, recording.room_c)
     tanks = _bands("limits", recording, recording.tank_min_c, recording.tank_max_c)

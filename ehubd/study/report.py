@@ -10,7 +10,7 @@ from ehubd.model.devices import Array
 from ehubd.model.plan import Plan
 from ehubd.study.kpis import change, kpi_rows, worded
 from ehubd.study.loop import Run
-from ehubd.study.overview import edges, overview_blocks, period, plant_charts
+from ehubd.study.overview import edges, last_hours, overview_blocks, period, plant_charts
 from ehubd.study.scenario import Scenario
 from ehubd.telemetry.report import (
     Block,
@@ -27,6 +27,8 @@ from ehubd.telemetry.report import (
 )
 from ehubd_hil.plant import Recording
 
+DETAIL_HOURS = 48
+"""Single steps cannot be told apart in plots of much more than this."""
 _PLANTS = {
     "emulator": "The plant is the emulator's physics, seen through its sensors. The controller gets a "
     "weather forecast whose error grows with the lead, and forecasts the uncontrolled demand itself.",
@@ -91,7 +93,10 @@ def study_report(site: Site, scenario: Scenario, runs: Sequence[Run], notes: Seq
         blocks = [_bills(site, runs), table, Heading("Totals")]
     blocks += _cumulative(site, runs)
     for run in runs:
-        if len(runs) > 1:
+        if scenario.days * 24 > 1.5 * DETAIL_HOURS:
+            blocks.append(Heading(f"The last {DETAIL_HOURS} hours under {run.controller}"))
+            blocks += plant_charts(site, last_hours(run.recording, DETAIL_HOURS))
+        elif len(runs) > 1:
             blocks += [Heading(f"The plant under {run.controller}"), *plant_charts(site, run.recording)]
         if run.first_plan and len(run.first_plan.trace) > 1:
             blocks += [
@@ -134,10 +139,14 @@ def _cumulative(site: Site, runs: Sequence[Run]) -> list[Block]:
 def _convergence(site: Site, plan: Plan) -> list[Block]:
     rounds = np.arange(1, len(plan.trace) + 1)
     fixed = rounds[[entry.stage == 2 for entry in plan.trace]]
-    stages = [Span("stage 2: on/off schedules fixed", fixed[0] - 0.5, fixed[-1])] if len(fixed) else []
+    stages = (
+        [Span("stage 2, with the on/off schedules that stage 1 chose", fixed[0] - 0.5, fixed[-1])]
+        if len(fixed)
+        else []
+    )
 
     def by_round(title: str, unit: str, values: list[float], log: bool) -> Chart:
-        line = Line("stage 1, then stage 2", rounds, values, points=len(rounds) < 50)
+        line = Line("", rounds, values, points=len(rounds) < 50)
         return Chart(title, unit, [line, *stages], x_label="round", log_y=log)
 
     times = [plan.time + k * site.control.step for k in range(site.control.horizon_steps + 1)]

@@ -102,10 +102,10 @@ def _draw_guides(axes: Axes, chart: Chart) -> None:
 
 
 def _tick(value: float, _: object = None) -> str:
-    for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
-        if abs(value) >= max(size, 1e4) and len(f"{value / size:.6g}") <= 5:
-            return f"{value / size:.6g}{suffix}".replace("-", "−")
-    return f"{value + 0:.6g}".replace("e-0", "e-").replace("-", "−")
+    for size, suffix in ((1e9, "G"), (1e6, "M")):
+        if abs(value) >= size and len(f"{value / size:.7g}") <= 5:
+            return f"{value / size:.7g}{suffix}".replace("-", "−")
+    return f"{value + 0:,.7g}".replace("e-0", "e-").replace("-", "−")
 
 
 def _number_ticks(axis: Axis, count: int, whole: bool = False) -> None:
@@ -144,6 +144,8 @@ def _draw(axes: Axes, chart: Chart, drawn: Sequence[Curve], width: int) -> None:
     if any(curve.line.points for curve in drawn):
         axes.set_xmargin(0.02)
     axes.autoscale_view()
+    if chart.from_zero and axes.dataLim.height == 0:
+        axes.set_ylim(-0.07, 1.07)
     if chart.timezone and axes.dataLim.width == 0:  # a lone reading would get an axis of years
         axes.set_xlim(axes.dataLim.x0 - 1 / 48, axes.dataLim.x0 + 1 / 48)
     _number_ticks(axes.yaxis, 6)

@@ -97,7 +97,7 @@ def test_the_axis_reaches_limits_and_zero():
 
 def test_log_axes_have_plain_ticks_and_survive_zeros():
     line = Line("a", [1, 10, 100, 1000], [0, 1e-3, 1, 10], points=True)
-    assert {"0.001", "0.1", "100", "1000"} <= set(ticks(Chart("", "", [line], log_x=True, log_y=True)))
+    assert {"0.001", "0.1", "100", "1,000"} <= set(ticks(Chart("", "", [line], log_x=True, log_y=True)))
     assert ticks(Chart("", "", [Line("a", [1, 2], [0, 0])], log_y=True))
 
 

@@ -1,0 +1,73 @@
+"""`objective: cost` against `quadratic`, and against `standard` at many settings, on the emulator."""
+
+from unittest.mock import patch
+
+from bench.closed_loop import print_row, scenario_of, study_parser
+from ehubd.config.site import Site, load_site
+from ehubd.study.kpis import change
+from ehubd.study.loop import simulate
+from ehubd_hil.plant import Recording, standard
+
+# Each changes the PLC's settings in one respect. Switching points are shares of the tank's band.
+SWEEP = {
+    **{f"thermostats at +{k} K": {"ABOVE_MIN_K": k} for k in (0.25, 0.35)},
+    **{
+        f"heat pump {on:.0%}–{off:.0%}": {"HEAT_PUMP_ON": on, "HEAT_PUMP_OFF": off}
+        for on, off in ((0.05, 0.35), (0.1, 0.3), (0.1, 0.4), (0.1, 0.5), (0.25, 0.9))
+    },
+    **{
+        f"boiler {on:.0%}–{off:.0%}": {"BOILER_ON": on, "BOILER_OFF": off}
+        for on, off in ((0, 0.05), (0.05, 0.2))
+    },
+}
+
+
+def narrowed(site: Site, margin_k: float) -> Site:
+    """Return the site with every comfort band narrower by a margin on both sides."""
+    buildings = {
+        name: {
+            "zones": {
+                z: {"min_c": v.min_c + margin_k, "max_c": v.max_c - margin_k} for z, v in b.zones.items()
+            }
+        }
+        for name, b in site.buildings.items()
+    }
+    return site.changed({"buildings": buildings})
+
+
+def print_result(name: str, recording: Recording, reference: Recording) -> None:
+    kpis, bill = recording.kpis(), reference.kpis()["electricity_cost"]
+    print_row(
+        name,
+        f"{kpis['electricity_cost']:,.0f}",
+        "" if recording is reference else change(bill, kpis["electricity_cost"]),
+        f"{kpis['comfort_violation_kh']:,.1f}",
+        f"{kpis['tank_violation_kh']:,.1f}",
+        f"{recording.hours @ recording.boiler_kw.sum(axis=1):,.0f}",
+        f"{kpis['heat_pump_starts']:,}",
+    )
+
+
+def main() -> None:
+    args, site = study_parser(__doc__).parse_args(), load_site("district")
+    scenario, margin_k = scenario_of(args, site, "emulator"), site.control.cost.comfort_margin_k
+    violations = ("Comfort violation (K·h)", "Tank violation (K·h)")
+    print_row(
+        "Controller", "Bill (CHF)", "`cost` against it", *violations, "Boiler (kWh)", "Starts", header=True
+    )
+    cost = simulate(site.changed({"control": {"objective": "cost"}}), "distributed", scenario).recording
+    print_result("`cost`", cost, cost)
+    quadratic = site.changed({"control": {"objective": "quadratic"}})
+    for name, told in (("", quadratic), (" with the same margin", narrowed(quadratic, margin_k))):
+        print_result(
+            f"`quadratic`{name}", simulate(told, "distributed", scenario, plant_site=site).recording, cost
+        )
+    print_result("`standard`", simulate(site, "standard", scenario).recording, cost)
+    for name, settings in SWEEP.items():
+        if any(getattr(standard, key) != value for key, value in settings.items()):
+            with patch.multiple(standard, **settings):
+                print_result(f"`standard`, {name}", simulate(site, "standard", scenario).recording, cost)
+
+
+if __name__ == "__main__":
+    main()

@@ -99,7 +99,7 @@ def test_the_cost_objective_lowers_the_bill_and_spares_the_boiler(district):
         simulate(
             district.changed({"control": {"objective": name}}),
             "distributed",
-            Scenario(2 * HOUR, datetime(2021, 1, 4, 9, tzinfo=UTC)),
+            Scenario(2 * HOUR, datetime(2020, 12, 15, 12, tzinfo=UTC)),
         ).recording
         for name in ("quadratic", "cost")
     )

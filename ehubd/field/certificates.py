@@ -23,7 +23,7 @@ KEY_BITS = 2048
 
 T = TypeVar("T")
 
-_PEM_BLOCK = re.compile(r"-----BEGIN ([A-Z0-9 ]{1,40})-----\n(?:(?!-----).*\n)*+-----END \1-----")
+_PEM_BLOCK = re.compile(r"-----BEGIN ([A-Z0-9 ]{1,40})-----\n(?:(?!-----).*\n)*-----END \1-----")
 
 
 def _read(path: Path, kind: str, label: str, der: Callable[[bytes], T], pem: Callable[[bytes], T]) -> list[T]:

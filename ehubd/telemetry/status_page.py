@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import partial
-from typing import Literal
 
 from ehubd.config.channels import key_of
 from ehubd.config.site import Site
 from ehubd.model.plan import BuildingPlan, HubPlan
+from ehubd.model.state import Observation
 from ehubd.model.status import CycleRecord, Status
 from ehubd.telemetry.report import (
     Band,
@@ -31,7 +31,7 @@ MAX_BUILDING_CHARTS = 8
 MAX_ROWS = 200
 REFRESH_SECONDS = 60
 
-_SOURCES = {"plan": "Fresh plan", "held": "Held plan", "released": "Released"}
+_SOURCES = {"plan": "Fresh", "held": "Held", "released": "None"}
 _NO_HUB = HubPlan(heat_pump_kw=(), boiler_kw=())
 _NO_BUILDING = BuildingPlan(zones_kw={}, draws_kw={})
 
@@ -66,18 +66,19 @@ class _Timeline:
             lines.append(Line(label, ends, planned_c, dashed=True, group=group))
         return lines
 
-    def held(
-        self,
-        label: str,
-        value: Callable[[CycleRecord], float | None],
-        start: datetime | None,
-        ahead: Sequence[float],
+    def power(
+        self, label: str, mean_kw: Callable[[Observation], float | None], planned_kw: Sequence[float]
     ) -> list[Layer]:
-        """Return a quantity that holds through each step, as recorded and as expected from `start`."""
-        lines: list[Layer] = [Line(label, *self.past(value), steps=True)]
-        if start and ahead:
-            lines.append(Line(label, self.steps(start, len(ahead) + 1), ahead, steps=True, dashed=True))
+        """Return a power as measured and as planned. A cycle observes the step before its own."""
+        ends, values = self.past(lambda cycle: mean_kw(cycle.observation) if cycle.observation else None)
+        starts = [end - self.site.control.step for end in ends]
+        lines: list[Layer] = [Line(label, starts + ends[-1:], values, steps=True)]
+        if (plan := self.status.plan) and planned_kw:
+            lines.append(self.expected(label, plan.time, planned_kw))
         return lines
+
+    def expected(self, label: str, start: datetime, values: Sequence[float]) -> Line:
+        return Line(label, self.steps(start, len(values) + 1), values, steps=True, dashed=True)
 
     def axis(self) -> list[datetime]:
         control, now = self.site.control, self.status.time
@@ -111,13 +112,12 @@ def _rooms(line: _Timeline, title: str, names: Sequence[str]) -> Chart:
     return line.chart(title, "°C", layers)
 
 
-def _electric_kw(cycle: CycleRecord, hub: str, machine: Literal["heat_pump", "boiler"]) -> float | None:
-    key = key_of(hub, machine)
-    return cycle.readings.get(key, cycle.commands.get(key))
+def _electric_kw(observation: Observation, hub: str, boiler: bool) -> float | None:
+    return (observation.boiler_kw if boiler else observation.heat_pump_kw).get(hub)
 
 
-def _heat_kw(cycle: CycleRecord, building: str) -> float | None:
-    zones_kw = cycle.observation.heat_kw.get(building) if cycle.observation else None
+def _heat_kw(observation: Observation, building: str) -> float | None:
+    zones_kw = observation.heat_kw.get(building)
     return sum(zones_kw.values()) if zones_kw else None
 
 
@@ -127,13 +127,12 @@ def _hub_charts(line: _Timeline) -> Iterator[Chart]:
     powers: list[Layer] = []
     for name, hub in line.site.hubs.items():
         planned = plan.hubs.get(name, _NO_HUB) if plan else _NO_HUB
-        start = plan.time if plan else None
         tanks += line.temperature(name, key_of(name, "tank"), planned.tank_c)
-        pump = partial(_electric_kw, hub=name, machine="heat_pump")
-        powers += line.held(f"{name} heat pump", pump, start, planned.heat_pump_kw)
+        pump = partial(_electric_kw, hub=name, boiler=False)
+        powers += line.power(f"{name} heat pump", pump, planned.heat_pump_kw)
         if hub.boiler:
-            boiler = partial(_electric_kw, hub=name, machine="boiler")
-            powers += line.held(f"{name} boiler", boiler, start, planned.boiler_kw)
+            boiler = partial(_electric_kw, hub=name, boiler=True)
+            powers += line.power(f"{name} boiler", boiler, planned.boiler_kw)
     limits = sorted({(hub.tank.min_c, hub.tank.max_c) for hub in line.site.hubs.values()})
     tanks += [Band("limits", line.axis(), *pair) for pair in limits[:MAX_BUILDING_CHARTS]]
     yield line.chart("Tanks", "°C", tanks)
@@ -150,7 +149,7 @@ def _building_charts(line: _Timeline) -> Iterator[Chart]:
     for name in names:
         zones_kw = plan.buildings.get(name, _NO_BUILDING).zones_kw.values() if plan else ()
         ahead = [sum(step) for step in zip(*zones_kw, strict=False)]
-        layers += line.held(name, partial(_heat_kw, building=name), plan.time if plan else None, ahead)
+        layers += line.power(name, partial(_heat_kw, building=name), ahead)
     yield line.chart("Room heat", "kW", layers, from_zero=True)
 
 
@@ -160,13 +159,14 @@ def _price(cycle: CycleRecord) -> float | None:
 
 def _outside_charts(line: _Timeline) -> Iterator[Chart]:
     latest = next((cycle.snapshot for cycle in reversed(line.cycles) if cycle.snapshot), None)
-    start, count = latest.time if latest else None, line.site.control.horizon_steps
-    prices = line.held("price", _price, start, latest.price_per_kwh[:count] if latest else ())
-    yield line.chart("Electricity price", f"{line.site.tariff.currency}/kWh", prices, from_zero=True)
+    count = line.site.control.horizon_steps
+    prices = [Line("price", *line.past(_price), steps=True)]
     outdoors = line.temperature("outdoors", key_of("weather", "ambient"), ())
     if latest:
+        prices.append(line.expected("price", latest.time, latest.price_per_kwh[:count]))
         ambient_c = latest.ambient_c[:count]
         outdoors.append(Line("outdoors", line.steps(latest.time, len(ambient_c)), ambient_c, dashed=True))
+    yield line.chart("Electricity price", f"{line.site.tariff.currency}/kWh", prices, from_zero=True)
     yield line.chart("Outdoor temperature", "°C", outdoors)
 
 

@@ -1,6 +1,6 @@
 """The real daemon, as systemd would run it, between node-opcua, Prometheus and Chromium.
 
-The tests share one run and follow its life: control, reload, kill.
+All tests but the first share one run and follow its life: control, reload, kill.
 """
 
 import itertools
@@ -153,6 +153,29 @@ def service(started, eventually):
     return started
 
 
+def test_a_wrong_pin_and_a_wrong_password_are_faults_that_mend_without_a_restart(
+    service_for, plc, eventually, tmp_path
+):
+    pin, password, written = tmp_path / "pin.pem", tmp_path / "password", len(plc.events())
+    pin.write_bytes(encoded(read_certificates(plc.folder / "stranger.der")[0], pin))
+    password.write_text("an old password")
+    with service_for({}, server_certificate=pin, password_file=password).running() as service:
+        eventually(lambda: "is not the one pinned" in service.fault("link"))
+        shutil.copy(plc.folder / "server.pem", pin)
+        eventually(lambda: "BadUserAccessDenied" in service.fault("link"))
+        password.write_text(plc.password)
+        eventually(lambda: service.status()["connected"])
+        service.assert_no_secret("an old password", plc.password)
+
+        service.save(service.site.changed({"hubs": {"hub-1": {"tank": {"max_c": 37}}}}))
+        service.process.send_signal(signal.SIGHUP)
+        eventually(lambda: re.search(r"ehubd_tank_max_celsius\{.*\} 37", service.get("/metrics")), 120)
+        service.process.terminate()
+        assert service.process.wait(45) == 0
+        eventually(lambda: "STOPPING=1" in service.messages)
+    assert len(plc.events()) == written  # shadow mode
+
+
 def test_every_dashboard_query_returns_data(scraper, service, eventually, root):
     board = json.loads((root / "monitoring/grafana/dashboards/ehubd.json").read_text())
     queries = [target["expr"] for panel in board["panels"] for target in panel.get("targets", ())]
@@ -161,6 +184,7 @@ def test_every_dashboard_query_returns_data(scraper, service, eventually, root):
     ]
     eventually(lambda: scraper("query", query="count_over_time(ehubd_plan_iterations[1m]) > 1")["result"])
     assert len(queries) > 30
+    queries.append("ehubd_forecast_age_seconds")  # its panel stands in a zero for none
     for query in queries:
         filled = (
             query.replace("$site", service.site.name).replace("$building", ".*").replace("$__range", "1h")
@@ -206,7 +230,7 @@ def test_the_page_works_in_chromium_with_nothing_from_outside(service, program):
         page.goto(url, timeout=120_000)
         for title in ("Rooms of dfab", "Room heat", "Tanks", "Electric power", "Electricity price"):
             assert page.get_by_role("img", name=title).locator("svg").is_visible()
-        assert page.get_by_text("Fresh plan", exact=True).is_visible()
+        assert page.get_by_text("Fresh", exact=True).is_visible()
         assert "certificate" in page.locator("section", has_text="Current faults").inner_text()
         assert page.locator("form, input, button, script").count() == 0
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
@@ -254,26 +278,3 @@ def test_after_a_kill_the_units_stop_command_releases_the_plant(service, plc, eh
     for output in outputs(service.site).values():
         assert plc.writes(output.nodes()["request"])[-1] is False
         assert plc.writes(output.nodes()["setpoint"])[-1] == output.actuator.released_value
-
-
-def test_a_wrong_pin_and_a_wrong_password_are_faults_that_mend_without_a_restart(
-    service_for, plc, eventually, tmp_path
-):
-    pin, password, written = tmp_path / "pin.pem", tmp_path / "password", len(plc.events())
-    pin.write_bytes(encoded(read_certificates(plc.folder / "stranger.der")[0], pin))
-    password.write_text("an old password")
-    with service_for({}, server_certificate=pin, password_file=password).running() as service:
-        eventually(lambda: "is not the one pinned" in service.fault("link"))
-        shutil.copy(plc.folder / "server.pem", pin)
-        eventually(lambda: "BadUserAccessDenied" in service.fault("link"))
-        password.write_text(plc.password)
-        eventually(lambda: service.status()["connected"])
-        service.assert_no_secret("an old password", plc.password)
-
-        service.save(service.site.changed({"hubs": {"hub-1": {"tank": {"max_c": 37}}}}))
-        service.process.send_signal(signal.SIGHUP)
-        eventually(lambda: re.search(r"ehubd_tank_max_celsius\{.*\} 37", service.get("/metrics")), 120)
-        service.process.terminate()
-        assert service.process.wait(45) == 0
-        eventually(lambda: "STOPPING=1" in service.messages)
-    assert len(plc.events()) == written  # shadow mode

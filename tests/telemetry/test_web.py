@@ -13,6 +13,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from ehubd.config.channels import key_of, sensors
 from ehubd.model.plan import BuildingPlan, HubPlan, Plan
+from ehubd.model.state import Observation
 from ehubd.model.status import ActuatorStatus, CycleRecord, Event, ForecastStatus, Status
 from ehubd.telemetry import http, web
 from ehubd.telemetry.metrics import METRICS, exposition
@@ -151,6 +152,22 @@ def test_the_page_keeps_names_as_text_and_needs_no_history(site, status):
     assert "HTTP 500" in page
     bare = Status(time=NOW, healthy=False, connected=False, source="released")
     assert "not running its cycles on time" in status_page(site, bare, [])
+
+
+def test_the_page_puts_each_power_in_its_own_step_and_shows_gaps(site, status, monkeypatch):
+    monkeypatch.setattr("ehubd.telemetry.status_page.render", lambda report: report.blocks)
+    times = [datetime(2027, 1, 11, hour, tzinfo=UTC) for hour in (18, 19)]
+    history = [
+        CycleRecord(time=time, source="plan", observation=Observation(time=time, heat_pump_kw={"hub-1": 9}))
+        for time in times
+    ]
+    blocks = status_page(site, status.model_copy(update={"last_cycle": None}), history)
+    measured, planned, _ = next(b for b in blocks if getattr(b, "title", "") == "Electric power").layers
+    assert ([f"{x:%H:%M}" for x in measured.x], measured.y) == (
+        ["17:30", "18:00", "18:30", "19:00"],
+        [9, None, 9],
+    )
+    assert (planned.x[0], planned.y) == (status.plan.time, (0, 9, 10))
 
 
 def test_stuck_scrapers_neither_lock_others_out_nor_pile_up(monitor, site, status, monkeypatch):

@@ -72,7 +72,9 @@ class EmulatedPlant:
         return assemble_snapshot(state, forecast, pump_states(self._site, self._plant.hubs))
 
     def follow(self, plan: Plan | None) -> None:
-        if plan:
+        if plan is None:
+            self._plant.release()
+        else:
             buildings, hubs = plan.buildings.items(), plan.hubs.items()
             self._plant.apply(
                 zones_kw={name: {zone: kw[0] for zone, kw in b.zones_kw.items()} for name, b in buildings},

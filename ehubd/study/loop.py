@@ -11,6 +11,7 @@ from ehubd.model.plan import Plan
 from ehubd.model.snapshot import Snapshot
 from ehubd.model.state import Observation
 from ehubd.planning import plan
+from ehubd.planning.verify import problems
 from ehubd.study.emulated_plant import EmulatedPlant
 from ehubd.study.model_plant import ModelPlant
 from ehubd.study.scenario import Controller, Scenario
@@ -41,6 +42,8 @@ class Cycle:
     iterations: int
     converged: bool
     gap: float | None
+    refused: bool
+    """It failed the daemon's check, so the PLC ran the step."""
 
 
 @dataclass(frozen=True)
@@ -74,10 +77,10 @@ def simulate(
         if controller != "standard":
             snapshot = plant.snapshot()
             deadline = time.monotonic() + scenario.seconds_to_plan(site, controller)
-            latest = plan(site, snapshot, strategy=controller, previous=latest, deadline=deadline)
-            cycles.append(
-                Cycle(latest.time, latest.solve_seconds, latest.iterations, latest.converged, latest.gap)
-            )
+            new = plan(site, snapshot, strategy=controller, previous=latest, deadline=deadline)
+            refused = bool(problems(site, snapshot, new))
+            cycles.append(Cycle(new.time, new.solve_seconds, new.iterations, new.converged, new.gap, refused))
+            latest = None if refused else new
             first = first or latest
         plant.follow(latest)
         on_step()

@@ -53,6 +53,7 @@ def planning_figures(run: Run) -> dict[str, Any] | None:
     return {
         "steps": len(run.cycles),
         "unconverged_steps": sum(not cycle.converged for cycle in run.cycles),
+        "refused_steps": sum(cycle.refused for cycle in run.cycles),
         "mean_solve_seconds": float(np.mean(seconds)),
         "max_solve_seconds": max(seconds),
         "mean_iterations": float(np.mean([cycle.iterations for cycle in run.cycles])),
@@ -73,6 +74,7 @@ def result_rows(site: Site, runs: Sequence[Run]) -> list[list[str]]:
         ("Mean time to plan (s)", "mean_solve_seconds", ".3f"),
         ("Mean iterations", "mean_iterations", ".0f"),
         ("Plans cut short", "unconverged_steps", ",d"),
+        ("Plans refused", "refused_steps", ",d"),
         ("Mean gap to the bound", "mean_gap", ".3%"),
     ):
         cells = ["–" if figures.get(key) is None else format(figures[key], form) for figures in planning]

@@ -107,6 +107,21 @@ def test_the_cost_objective_lowers_the_bill_and_spares_the_boiler(district):
     assert cost.boiler_kw.sum() < 0.2 * quadratic.boiler_kw.sum()
 
 
+@pytest.mark.parametrize("plant", ["emulator", "model"])
+def test_the_plc_runs_a_step_whose_plan_fails_the_daemons_check(nest, plant, monkeypatch):
+    def second_is_nan(site, snapshot, *, previous, **options):
+        good = plan(site, snapshot, **options)
+        hubs = {
+            name: hub.model_copy(update={"heat_pump_kw": (np.nan,) * 24}) for name, hub in good.hubs.items()
+        }
+        return good.model_copy(update={"hubs": hubs}) if previous else good
+
+    monkeypatch.setattr("ehubd.study.loop.plan", second_is_nan)
+    run = simulate(nest, "distributed", Scenario(1.5 * HOUR, plant=plant))
+    assert [cycle.refused for cycle in run.cycles] == [False, True, False]
+    assert run.recording.external[::6, -2].tolist() == [1, 0, 1]
+
+
 def test_compared_runs_equal_single_ones_and_depend_on_the_seed(nest):
     scenario, steps = Scenario(2 * HOUR), []
     planned, standard = compare(nest, ["distributed", "standard"], scenario, steps.append)

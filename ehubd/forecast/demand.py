@@ -1,8 +1,10 @@
-"""The uncontrolled demand of a site's hubs."""
+"""The uncontrolled demand of a site's hubs: from a file, or else learned from each hub's meter."""
 
+import time
 from datetime import datetime
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,58 +12,130 @@ from ehubd.config.forecast import DemandFile
 from ehubd.config.schema import MAX_MAGNITUDE
 from ehubd.config.site import Site
 from ehubd.files import read_text
-from ehubd.forecast.feeds import FileFeed, coverage_gap
-from ehubd.forecast.grid import Grid, Steps, filled, latest
+from ehubd.forecast.demand_model import DemandModel
+from ehubd.forecast.features import LOOKBACK_DAYS, Conditions
+from ehubd.forecast.feeds import MAX_FILE_BYTES, FileFeed, coverage_gap
+from ehubd.forecast.grid import Grid, Steps, filled
 from ehubd.forecast.history import History
-from ehubd.forecast.providers import MAX_FILE_BYTES
+from ehubd.forecast.store import Store, fingerprint, from_list, to_list
 from ehubd.forecast.weather import Weather
 from ehubd.model.status import ForecastStatus
-from ehubd.timeseries import Column, parse_series
+from ehubd.timeseries import AMBIENT, Column, Series, parse_series
 from ehubd.timeseries.series import Floats
 
-HISTORY_DAYS = 60
+DEMAND = "demand_kw"
+WORK_SECONDS = 20.0
+"""After this long, the hubs that are left wait for the next refresh to be loaded, or to be trained."""
 
 
 class Demands:
-    """Each hub's forecast, from its file or from its meter."""
+    """`restore` and `train` swap whole models, so `forecast` may run beside them."""
 
     def __init__(
         self, site: Site, steps: Steps, history: History, weather: Weather, cache_dir: Path | None
     ) -> None:
-        self._site, self._steps, self._history, self._weather = site, steps, history, weather
+        self._steps, self._history, self._weather = steps, history, weather
         self.feeds = {
             hub: FileFeed(file.path, partial(_read_file, file, steps))
             for hub, file in site.forecast.demand.items()
         }
+        self._models = {
+            name: DemandModel.untrained(hub.demand.typical_kw, steps, site.control.horizon_steps)
+            for name, hub in site.hubs.items()
+        }
+        self._stores = {name: Store(cache_dir, f"demand-{fingerprint(name)}") for name in site.hubs}
+        self._unrestored = set(site.hubs)
 
     def restore(self) -> None:
-        """Take up stored models."""
+        """Take up stored models, and the history behind them that the journal no longer gives."""
+        deadline = time.monotonic() + WORK_SECONDS
+        while self._unrestored and time.monotonic() < deadline:
+            hub = self._unrestored.pop()
+            self._stores[hub].load(partial(self._take_up, hub))
 
     def train(self, now: datetime) -> None:
-        """Train the models that are due."""
+        """Train the models that are due, the longest waiting first."""
+        deadline, slot, count = time.monotonic() + WORK_SECONDS, self._steps.slot(now), self._history.capacity
+        due = [
+            hub
+            for hub, model in self._models.items()
+            if not model.trained_at <= slot < model.due_at(self._steps)
+            and self._history.has((DEMAND, hub))
+            and hub not in self._unrestored
+        ]
+        if not due:
+            return
+        conditions = Conditions(self._steps, slot - count, self._weather.past(AMBIENT.name, slot, count))
+        for hub in sorted(due, key=lambda hub: self._models[hub].trained_at):
+            demand_kw = self._history.before((DEMAND, hub), slot, count)
+            if np.isfinite(demand_kw).any():
+                self._models[hub] = self._models[hub].trained(conditions, demand_kw)
+                self._stores[hub].save(partial(self._document, hub, conditions, demand_kw))
+            if time.monotonic() > deadline:
+                break
 
     def forecast(self, start: datetime, ambient_c: Floats) -> tuple[dict[str, Floats], ForecastStatus]:
         """Return each hub's demand in kW, and where it came from."""
-        first, count, result = self._steps.slot(start), len(ambient_c), {}
-        status = ForecastStatus(source="persistence")
-        for name, hub in self._site.hubs.items():
-            past = self._history.before(("demand_kw", name), first, self._steps.per_day)
-            values = hub.demand.typical_kw * np.maximum(0.15, 1 - ambient_c / 20)
-            if (last := latest(past)) is not None:
-                values = values + (past[last] - values[0]) * self._steps.fading(count, 12, len(past) - last)
-            if feed := self.feeds.get(name):
-                given = feed.usable(start).window("demand_kw", first, count)
+        first, count, back = self._steps.slot(start), len(ambient_c), LOOKBACK_DAYS * self._steps.per_day
+        past_c = self._weather.past(AMBIENT.name, first, back)
+        conditions = Conditions(self._steps, first - back, np.append(past_c, ambient_c))
+        result, statuses = {}, {}
+        for hub in self._stores:
+            model, past_kw = self._models[hub], self._history.before((DEMAND, hub), first, back)
+            if model.hours or np.isfinite(past_kw).any():
+                values = model.predict(conditions, np.append(past_kw, [np.nan] * count), np.array([back]))[0]
+                source = "learned" if model.hours else "persistence"
+            else:
+                values, source = model.scale_kw * conditions.heating[back:], "typical"
+            statuses[hub] = ForecastStatus(source=source, problem=self._stores[hub].problem)
+            if feed := self.feeds.get(hub):
+                given = feed.usable(start).window(DEMAND, first, count)
                 gap, stale = coverage_gap(given, "demand")
-                values, status = (
-                    filled(given, values),
-                    feed.status(start, gap=gap, fallback="persistence" if stale else None),
-                )
-            result[name] = np.clip(values, 0, MAX_MAGNITUDE)
-        return result, status
+                statuses[hub] = feed.status(start, gap=gap, fallback=source if stale else None)
+                values = filled(given, values)
+            result[hub] = np.clip(values, 0, MAX_MAGNITUDE)
+        return result, _joined(statuses)
+
+    def _document(self, hub: str, conditions: Conditions, demand_kw: Floats) -> dict[str, Any]:
+        start = int(np.isfinite(demand_kw).argmax())
+        return {
+            "hub": hub,
+            "step_seconds": self._steps.seconds,
+            "horizon_steps": len(self._models[hub].coefficients),
+            "model": self._models[hub].as_document(),
+            "first_step": conditions.first + start,
+            DEMAND: to_list(demand_kw[start:]),
+            AMBIENT.name: to_list(conditions.ambient_c[start:]),
+        }
+
+    def _take_up(self, hub: str, document: dict[str, Any]) -> None:
+        """After a change of step or horizon the history is kept, and a new model learns from it."""
+        seconds, model = int(document["step_seconds"]), self._models[hub]
+        if (seconds, document["horizon_steps"]) == (self._steps.seconds, len(model.coefficients)):
+            model = model.restored(document["model"])
+        values = {name: from_list(document[name]) for name in (DEMAND, AMBIENT.name)}
+        stamps = (int(document["first_step"]) + np.arange(len(values[DEMAND]), dtype=float)) * seconds
+        grid = Grid.of(Series(stamps, values, max_gap_seconds=1.5 * seconds), self._steps)
+        self._history.restore((DEMAND, hub), grid.first, grid.values[DEMAND])
+        self._weather.restore_ambient(grid.first, grid.values[AMBIENT.name])
+        self._models[hub] = model
+
+
+def _joined(statuses: dict[str, ForecastStatus]) -> ForecastStatus:
+    """Sum up the hubs: stale if any is, with the first few problems, the stale ones first."""
+    worst_first = sorted(statuses.items(), key=lambda item: not item[1].stale)
+    problems = [f"{hub}: {status.problem}" for hub, status in worst_first if status.problem]
+    return ForecastStatus(
+        source="+".join(sorted({status.source for status in statuses.values()})) or "none",
+        stale=any(status.stale for status in statuses.values()),
+        age_seconds=max(
+            (s.age_seconds for s in statuses.values() if s.age_seconds is not None), default=None
+        ),
+        problem="; ".join(problems[:3]) + (f"; and {len(problems) - 3} more" if len(problems) > 3 else ""),
+    )
 
 
 def _read_file(settings: DemandFile, steps: Steps) -> Grid:
-    text = read_text(settings.path, MAX_FILE_BYTES)
-    series = parse_series(text, str(settings.path), [Column(settings.column, "power")], settings, strict=True)
-    grid = Grid.of(series, steps)
-    return Grid(grid.first, {"demand_kw": grid.values[settings.column]})
+    text, column = read_text(settings.path, MAX_FILE_BYTES), Column(settings.column, "power")
+    grid = Grid.of(parse_series(text, str(settings.path), [column], settings, strict=True), steps)
+    return Grid(grid.first, {DEMAND: grid.values[column.name]})

@@ -89,7 +89,8 @@ class Session:
                 raise HttpError(error.code, self._hidden(error.read(_ERROR_BYTES)), origin_of(url)) from None
 
     def _read(self, reply: http.client.HTTPResponse, limit_bytes: int) -> bytes:
-        parts, size = [], 0
+        parts: list[bytes] = []
+        size = 0
         while size + (reply.length or 0) <= limit_bytes:
             self._seconds_left()
             if not (part := reply.read1(2**18)):

@@ -16,6 +16,7 @@ from ehubd.forecast.store import Store, from_list, to_list
 from ehubd.model.status import ForecastStatus
 from ehubd.timeseries.series import Floats
 
+MAX_FILE_BYTES = 128 * 2**20
 RETRY_SECONDS = 600
 FILE_GRACE_SECONDS = 3600
 """How long a file may be missing or broken, as while it is rewritten, before its forecast is dropped."""

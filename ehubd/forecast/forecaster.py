@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from ehubd.config.schema import MAX_MAGNITUDE, FrozenDict, suggest
 from ehubd.config.site import Site
 from ehubd.errors import InputError
-from ehubd.forecast.demand import HISTORY_DAYS, Demands
+from ehubd.forecast.demand import DEMAND, Demands
+from ehubd.forecast.demand_model import history_steps
 from ehubd.forecast.grid import Steps, latest
 from ehubd.forecast.history import History, Key
 from ehubd.forecast.prices import Prices
@@ -22,7 +23,7 @@ from ehubd.model.state import Observation
 from ehubd.model.status import ForecastStatus
 from ehubd.timeseries import AMBIENT, IRRADIANCE
 
-_RANGES = {**POSSIBLE, "source_c": (-90.0, 200.0), "demand_kw": (-MAX_MAGNITUDE, MAX_MAGNITUDE)}
+_RANGES = {**POSSIBLE, "source_c": (-90.0, 200.0), DEMAND: (-MAX_MAGNITUDE, MAX_MAGNITUDE)}
 
 
 @dataclass(frozen=True)
@@ -46,9 +47,11 @@ class Forecaster:
     def __init__(self, site: Site, cache_dir: Path | None = None) -> None:
         self._site = site
         self._steps = steps = Steps(60 * site.control.step_minutes, site.zone_info)
-        self._history = History(HISTORY_DAYS * steps.per_day)
+        self._history = History(history_steps(steps))
         source = site.forecast.weather
-        self._weather = Weather(source and weather_feed(source, steps, cache_dir), self._history, steps)
+        self._weather = Weather(
+            weather_feed(source, steps, cache_dir) if source else None, self._history, steps
+        )
         self._prices = Prices(site, cache_dir)
         self._demands = Demands(site, steps, self._history, self._weather, cache_dir)
         feeds = (*self._demands.feeds.values(), self._prices.feed, self._weather.feed)
@@ -76,7 +79,7 @@ class Forecaster:
             (AMBIENT.name, ""): observation.ambient_c,
             (IRRADIANCE.name, ""): observation.irradiance_w_m2,
             **{("source_c", hub): observation.source_c.get(hub) for hub in self._sources},
-            **{("demand_kw", hub): observation.demand_kw.get(hub) for hub in self._site.hubs},
+            **{(DEMAND, hub): observation.demand_kw.get(hub) for hub in self._site.hubs},
         }
         # Means that end a moment after a step began still describe the step before it.
         lateness = timedelta(seconds=min(60, self._steps.seconds / 10))

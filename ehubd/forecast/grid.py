@@ -88,6 +88,12 @@ def filled(values: Floats, fallback: Floats | float) -> Floats:
     return np.where(np.isnan(values), fallback, values)
 
 
+def held(values: Floats) -> Floats:
+    """Fill each gap with the value before it, and a gap at the start with the value after it."""
+    known = np.isfinite(values)
+    return values[np.maximum.accumulate(np.where(known, np.arange(len(known)), known.argmax()))]
+
+
 def latest(values: Floats) -> int | None:
     """Return the position of the last known value."""
     known = np.flatnonzero(np.isfinite(values))

@@ -44,6 +44,10 @@ class History:
             free = (self._slots[at] == slots) & np.isnan(ring[at])
             ring[at[free]] = values[free]
 
+    def has(self, key: Key) -> bool:
+        """Say whether a value was ever recorded."""
+        return key in self._values
+
     def before(self, key: Key, slot: int, count: int) -> Floats:
         """Return the `count` values before a slot; NaN where there is none."""
         slots = np.arange(slot - count, slot)

@@ -13,6 +13,7 @@ from ehubd.config.site import Site
 from ehubd.errors import InputError
 from ehubd.files import decode, read_secret, read_text
 from ehubd.forecast.download import Session, origin_of
+from ehubd.forecast.entsoe import is_market_document, parse_market_document
 from ehubd.forecast.feeds import Feed, FileFeed, Issue, Service, WebFeed, coverage_gap
 from ehubd.forecast.grid import Grid, Steps, daily_profile, filled
 from ehubd.forecast.store import Store, fingerprint
@@ -31,7 +32,7 @@ class Prices:
     def __init__(self, site: Site, cache_dir: Path | None = None) -> None:
         self._tariff, self._steps = site.tariff, Steps(60 * site.control.step_minutes, site.zone_info)
         dynamic = site.tariff.dynamic
-        self.feed = dynamic and _feed(dynamic, self._steps, cache_dir)
+        self.feed = _feed(dynamic, self._steps, cache_dir) if dynamic else None
 
     def forecast(self, start: datetime, count: int) -> tuple[Floats, ForecastStatus]:
         """Return step means per kWh. Unknown prices follow the last week's, or else the table."""
@@ -102,7 +103,11 @@ def _feed(settings: DynamicPrices, steps: Steps, cache_dir: Path | None) -> Feed
 
 def _parse(text: str, origin: str, settings: DynamicPrices, steps: Steps) -> Grid:
     column = Column(settings.column, "price") if settings.column else PRICE
-    grid = Grid.of(parse_series(text, origin, [column], settings, strict=True), steps)
-    if np.isnan(grid.values[column.name]).all():
+    if is_market_document(text):
+        grid = Grid.of(parse_market_document(text, origin), steps)
+    else:
+        grid = Grid.of(parse_series(text, origin, [column], settings, strict=True), steps)
+    (prices,) = grid.values.values()
+    if np.isnan(prices).all():
         raise InputError("holds no prices", file=origin)
-    return Grid(grid.first, {PRICE.name: grid.values[column.name]})
+    return Grid(grid.first, {PRICE.name: prices})

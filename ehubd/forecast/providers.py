@@ -14,13 +14,12 @@ from ehubd.config.forecast import MeteoSwiss, OpenMeteo, WeatherFile, WeatherSou
 from ehubd.errors import InputError
 from ehubd.files import read_secret, read_text
 from ehubd.forecast.download import HttpError, Session, origin_of, parse_json
-from ehubd.forecast.feeds import Feed, FileFeed, Issue, Service, WebFeed
+from ehubd.forecast.feeds import MAX_FILE_BYTES, Feed, FileFeed, Issue, Service, WebFeed
 from ehubd.forecast.grid import Grid, Steps, filled
 from ehubd.forecast.store import Store, fingerprint
 from ehubd.timeseries import AMBIENT, IRRADIANCE, Column, Series, bridge, parse_series
 from ehubd.timeseries.series import Floats
 
-MAX_FILE_BYTES = 128 * 2**20
 MAX_JSON_BYTES = 8 * 2**20
 POSSIBLE = {AMBIENT.name: (-70.0, 70.0), IRRADIANCE.name: (-50.0, 2000.0)}
 

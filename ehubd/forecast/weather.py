@@ -66,6 +66,10 @@ class Weather:
                 values = {(name, "source"): float(grid.window(name, slot, 1)[0]) for name in grid.values}
                 self._history.put(slot, {key: value for key, value in values.items() if np.isfinite(value)})
 
+    def restore_ambient(self, first: int, ambient_c: Floats) -> None:
+        """Take stored temperatures as stand-ins too."""
+        self._history.restore((AMBIENT.name, "source"), first, ambient_c)
+
     def past(self, name: str, slot: int, count: int) -> Floats:
         """Return the values before a slot: the sensor's, or else the source's."""
         before = self._history.before

@@ -16,9 +16,9 @@ HYSTERESIS_K = 0.15
 """To either side."""
 PREHEAT_K_PER_HOUR = 0.2
 """Ahead of a warmer period the setpoint rises at this rate, as with an optimum-start controller."""
-# Switching points, as shares of the tank's band above its lower edge.
-HEAT_PUMP_ON, HEAT_PUMP_OFF = 0.25, 0.9
-BOILER_ON, BOILER_OFF = 0.05, 0.2
+# Switching points, as shares of the tank's band above its lower edge. A cool tank has the better COP.
+HEAT_PUMP_ON, HEAT_PUMP_OFF = 0.1, 0.5
+BOILER_ON, BOILER_OFF = 0.0, 0.05
 
 
 def setpoints_c(day: Day) -> Floats:

@@ -1,1 +1,25 @@
-"""Distributed model predictive control of buildings and energy hubs."""
+"""Distributed model predictive control of buildings and energy hubs.
+
+The names in `__all__` are the whole public Python API. Every submodule is private and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ehubd.errors import InputError
+
+if TYPE_CHECKING:
+    from ehubd.config.site import load_site
+    from ehubd.model.snapshot import load_snapshot
+    from ehubd.planning import plan
+
+__all__ = ["InputError", "load_site", "load_snapshot", "plan"]
+
+_HOMES = {"load_site": "config.site", "load_snapshot": "model.snapshot", "plan": "planning"}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that the command line can limit BLAS's threads before numpy loads."""
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ehubd' has no attribute {name!r}")
+    return getattr(import_module(f"ehubd.{_HOMES[name]}"), name)

@@ -1,3 +1,5 @@
+import asyncio
+import inspect
 import os
 import shutil
 import socket
@@ -10,6 +12,8 @@ from hypothesis import settings
 
 from ehubd.cli.main import main
 from ehubd.config.site import load_site
+from ehubd.model.snapshot import Snapshot
+from ehubd.planning import plan
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
@@ -77,3 +81,29 @@ def nest():
 @pytest.fixture(scope="session")
 def district():
     return load_site("district")
+
+
+@pytest.fixture(scope="session")
+def nest_snapshot(nest):
+    """A cold night at NEST."""
+    return Snapshot(
+        time="2021-01-25T00:00:00Z",
+        ambient_c=[0] * 24,
+        irradiance_w_m2=[0] * 24,
+        price_per_kwh=[0.2] * 24,
+        hubs={"hub-1": {"tank_c": 31, "demand_kw": [28] * 24}},
+        buildings={"dfab": {"zones_c": dict.fromkeys(nest.buildings["dfab"].zones, 22.5)}},
+    )
+
+
+@pytest.fixture(scope="session")
+def nest_plan(nest, nest_snapshot):
+    return plan(nest, nest_snapshot)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_pyfunc_call(pyfuncitem):
+    """Run an `async def` test in an event loop of its own."""
+    if inspect.iscoroutinefunction(test := pyfuncitem.obj):
+        pyfuncitem.obj = lambda **fixtures: asyncio.run(test(**fixtures))
+    return (yield)

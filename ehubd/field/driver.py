@@ -114,6 +114,8 @@ class Driver:
         drop = self._differing({actuator.handshake.request: 0}) if actuator.handshake else {}
         writes = Writes(drop, self._differing(self._values(actuator.released_value)))
         self.released = not writes.first and not writes.second
+        if isinstance(actuator, PowerSetpoint) and self._read.get("acknowledge"):
+            return Writes(drop)  # zeroing it before the PLC has taken over could stop a running machine
         return writes
 
     def fail(self, problem: str, now: float) -> None:

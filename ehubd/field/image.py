@@ -1,5 +1,6 @@
 """The process image: every sensor and actuator of a site behind one link."""
 
+import asyncio
 from collections.abc import Mapping
 
 from ehubd.config.channels import outputs, sensors
@@ -8,6 +9,9 @@ from ehubd.errors import RunError
 from ehubd.field.driver import Driver, Writes
 from ehubd.field.link import Link, LinkError, Sample
 from ehubd.field.sensors import SensorHealth
+
+RELEASE_ATTEMPTS = 10
+"""Three in a row, then one a second, since a PLC takes some seconds to drop its acknowledgement."""
 
 
 def link_for(site: Site) -> Link:
@@ -36,16 +40,17 @@ class ProcessImage:
     async def scan(self, now: float) -> None:
         """Read every node. If that fails, forget all values and raise LinkError."""
         try:
-            self._take(await self.link.read(), now)
+            self.take(await self.link.read(), now)
         except LinkError:
             self.forget(now)
             raise
 
     def forget(self, now: float) -> None:
         """Drop all values, for they are no longer current."""
-        self._take(None, now)
+        self.take(None, now)
 
-    def _take(self, samples: Mapping[str, Sample] | None, now: float) -> None:
+    def take(self, samples: Mapping[str, Sample] | None, now: float) -> None:
+        """Take a sample of every node, or None for a lost link."""
         self.current = samples is not None
         for key, health in self.health.items():
             if samples is None:
@@ -74,7 +79,8 @@ class ProcessImage:
         if not self._active or not keys:
             return
         cause = ""
-        for _ in range(3):
+        for attempt in range(RELEASE_ATTEMPTS):
+            await asyncio.sleep(0 if attempt < 3 else 1)
             try:
                 if not self.link.connected:
                     await self.link.connect()

@@ -38,7 +38,7 @@ class Recorder:
         self._database: sqlite3.Connection | None = None
         self._backlog: deque[Entry] = deque()
         self._wake = threading.Event()
-        self._closing = False
+        self._checked = self._closing = False
         self._thread = threading.Thread(target=self._drain, name="journal", daemon=True)
 
     def start(self) -> None:
@@ -92,10 +92,9 @@ class Recorder:
             if not database.execute("SELECT count(*) FROM sqlite_schema").fetchone()[0]:
                 database.executescript(SCHEMA)
             check_format(database, self.path)
-            if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-                error = sqlite3.DatabaseError(verdict.splitlines()[-1])
-                error.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
-                raise error
+            if not self._checked:  # it reads the whole file, so not on every retry
+                _check_pages(database)
+                self._checked = True
             database.execute("PRAGMA journal_mode = WAL")
             database.execute("PRAGMA synchronous = FULL")
         return self._database
@@ -138,3 +137,10 @@ class Recorder:
         database.execute(
             f"DELETE FROM {table} WHERE id IN ({oldest})", (now.timestamp() - self.retention_days * 86400,)
         )
+
+
+def _check_pages(database: sqlite3.Connection) -> None:
+    if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+        error = sqlite3.DatabaseError(verdict.splitlines()[-1])
+        error.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
+        raise error

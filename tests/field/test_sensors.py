@@ -1,0 +1,64 @@
+import math
+
+import pytest
+
+from ehubd.config.channels import sensors
+from ehubd.field.link import Sample
+from ehubd.field.sensors import SensorHealth
+
+
+class Feed:
+    """Gives a sensor one reading a second."""
+
+    def __init__(self, site, key):
+        self.health = SensorHealth(sensors(site)[key], site.safety)
+        self.now = 0
+
+    def __call__(self, value, seconds=1):
+        for _ in range(seconds):
+            self.now += 1
+            self.health.update(Sample(value, "" if value is not None else "BadSensorFailure"), self.now)
+        return self.health.value
+
+
+@pytest.mark.parametrize("bad", [None, math.nan, math.inf, 0.0, 80.0, 31.0])
+def test_a_glitch_is_bridged_and_a_failure_is_not(nest, bad):
+    feed = Feed(nest, "dfab/zones/371")
+    feed(22.5)
+    assert feed(bad, 5) == 22.5
+    assert feed(23.0) == 23.0
+    assert feed(bad, 40) is None
+    assert feed.health.problem
+    assert feed(23.0, 290) is None
+    assert feed(23.0, 20) == 23.0
+    assert not feed.health.problem
+
+
+def test_a_plausible_zero_is_distrusted_only_after_a_jump(nest):
+    jumped, drifted = Feed(nest, "weather/ambient"), Feed(nest, "weather/ambient")
+    jumped(4.0)
+    drifted(0.1)
+    assert jumped(0.0, 3600) is None
+    assert drifted(0.0, 3600) == 0.0
+
+
+def test_a_lasting_new_level_is_accepted_in_the_end(nest):
+    feed = Feed(nest, "dfab/zones/371")
+    feed(22.5)
+    assert feed(17.0, 400) == 17.0
+
+
+def test_a_lost_link_leaves_no_stale_value_and_no_blame(nest):
+    feed = Feed(nest, "hub-1/tank")
+    feed(30.0)
+    feed.health.lose_link()
+    assert (feed.health.value, feed.health.problem) == (None, "")
+    assert feed(41.0) == 41.0
+
+
+def test_units_are_converted(nest):
+    feed = Feed(
+        nest.changed({"hubs": {"hub-1": {"demand": {"meter": {"unit": "W", "max": 150_000}}}}}),
+        "hub-1/demand",
+    )
+    assert feed(28_500) == pytest.approx(28.5)

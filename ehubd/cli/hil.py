@@ -2,6 +2,8 @@
 
 import argparse
 import asyncio
+import fnmatch
+import os
 import signal
 import sys
 from datetime import datetime
@@ -10,14 +12,20 @@ from urllib.parse import urlsplit
 
 from pydantic import ValidationError
 
-from ehubd.cli.common import add_site
+from ehubd.cli.common import add_json, add_site, print_json, print_table, require_writable
 from ehubd.clock import Clock
 from ehubd.config.channels import require_points
 from ehubd.config.opcua import OpcUa
+from ehubd.config.schema import suggest
 from ehubd.config.site import Site, load_site, site_path
 from ehubd.errors import InputError
 from ehubd.field.certificates import fingerprints, read_certificates, read_key
-from ehubd.files import read_secret
+from ehubd.files import read_secret, write_atomically
+from ehubd.telemetry.report import write_report
+from ehubd_hil.rig.safeguards import SAFEGUARDS
+from ehubd_hil.scenarios import reports
+from ehubd_hil.scenarios.runner import run_scenarios
+from ehubd_hil.scenarios.script import Scenario, load_scenarios, shipped_files
 from ehubd_hil.server import Emulator, Identity, ServerSecurity, make_identity
 
 SERVE_RECORD_SECONDS = 86400
@@ -27,6 +35,12 @@ SERVE_RECORD_SECONDS = 86400
 def _seed(text: str) -> int:
     if not text.isdecimal():
         raise argparse.ArgumentTypeError(f"expected a whole number from 0 up, not {text}")
+    return int(text)
+
+
+def _jobs(text: str) -> int:
+    if not text.isdecimal() or not 1 <= int(text) <= 256:
+        raise argparse.ArgumentTypeError(f"expected a whole number from 1 to 256, not {text}")
     return int(text)
 
 
@@ -66,12 +80,81 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the server's certificate and key, for a site with security (default: new ones)",
     )
 
+    test = actions.add_parser("test", help="run the commissioning scenarios against the real daemon")
+    add_site(test)
+    test.add_argument(
+        "--scenario", action="append", metavar="NAME", help="run only these; * matches any text"
+    )
+    test.add_argument("--file", action="append", type=Path, help="run this file's scenarios, not the shipped")
+    test.add_argument("--list", action="store_true", help="list the scenarios, and run none")
+    test.add_argument("--seed", type=_seed, default=0, help="of the plant and its weather (default: 0)")
+    test.add_argument("--jobs", type=_jobs, metavar="N", help="scenarios at a time (default: one a core)")
+    test.add_argument(
+        "--report", type=Path, default=Path("hil-report.html"), metavar="FILE", help="(default: %(default)s)"
+    )
+    test.add_argument("--junit", type=Path, metavar="FILE", help="(default: the report's name with .xml)")
+    test.add_argument(
+        "--without",
+        action="append",
+        default=[],
+        choices=SAFEGUARDS,
+        metavar="SAFEGUARD",
+        help="break a safeguard on purpose, to see a scenario fail: %(choices)s",
+    )
+    add_json(test)
+
 
 def run(args: argparse.Namespace) -> int:
     site = load_site(args.site)
     require_points(site, site_path(args.site))
+    if args.action == "test":
+        return _test(site, args)
     asyncio.run(_serve(site, args))
     return 0
+
+
+def _chosen(site: Site, args: argparse.Namespace) -> dict[str, Scenario]:
+    scenarios = load_scenarios(site, args.file or shipped_files())
+    names: set[str] = set()
+    for pattern in args.scenario or ["*"]:
+        if not (found := [pattern] if pattern in scenarios else fnmatch.filter(scenarios, pattern)):
+            raise InputError(f"there is no scenario {pattern!r}; {suggest(pattern, list(scenarios))}")
+        names.update(found)
+    return {name: scenario for name, scenario in scenarios.items() if name in names}
+
+
+def _test(site: Site, args: argparse.Namespace) -> int:
+    scenarios = _chosen(site, args)
+    if args.list:
+        if args.json:
+            print_json({"scenarios": [{"name": name, "about": s.about} for name, s in scenarios.items()]})
+        else:
+            print_table([(name, scenario.about) for name, scenario in scenarios.items()], left=2)
+        return 0
+    require_writable(args.report)
+    require_writable(junit := args.junit or args.report.with_suffix(".xml"))
+    inputs = [site_path(args.site), *(args.file or ())]
+    if junit.resolve() == args.report.resolve() or {junit.resolve(), args.report.resolve()} & {
+        p.resolve() for p in inputs
+    }:
+        raise InputError("--report and --junit must name two files, and no site or scenario file")
+    by_name, width = {}, max(map(len, scenarios))
+    for result in run_scenarios(site, scenarios, args.seed, args.without, args.jobs or os.cpu_count() or 1):
+        by_name[result.name] = result
+        word = "skip" if result.skipped else "pass" if result.passed else "FAIL"
+        line = f"{word}  {result.name:{width}}  {result.seconds:5.1f} s  {reports.why(result)}"
+        print(line.rstrip(), file=sys.stderr if args.json else sys.stdout, flush=True)
+    results = [by_name[name] for name in scenarios]
+    write_atomically(junit, reports.as_junit(site, results))
+    write_report(args.report, reports.as_report(site, results, args.without))
+    for warning in reports.warnings(site):
+        print(warning, file=sys.stderr)
+    if args.json:
+        print_json(reports.as_json(site, results))
+    else:
+        total = ", ".join(f"{count} {word}" for word, count in reports.counts(results).items())
+        print(f"{total}. Reports: {args.report} and {junit}")
+    return 0 if all(result.passed for result in results) else 1
 
 
 def _server_security(opcua: OpcUa, args: argparse.Namespace) -> ServerSecurity | None:

@@ -55,7 +55,7 @@ class Hubs:
         self.running: Flags = np.zeros(len(hubs), bool)
         self.seconds_since_switch = np.full(len(hubs), np.inf)
         self.tripped: Flags = np.zeros(len(hubs), bool)
-        self.demand_factor = np.ones(len(hubs))
+        self.extra_demand_kw = np.zeros(len(hubs))
         self._warmth = np.zeros(len(hubs))
 
     def switch(self, heat_pump_kw: Floats, boiler_kw: Floats) -> Flags:
@@ -73,7 +73,7 @@ class Hubs:
     def serve(self, demand_kw: Floats) -> None:
         """Serve as much of the uncontrolled demand as each tank's temperature allows."""
         share = np.minimum(np.maximum(1 + (self.tank_c - self.min_c) / RETURN_BELOW_MIN_K, 0), 1)
-        self.demand_kw = demand_kw * self.demand_factor * share
+        self.demand_kw = (demand_kw + self.extra_demand_kw) * share
 
     def step(self, seconds: float, drawn_kw: Floats, ambient_c: float, borehole_c: float) -> None:
         """Advance by at most a minute."""

@@ -72,6 +72,8 @@ class Plant:
         self._override_c = np.full(len(layout.zones), np.nan)
         self.stuck = np.zeros(len(valves), bool)
         """Valves that stay where they are."""
+        self.strain_seconds = np.zeros(len(valves))
+        """How long each valve has been stuck while it was told to be elsewhere."""
 
         low_c, high_c = self._day.min_c[minute], self._day.max_c[minute]
         place = floats(generator(seed, "start", *zone).uniform(0.2, 0.6) for zone in layout.zones)
@@ -202,7 +204,10 @@ class Plant:
         """Move the valves at their own speed, and return their mean openings over the step."""
         reach = seconds / self._travel_seconds
         stroke = np.minimum(np.maximum(target, 0), 1) - self.opening
-        stroke = np.minimum(np.maximum(stroke, -reach), reach) * ~self.stuck
+        if self.stuck.any():
+            self.strain_seconds += seconds * (self.stuck & (stroke != 0))
+            stroke[self.stuck] = 0
+        stroke = np.minimum(np.maximum(stroke, -reach), reach)
         self.opening = self.opening + stroke
         return self.opening - stroke * np.abs(stroke) / (2 * reach)
 

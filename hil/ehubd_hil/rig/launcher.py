@@ -10,9 +10,10 @@ from pathlib import Path
 from ehubd.clock import Clock
 from ehubd.daemon.service import Daemon
 from ehubd.errors import InputError, RunError
-from ehubd.planning.worker import Worker
 from ehubd.telemetry.logs import configure_logging
 from ehubd_hil.rig.clock import Follower
+from ehubd_hil.rig.sabotage import SabotagedWorker
+from ehubd_hil.rig.safeguards import break_safeguards
 
 
 def launch(work: Callable[[Path, Clock], Awaitable[None]]) -> int:
@@ -23,6 +24,7 @@ def launch(work: Callable[[Path, Clock], Awaitable[None]]) -> int:
         await work(Path(sys.argv[1]), clock)
 
     configure_logging()
+    break_safeguards()
     try:
         asyncio.run(follow())
     except (InputError, RunError) as error:
@@ -32,7 +34,7 @@ def launch(work: Callable[[Path, Clock], Awaitable[None]]) -> int:
 
 
 async def _daemon(path: Path, clock: Clock) -> None:
-    await Daemon(path, clock=clock, planner=lambda *_: Worker("ehubd_hil.rig.sabotage:plan")).run()
+    await Daemon(path, clock=clock, planner=lambda *_: SabotagedWorker()).run()
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import asyncio
 import json
 import signal
 import socket
+import sys
 import tempfile
 from collections.abc import Mapping
 from contextlib import AsyncExitStack
@@ -34,7 +35,17 @@ def free_port() -> int:
         return int(probe.getsockname()[1])
 
 
-def on_the_rig(site: Site, folder: Path, pass_seconds: float) -> Site:
+def _reserve_port(holder: socket.socket) -> int:
+    """Take a loopback port that the emulator can listen on, and that nothing else gets while it is down."""
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    holder.bind(("127.0.0.1", 0))
+    port: int = holder.getsockname()[1]
+    if sys.platform != "linux":  # elsewhere the holder would keep the emulator out too
+        holder.close()
+    return port
+
+
+def on_the_rig(site: Site, folder: Path, pass_seconds: float, port: int | None = None) -> Site:
     """Return the site, active, cut off from all that is real, and with its fast timing stretched."""
     require_points(site, site.name)
     assert site.opcua
@@ -45,7 +56,7 @@ def on_the_rig(site: Site, folder: Path, pass_seconds: float) -> Site:
         {
             "mode": "active",
             "state_dir": str(folder / "state"),
-            "opcua": {"endpoint": f"opc.tcp://127.0.0.1:{free_port()}", "security": None},
+            "opcua": {"endpoint": f"opc.tcp://127.0.0.1:{port or free_port()}", "security": None},
             "monitoring": {"host": "127.0.0.1", "port": 0},
             "network": None,
             "forecast": None,
@@ -75,7 +86,8 @@ class Rig:
         self._undo = AsyncExitStack()
         self.folder = Path(self._undo.enter_context(tempfile.TemporaryDirectory(prefix="ehubd-rig-")))
         self.site_file = self.folder / "site.yaml"
-        self.site = on_the_rig(site, self.folder, pass_seconds)
+        port = _reserve_port(self._undo.enter_context(socket.socket()))
+        self.site = on_the_rig(site, self.folder, pass_seconds, port)
         self.change_site(changes or {})
         self.start = start or default_start(site)
         self.clock = Keeper(self.start - timedelta(seconds=self.site.control.budget_seconds) - WARM_UP)
@@ -121,9 +133,14 @@ class Rig:
     def sabotage(self, name: str, on: bool = True) -> None:
         """Switch a failure inside the daemon's processes on or off; see the module `sabotage`."""
         if on:
+            (self._sabotage / (name + sabotage.MARK)).unlink(missing_ok=True)
             (self._sabotage / name).touch()
         else:
             (self._sabotage / name).unlink(missing_ok=True)
+
+    def sabotage_bit(self, name: str) -> bool:
+        """Say whether a failure has happened since it was switched on."""
+        return (self._sabotage / (name + sabotage.MARK)).exists()
 
     async def status(self, site: Site | None = None) -> Status | None:
         """Ask the daemon for its status; None if none runs."""

@@ -4,6 +4,7 @@ import math
 import os
 import signal
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,11 @@ from ehubd import planning
 from ehubd.config.site import Site
 from ehubd.model.plan import Plan
 from ehubd.model.snapshot import Snapshot
+from ehubd.planning.worker import Job, Worker
 
 FOLDER_VARIABLE = "EHUBD_RIG_SABOTAGE"
+MARK = ".struck"
+HANG_SECONDS = 3
 
 
 def is_on(name: str) -> bool:
@@ -20,14 +24,32 @@ def is_on(name: str) -> bool:
     return Path(os.environ[FOLDER_VARIABLE], name).exists()
 
 
+def _strikes(name: str) -> bool:
+    """Say whether a failure is on, and if so leave a mark that it happened."""
+    if on := is_on(name):
+        Path(os.environ[FOLDER_VARIABLE], name + MARK).touch()
+    return on
+
+
+class SabotagedWorker(Worker):
+    """The daemon's own worker, around `plan`. A hang cannot be skipped, so it gets a short deadline."""
+
+    def __init__(self) -> None:
+        super().__init__(f"{__name__}:plan")
+
+    async def plan(self, job: Job) -> Plan:
+        hangs = is_on("solver-hang")
+        return await super().plan(replace(job, seconds=min(job.seconds, HANG_SECONDS)) if hangs else job)
+
+
 def plan(site: Site, snapshot: Snapshot, **options: Any) -> Plan:
     """Plan as the daemon does, unless the solver is to crash, hang or return NaN."""
-    if is_on("solver-crash"):
+    if _strikes("solver-crash"):
         os.kill(os.getpid(), signal.SIGKILL)
-    while is_on("solver-hang"):
+    while _strikes("solver-hang"):
         time.sleep(3600)
     result = planning.plan(site, snapshot, **options)
-    if is_on("solver-nan"):
+    if _strikes("solver-nan"):
         spoilt = {"heat_pump_kw": (math.nan,) * site.control.horizon_steps}
         return result.model_copy(
             update={"hubs": {n: hub.model_copy(update=spoilt) for n, hub in result.hubs.items()}}

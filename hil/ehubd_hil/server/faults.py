@@ -3,6 +3,7 @@
 import asyncio
 import math
 from collections import Counter
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -44,6 +45,8 @@ class Faults:
     """Actuator keys and purposes whose writes are refused, while the rest of the call is applied."""
     unanswered_writes: int = 0
     """So many of the next write calls are applied but never answered."""
+    during_next_write: Callable[[], Awaitable[None]] | None = None
+    """Runs between the arrival of a write call and its answer."""
     answering: asyncio.Event = field(default_factory=_set_event)
     """While this is clear the server accepts connections and answers no read, write or login."""
     refuse_timestamps: bool = False

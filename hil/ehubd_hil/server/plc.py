@@ -33,6 +33,8 @@ class Channel:
     acknowledge: bool = False
     manual: bool = False
     """An operator has switched it to local control, so no request is answered."""
+    denied: bool = False
+    """A request has met the present, or else the last, spell of local control."""
     alive_until: float = -math.inf
     answer_at: float = math.inf
 
@@ -47,12 +49,19 @@ class Channel:
         return self.output.actuator.setpoint.from_server(self.setpoint) if self.enable else 0.0
 
     @property
+    def at_rest(self) -> bool:
+        """There is no request, and the setpoint holds the neutral or safe value."""
+        actuator = self.output.actuator
+        held = (self.command, actuator.setpoint.from_server(self.setpoint))
+        return not self.request and all(math.isclose(v, actuator.released_value, abs_tol=1e-3) for v in held)
+
+    @property
     def due(self) -> float:
         """When it next changes by itself."""
         return self.alive_until if self.acknowledge else self.answer_at
 
 
-def _at_rest(output: Output) -> Channel:
+def _new_channel(output: Output) -> Channel:
     value = output.actuator.released_value
     enable = value > 0 or "enable" not in output.nodes()
     return Channel(output, output.actuator.setpoint.to_server(value), enable)
@@ -65,7 +74,7 @@ class Plc:
         self.plant, self._clock = plant, clock
         self._offset = plant.seconds - clock.monotonic()
         self._settings = plant.site.emulator
-        self.channels = {key: _at_rest(output) for key, output in outputs(plant.site).items()}
+        self.channels = {key: _new_channel(output) for key, output in outputs(plant.site).items()}
         self.handovers: list[Handover] = []
         for channel in self.channels.values():
             self._drive(channel)
@@ -98,10 +107,12 @@ class Plc:
     def set_manual(self, key: str, manual: bool) -> None:
         """Switch an actuator to local control, as an operator would, or back to automatic."""
         self.catch_up()
-        self.channels[key].manual = manual
-        self._review(self.channels[key])
+        channel = self.channels[key]
+        channel.manual, channel.denied = manual, channel.denied and not manual
+        self._review(channel)
 
     def _review(self, channel: Channel) -> None:
+        channel.denied |= channel.manual and channel.request
         if channel.manual or not channel.request:
             channel.answer_at = math.inf
             if channel.acknowledge:

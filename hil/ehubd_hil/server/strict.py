@@ -98,6 +98,9 @@ class _Session(InternalSession):
         results = [
             server.image.write(server.registers.get(item.NodeId), item) for item in params.NodesToWrite
         ]
+        if interruption := server.faults.during_next_write:
+            server.faults.during_next_write = None
+            await interruption()
         if server.faults.unanswered_writes > 0:
             server.faults.unanswered_writes -= 1
             server.faults.bites["unanswered", ""] += 1

@@ -1,0 +1,141 @@
+"""Faults of the daemon's own processes and of its machine."""
+
+import asyncio
+import resource
+import signal
+from contextlib import suppress
+from typing import Literal
+
+from ehubd.config.points import ThermostatValve
+from ehubd_hil.scenarios.expectations import Expect
+from ehubd_hil.scenarios.judge import verdict
+from ehubd_hil.scenarios.script import Action, action
+from ehubd_hil.scenarios.session import Session
+from ehubd_hil.scenarios.terms import NotApplicable, duration
+
+ANSWER_DELAY_SECONDS = 0.3
+"""Real time in which a signal reaches a daemon that is waiting for the answer to a write."""
+_RESUMED = Expect(plc=("nothing",), source="plan", within=duration("3 passes + 1 min"))
+
+
+@action("break_solver")
+class BreakSolver(Action):
+    """Make every solve crash, hang or return NaN."""
+
+    how: Literal["crash", "hang", "nan"]
+
+    async def run(self, session: Session) -> None:
+        name, rig = f"solver-{self.how}", session.rig
+        rig.sabotage(name)
+        session.inject(
+            f"solver {self.how}", lambda: rig.sabotage_bit(name), lambda: rig.sabotage(name, False)
+        )
+
+
+@action("signal")
+class Signal(Action):
+    """Send the daemon a signal. `mend` starts it again, as systemd would, or lets it continue."""
+
+    name: Literal["SIGTERM", "SIGKILL", "SIGSTOP"]
+    in_mid_write: bool = False
+
+    async def run(self, session: Session) -> None:
+        daemon, number = session.running_daemon(), signal.Signals[self.name]
+        held = any(session.daemon_has(key) for key in session.emulator.plc.channels)
+        if self.in_mid_write:
+            await self._interrupt_write(session, number)
+        else:
+            daemon.signal(number)
+        if number == signal.SIGSTOP:
+            session.inject(self.name, lambda: held, lambda: daemon.signal(signal.SIGCONT))
+            await session.tick(0)
+            return
+        code = await session.daemon_ended(number)
+        expected = 0 if number == signal.SIGTERM else -number
+        session.require(f"{self.name} ends the daemon", "" if code == expected else f"exit status {code}")
+        session.inject(self.name, lambda: held, session.start_daemon)
+
+    async def _interrupt_write(self, session: Session, number: signal.Signals) -> None:
+        daemon, sent = session.running_daemon(), asyncio.Event()
+
+        async def interrupt() -> None:
+            daemon.signal(number)
+            sent.set()
+            await asyncio.sleep(ANSWER_DELAY_SECONDS)
+
+        session.emulator.faults.during_next_write = interrupt
+        running = asyncio.create_task(session.rig.run(2 * session.site.control.step.total_seconds()))
+        waits = [running, asyncio.create_task(sent.wait())]
+        await asyncio.wait(waits, return_when=asyncio.FIRST_COMPLETED)
+        for wait in waits:
+            wait.cancel()
+        session.require(f"{self.name} arrives in mid-write", "" if sent.is_set() else "nothing was written")
+
+
+@action("restart_daemon")
+class RestartDaemon(Action):
+    """End the daemon and start it at once. It must go on with the step in force, with the same commands."""
+
+    signal: Literal["SIGTERM", "SIGKILL"] = "SIGKILL"
+
+    async def run(self, session: Session) -> None:
+        plc, status = session.emulator.plc, session.status
+        planned = status.last_cycle.commands if status and status.last_cycle else {}
+        before = {key: channel.command for key, channel in plc.channels.items()}
+        handovers, switches = len(plc.handovers), len(session.plant.recording().switches)
+        await session.end_daemon(signal.Signals[self.signal])
+        session.start_daemon()
+        await _RESUMED.run(session, "the step in force is resumed")
+        assert session.status
+        bumps = []
+        for key, channel in plc.channels.items():
+            pulsed = isinstance(channel.output.actuator, ThermostatValve)
+            guarded = "corrected" in session.status.actuators[key].reason
+            # A heat pump that waited for its minimum time may have reached its planned power meanwhile.
+            allowed = [before[key], *([planned.get(key, 0)] if channel.output.role == "heat_pump" else [])]
+            if not (pulsed or guarded or any(abs(channel.command - value) < 1e-3 for value in allowed)):
+                bumps.append(f"{key} went from {before[key]:g} to {channel.command:g}")
+        if self.signal == "SIGKILL":
+            bumps += [
+                f"{h.key} went back to the PLC" for h in plc.handovers[handovers:] if not h.acknowledged
+            ]
+            hubs = [switch.hub for switch in session.plant.recording().switches[switches:]]
+            bumps += [f"the heat pump of {hub} switched twice" for hub in set(hubs) if hubs.count(hub) > 1]
+        session.require("no bump", verdict("", bumps).detail)
+
+
+@action("second_daemon")
+class SecondDaemon(Action):
+    """Start another daemon on the same site. It must refuse to run."""
+
+    async def run(self, session: Session) -> None:
+        session.running_daemon()
+        second = session.rig.spawn()
+        ended = not await session.until(lambda: "runs" if second.returncode is None else "", 120)
+        if not ended:
+            with suppress(TimeoutError):  # its clock is gone a moment before its process
+                await second.wait(2)
+        refused = second.returncode == 1 and "already" in second.last_words()
+        problem = "it runs" if second.returncode is None else f"exit status {second.returncode}"
+        session.require("a second daemon is refused", "" if refused else problem)
+
+
+@action("fill_disk")
+class FillDisk(Action):
+    """Make every write of the daemon to a file fail: to its journal, its caches and its log."""
+
+    async def run(self, session: Session) -> None:
+        if not hasattr(resource, "prlimit"):
+            raise NotApplicable("limiting another process's files needs Linux")
+        daemon = session.running_daemon()
+        limits = resource.prlimit(daemon.pid, resource.RLIMIT_FSIZE)
+        resource.prlimit(daemon.pid, resource.RLIMIT_FSIZE, (0, limits[1]))
+
+        def free() -> None:
+            if daemon.returncode is None:
+                resource.prlimit(daemon.pid, resource.RLIMIT_FSIZE, limits)
+
+        def noticed() -> bool:
+            return session.status is not None and any(f.kind == "journal" for f in session.status.faults)
+
+        session.inject("disk full", noticed, free)

@@ -1,0 +1,226 @@
+"""Steps that wait, and steps that say what must be true."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from ehubd.config.points import listed
+from ehubd.config.schema import Invalid, Name
+from ehubd.model.status import Source
+from ehubd_hil.scenarios.judge import verdict
+from ehubd_hil.scenarios.script import Action, action
+from ehubd_hil.scenarios.session import Session
+from ehubd_hil.scenarios.terms import (
+    Actuators,
+    Points,
+    Sensors,
+    Span,
+    actuator_keys,
+    any_keys,
+    duration,
+    sensor_keys,
+)
+
+READING_ERROR_K = 1.5
+WARMER_K = 0.2
+FLAT_OUT = 0.95
+FaultKind = Literal[
+    "link", "sensor", "limit", "actuator", "planner", "forecast", "journal", "certificate", "network"
+]
+
+
+@action("wait")
+class Wait(Action):
+    """Let time pass."""
+
+    duration: Span
+
+    async def run(self, session: Session) -> None:
+        await session.wait(self.duration.seconds(session.site))
+
+
+@action("wait_for_cycle")
+class WaitForCycle(Action):
+    """Let time pass until shortly before the next cycle reads its sensors."""
+
+    ahead: Span = duration("10 s")
+
+    async def run(self, session: Session) -> None:
+        control = session.site.control
+        lead = control.budget_seconds + self.ahead.seconds(session.site)
+        await session.wait(-(session.rig.clock.now().timestamp() + lead) % control.step.total_seconds())
+
+
+@action("mend")
+class Mend(Action):
+    """End every fault."""
+
+    async def run(self, session: Session) -> None:
+        await session.mend()
+
+
+def true_temperatures_c(session: Session) -> dict[str, float]:
+    """Return every zone's and tank's temperature, by its sensor's key."""
+    plant = session.plant
+    keys = plant.places("zone") + plant.places("tank")
+    return dict(zip(keys, [*plant.rooms.air_c, *plant.hubs.tank_c], strict=True))
+
+
+@action("expect")
+class Expect(Action):
+    """All that is given must be true at once, `within` some time, and stay true `for` some more."""
+
+    plc: Actuators | None = None
+    """Exactly these are with the PLC, and all others with the daemon."""
+    either: Actuators = ()
+    """Exempt from `plc`."""
+    source: Source | None = None
+    fault: FaultKind | None = None
+    on: Points = ()
+    no_fault: Annotated[tuple[FaultKind, ...], BeforeValidator(listed)] = ()
+    at_rest: Actuators = ()
+    flat_out: Actuators = ()
+    warmer: Sensors = ()
+    true_readings: Sensors = ()
+    """The last cycle took no false temperature from these."""
+    fresh_plans: int = Field(0, ge=0, le=10_000)
+    within: Span = duration("0 s")
+    hold: Span = Field(duration("0 s"), alias="for")
+
+    @model_validator(mode="after")
+    def _expects_something(self) -> Self:
+        if self.on and not self.fault:
+            raise Invalid("needs `fault` beside it", "on")
+        if not self._conditions():
+            raise ValueError("expects nothing; give for instance plc, source or fault")
+        return self
+
+    def _conditions(self) -> list[str]:
+        given = [(name, value) for name, value in self if value and name not in ("within", "hold", "either")]
+        return [f"{name}: {', '.join(v) if isinstance(v, tuple) else v}" for name, v in given]
+
+    async def run(self, session: Session, name: str = "") -> None:
+        began, site = session.seconds, session.site
+        plans_before, before_c = session.fresh_plans, true_temperatures_c(session)
+
+        def problem() -> str:
+            found = [*self._control(session), *self._report(session), *self._plant(session, before_c)]
+            if (made := session.fresh_plans - plans_before) < self.fresh_plans:
+                found.append(f"there were {made} fresh plans")
+            return verdict("", found).detail
+
+        found = await session.until(problem, self.within.seconds(site))
+        took = f"after {(session.seconds - began) / 60:.1f} min"
+        if not found and self.hold.seconds(site):
+            await session.until(lambda: "" if problem() else "holds", self.hold.seconds(site))
+            found = problem()
+        times = [
+            f"{word} {span.text}"
+            for word, span in (("within", self.within), ("for", self.hold))
+            if span.seconds(site)
+        ]
+        name = name or "; ".join(self._conditions() + times)
+        session.require(name, found and f"{session.judge.when(session.seconds)}: {found}", took)
+
+    def _control(self, session: Session) -> Iterator[str]:
+        site, channels = session.site, session.emulator.plc.channels
+        if self.plc is not None:
+            released, exempt = actuator_keys(site, self.plc), actuator_keys(site, self.either)
+            for key in (key for key in channels if key not in exempt):
+                has, said = session.daemon_has(key), session.status and session.status.actuators.get(key)
+                if has == (key in released) or (has is None and key not in released):
+                    yield f"{key} is with the {'daemon' if has else 'PLC'}" + (
+                        f" ({said.reason})" if said else ""
+                    )
+        yield from (
+            f"{k} is not at rest" for k in actuator_keys(site, self.at_rest) if not channels[k].at_rest
+        )
+
+    def _report(self, session: Session) -> Iterator[str]:
+        if (status := session.status) is None:
+            if self.source or self.fault or self.no_fault or self.true_readings:
+                yield "the daemon does not answer"
+            return
+        if self.source not in (None, status.source):
+            yield f"the source is {status.source}"
+        subjects = {fault.subject for fault in status.faults if fault.kind == self.fault}
+        if self.fault and not subjects:
+            yield f"there is no {self.fault} fault"
+        yield from (
+            f"there is no {self.fault} fault on {k}"
+            for k in any_keys(session.site, self.on)
+            if k not in subjects
+        )
+        yield from (
+            f"{f.kind} fault: {f.subject} {f.message}" for f in status.faults if f.kind in self.no_fault
+        )
+        readings, true_c = (
+            status.last_cycle.readings if status.last_cycle else {},
+            true_temperatures_c(session),
+        )
+        for key in sensor_keys(session.site, self.true_readings):
+            if key in readings and key in true_c and abs(readings[key] - true_c[key]) > READING_ERROR_K:
+                yield f"the last cycle took {key} for {readings[key]:g} °C, not {true_c[key]:.1f}"
+
+    def _plant(self, session: Session, before_c: dict[str, float]) -> Iterator[str]:
+        plant, true_c = session.plant, true_temperatures_c(session)
+        for key in sensor_keys(session.site, self.warmer):
+            if key not in true_c or true_c[key] < before_c[key] + WARMER_K:
+                yield f"{key} has not warmed"
+        hubs = plant.hubs
+        actual = np.concatenate([plant.opening, hubs.heat_pump_kw, hubs.boiler_kw])
+        full = np.concatenate([np.ones(len(plant.opening)), hubs.heat_pump_max_kw, hubs.boiler_max_kw])
+        for key in actuator_keys(session.site, self.flat_out):
+            if actual[index := plant.layout.index[key]] < FLAT_OUT * full[index]:
+                yield f"{key} is at {actual[index] / full[index]:.0%}"
+
+
+IN_CONTROL = Expect(plc=("nothing",), source="plan", within=duration("2 recoveries + 2 steps + 5 passes"))
+
+
+@action("expect_event")
+class ExpectEvent(Action):
+    """The journal must hold an event of a kind by the end."""
+
+    kind: Name
+
+    async def run(self, session: Session) -> None:
+        session.awaited_events.append(self.kind)
+
+
+@action("expect_no_writes")
+class ExpectNoWrites(Action):
+    """The server has received no write at all."""
+
+    async def run(self, session: Session) -> None:
+        count = session.judge.write_count
+        session.require("nothing is written", f"{count} writes" if count else "")
+
+
+@action("expect_regular_cycles")
+class ExpectRegularCycles(Action):
+    """So far there was one cycle a step, and each took its prices from the tariff in local time."""
+
+    async def run(self, session: Session) -> None:
+        step, times = session.site.control.step, session.cycles_seen
+        breaches = [
+            f"{after} follows {before}" for before, after in pairwise(times) if after - before != step
+        ]
+        priced = [cycle for cycle in session.rig.cycles() if cycle.snapshot]
+        for cycle in priced:
+            assert cycle.snapshot
+            minutes = np.arange(len(cycle.snapshot.price_per_kwh) * (step // timedelta(minutes=1)))
+            true = session.plant.world.price_per_kwh(cycle.time.timestamp() + 60.0 * minutes)
+            true = true.reshape(len(cycle.snapshot.price_per_kwh), -1)
+            nearest = np.clip(cycle.snapshot.price_per_kwh, true.min(axis=1), true.max(axis=1))
+            if not np.allclose(cycle.snapshot.price_per_kwh, nearest):
+                breaches.append(f"the prices of {cycle.time} are not the tariff's")
+        if len(times) < 2 or not priced:
+            breaches.append("there were too few cycles to tell")
+        session.require(
+            "one cycle a step, priced in local time", verdict("", breaches).detail, f"{len(times)} cycles"
+        )

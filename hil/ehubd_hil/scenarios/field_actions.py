@@ -1,0 +1,136 @@
+"""Faults of sensors and actuators."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field
+
+from ehubd.config.channels import OutputRole
+from ehubd.config.points import listed
+from ehubd_hil.scenarios.script import Action, action
+from ehubd_hil.scenarios.session import Session
+from ehubd_hil.scenarios.terms import Actuators, NotApplicable, Sensors, actuator_keys, sensor_keys
+from ehubd_hil.server.faults import SensorFailure, SensorFault
+
+Purpose = Literal["setpoint", "enable", "request", "watchdog"]
+STEPS_TO_START = 12
+"""How long a trip waits for its heat pump to run."""
+
+
+def indices(session: Session, targets: tuple[str, ...], *roles: OutputRole) -> dict[str, int]:
+    """Return the targets' places in the plant's layout. They must have one of the roles."""
+    keys = actuator_keys(session.site, targets)
+    for key in keys:
+        if session.emulator.plc.channels[key].output.role not in roles:
+            session.require("the step fits its target", f"{key} is no {' or '.join(roles).replace('_', ' ')}")
+    return {key: session.plant.layout.index[key] for key in keys}
+
+
+@action("break_sensor")
+class BreakSensor(Action):
+    """Make sensors fail."""
+
+    target: Sensors
+    how: SensorFailure = "bad_status"
+
+    async def run(self, session: Session) -> None:
+        keys, faults = sensor_keys(session.site, self.target), session.emulator.faults
+        faults.sensors |= {key: SensorFault(self.how) for key in keys}
+        session.inject(
+            f"{self.how.replace('_', ' ')} on {', '.join(keys)}",
+            session.counter(self.how, keys),
+            lambda: [faults.sensors.pop(key, None) for key in keys],
+        )
+
+
+@action("refuse_writes")
+class RefuseWrites(Action):
+    """Refuse writes to some nodes of actuators, and apply the rest of each call."""
+
+    target: Actuators
+    nodes: Annotated[tuple[Purpose, ...], BeforeValidator(listed)] = (
+        "setpoint",
+        "enable",
+        "request",
+        "watchdog",
+    )
+
+    async def run(self, session: Session) -> None:
+        keys, faults = actuator_keys(session.site, self.target), session.emulator.faults
+        refused = {(key, purpose) for key in keys for purpose in self.nodes}
+        faults.refused |= refused
+        session.inject(
+            f"writes to {', '.join(keys)} refused",
+            session.counter("refused", keys),
+            lambda: faults.refused.difference_update(refused),
+        )
+
+
+@action("drop_answers")
+class DropAnswers(Action):
+    """Apply the next write calls, but never answer them."""
+
+    count: int = Field(1, ge=1, le=100)
+
+    async def run(self, session: Session) -> None:
+        faults = session.emulator.faults
+        faults.unanswered_writes = self.count
+        session.inject(
+            "writes not answered",
+            session.counter("unanswered"),
+            lambda: setattr(faults, "unanswered_writes", 0),
+        )
+
+
+@action("local_control")
+class LocalControl(Action):
+    """Switch actuators to local control, so that the PLC withholds or withdraws its acknowledgement."""
+
+    target: Actuators
+
+    async def run(self, session: Session) -> None:
+        keys, plc = actuator_keys(session.site, self.target), session.emulator.plc
+        if not all(plc.channels[key].output.actuator.handshake for key in keys):
+            raise NotApplicable("the actuator has no handshake")
+        for key in keys:
+            plc.set_manual(key, True)
+        session.inject(
+            f"{', '.join(keys)} under local control",
+            lambda: all(plc.channels[key].denied for key in keys),
+            lambda: [plc.set_manual(key, False) for key in keys],
+        )
+
+
+@action("stick_valve")
+class StickValve(Action):
+    """Jam valves."""
+
+    target: Actuators
+    at: Literal["shut", "open"] = "shut"
+
+    async def run(self, session: Session) -> None:
+        plant, valves = session.plant, indices(session, self.target, "zone", "supply")
+        places, name = list(valves.values()), f"{', '.join(valves)} stuck {self.at}"
+        before = plant.strain_seconds[places]
+        session.inject(
+            name, lambda: all(plant.strain_seconds[places] > before), lambda: plant.stuck.put(places, False)
+        )
+        plant.opening[places], plant.stuck[places] = self.at == "open", True
+
+
+@action("trip_heat_pump")
+class TripHeatPump(Action):
+    """Wait until heat pumps run, then trip them."""
+
+    target: Actuators
+
+    async def run(self, session: Session) -> None:
+        plant, pumps = session.plant, indices(session, self.target, "heat_pump")
+        places = [index - plant.layout.heat_pump_part.start for index in pumps.values()]
+        if not all(session.site.hubs[plant.layout.hubs[place]].heat_pump.meter for place in places):
+            raise NotApplicable("the heat pump has no meter, so nothing can show a trip")
+        patience = STEPS_TO_START * session.site.control.step.total_seconds()
+        ran = not await session.until(lambda: "" if plant.hubs.running[places].all() else "off", patience)
+        session.inject(
+            f"{', '.join(pumps)} tripped", lambda: ran, lambda: plant.hubs.tripped.put(places, False)
+        )
+        plant.hubs.tripped[places] = True

@@ -1,0 +1,169 @@
+"""The rules that hold in every scenario, judged from the plant's side of the link."""
+
+import math
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from ehubd.config.channels import Output, key_of, outputs
+from ehubd.config.points import ThermostatValve
+from ehubd.config.site import Site
+from ehubd_hil.plant import Recording
+from ehubd_hil.plant.layout import Floats
+from ehubd_hil.server.image import Write
+
+COMMANDS = "no command out of range"
+SHORT_CYCLES = "no short cycle"
+HARD_LIMITS = "hard temperature limits kept"
+FALLBACK = "the PLC in control within its timeout whenever the daemon is not"
+
+FLOAT_ERROR = 1e-5
+"""Relative: a Float node holds about seven digits."""
+SENSOR_SLACK_K = 0.5
+"""A hard limit can be seen only through a sensor with steps of this size."""
+_FAULTS_OF_THE_SERVER = ("Good", "BadUserAccessDenied")
+
+
+@dataclass(frozen=True)
+class Check:
+    """One thing that had to be true."""
+
+    name: str
+    passed: bool
+    detail: str = ""
+
+
+def verdict(name: str, breaches: list[str], otherwise: str = "") -> Check:
+    """Pass if there are no breaches, and else name the first."""
+    more = f" (and {len(breaches) - 1} more)" if len(breaches) > 1 else ""
+    return Check(name, not breaches, breaches[0] + more if breaches else otherwise)
+
+
+class Judge:
+    """Is shown the writes, and who controls what, as a run goes on; and the recording at its end."""
+
+    def __init__(self, site: Site) -> None:
+        self._site, self._outputs = site, outputs(site)
+        self._pass_seconds = site.safety.fast_loop_seconds
+        self.write_count = 0
+        self._unsafe: list[str] = []
+        self._short_pulses: list[str] = []
+        self._late: list[str] = []
+        self._pulses: dict[str, tuple[float, float]] = {}
+        self._orphaned_at: dict[str, float] = {}
+
+    def when(self, seconds: float) -> str:
+        return f"{datetime.fromtimestamp(seconds, self._site.zone_info):%d %b %H:%M:%S}"
+
+    def see_writes(self, writes: Iterable[Write]) -> None:
+        for write in writes:
+            self.write_count += 1
+            if problem := self._objection(write):
+                self._unsafe.append(
+                    f"{self.when(write.seconds)}: the {write.purpose} of {write.key} {problem}"
+                )
+            elif write.purpose == "setpoint" and write.status == "Good":
+                self._time_pulse(write)
+
+    def _objection(self, write: Write) -> str:
+        if write.status not in _FAULTS_OF_THE_SERVER:
+            return f"was written wrongly ({write.status})"
+        if write.purpose != "setpoint":
+            return ""
+        assert isinstance(write.value, float)
+        output = self._outputs[write.key]
+        value = output.actuator.setpoint.from_server(write.value)
+        for low, high in self._ranges(output):
+            if low - (slack := FLOAT_ERROR * max(1, abs(high))) <= value <= high + slack:
+                return ""
+        return f"was set to {write.value:g} {output.actuator.setpoint.unit}"
+
+    def _ranges(self, output: Output) -> list[tuple[float, float]]:
+        """Return what an actuator may be set to, in °C, percent or kW."""
+        point = output.actuator.setpoint
+        if isinstance(output.actuator, ThermostatValve):
+            return [(point.from_server(point.min), point.from_server(point.max))]
+        if output.role in ("zone", "supply"):
+            return [(0, 100)]
+        hub = self._site.hubs[output.agent]
+        if output.role == "boiler" and hub.boiler:
+            return [(0, hub.boiler.max_electric_kw)]
+        return [(0, 0), (hub.heat_pump.min_electric_kw, hub.heat_pump.max_electric_kw)]
+
+    def _time_pulse(self, write: Write) -> None:
+        """Time each change between open and closed. A release in between ends a pulse at any time."""
+        valve = self._outputs[write.key].actuator
+        if not isinstance(valve, ThermostatValve) or not isinstance(write.value, float):
+            return
+        value_c = round(valve.setpoint.from_server(write.value), 2)
+        before_c, since = self._pulses.get(write.key, (math.nan, -math.inf))
+        if value_c == before_c:
+            return
+        self._pulses[write.key] = value_c, write.seconds
+        seconds = write.seconds - since
+        stroke = {before_c, value_c} == {round(valve.open_c, 2), round(valve.closed_c, 2)}
+        if stroke and seconds < valve.min_pulse_seconds - self._pass_seconds:
+            self._short_pulses.append(f"{self.when(write.seconds)}: {write.key} moved after {seconds:.0f} s")
+
+    def see_control(self, seconds: float, acknowledged: Collection[str], claimed: Collection[str]) -> None:
+        """Note which actuators the PLC leaves to the daemon, and which a live daemon says it holds."""
+        allowed = self._site.emulator.plc_timeout_seconds + 1
+        orphans = (key for key in acknowledged if key not in claimed)
+        self._orphaned_at = {key: self._orphaned_at.get(key, seconds) for key in orphans}
+        for key, since in self._orphaned_at.items():
+            if seconds - since > allowed:
+                self._late.append(f"{self.when(since)}: nobody controlled {key} for over {allowed:g} s")
+                self._orphaned_at[key] = math.inf
+
+    def checks(self, recording: Recording, may_exceed: Collection[str] = ()) -> list[Check]:
+        """Judge the run. Zones and tanks in `may_exceed` may pass a hard limit, if the PLC then has them."""
+        short = self._short_cycles(recording) + self._short_pulses
+        return [
+            verdict(COMMANDS, self._unsafe, f"{self.write_count:,} writes"),
+            verdict(SHORT_CYCLES, short, f"{len(recording.switches)} heat pump switches"),
+            verdict(HARD_LIMITS, self._broken_limits(recording, may_exceed)),
+            verdict(FALLBACK, self._late),
+        ]
+
+    def _short_cycles(self, recording: Recording) -> list[str]:
+        breaches = []
+        for switch in recording.switches:
+            pump = self._site.hubs[switch.hub].heat_pump
+            minutes = pump.min_off_minutes if switch.on else pump.min_on_minutes
+            if switch.commanded and switch.after_seconds < 60 * minutes - self._pass_seconds:
+                what = f"the heat pump of {switch.hub} was {'started' if switch.on else 'stopped'}"
+                breaches.append(f"{self.when(switch.seconds)}: {what} after {switch.after_seconds:.0f} s")
+        return breaches
+
+    def _broken_limits(self, recording: Recording, may_exceed: Collection[str]) -> list[str]:
+        site, breaches = self._site, []
+        subjects: list[tuple[str, str, Floats, tuple[float, float]]] = []
+        for (name, zone), room_c in zip(recording.zones, recording.room_c.T, strict=True):
+            key = key_of(name, "zone", zone)
+            subjects.append((key, key, room_c, site.buildings[name].zones[zone].hard_limits_c))
+        for name, tank_c in zip(recording.hubs, recording.tank_c.T, strict=True):
+            limits_c = site.hubs[name].tank.hard_limits_c
+            subjects.append((key_of(name, "tank"), key_of(name, "heat_pump"), tank_c, limits_c))
+        for key, actuator, true_c, (low_c, high_c) in subjects:
+            beyond_k = np.maximum(low_c - true_c, true_c - high_c)
+            broken = beyond_k > SENSOR_SLACK_K
+            if key in may_exceed:
+                broken &= self._held_too_long(recording, actuator, broken)
+            if broken.any():
+                worst = int(np.argmax(np.where(broken, beyond_k, -np.inf)))
+                limits = f"outside {low_c:g} to {high_c:g}"
+                breaches.append(
+                    f"{self.when(recording.seconds[worst])}: {key} was {true_c[worst]:.1f} °C, {limits}"
+                )
+        return breaches
+
+    def _held_too_long(self, recording: Recording, actuator: str, broken: np.ndarray) -> np.ndarray:
+        """Mark where the daemon has kept an actuator, beyond a hard limit, for longer than the timeout."""
+        if self._outputs[actuator].actuator.handshake is None:
+            return np.zeros_like(broken)
+        held = broken & (recording.external[:, recording.actuators.index(actuator)] > 0.5)
+        total = np.cumsum(held * recording.hours * 3600)
+        in_a_row = total - np.maximum.accumulate(np.where(held, 0, total))
+        return np.asarray(in_a_row > self._site.emulator.plc_timeout_seconds + 2 * self._pass_seconds + 60)

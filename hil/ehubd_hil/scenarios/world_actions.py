@@ -1,0 +1,148 @@
+"""What the weather, the occupants and the calendar do to a site."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ehubd.config.schema import Number, Positive
+from ehubd.files import write_atomically
+from ehubd_hil.scenarios.field_actions import indices
+from ehubd_hil.scenarios.script import Action, action
+from ehubd_hil.scenarios.session import Session
+from ehubd_hil.scenarios.terms import Actuators, Sensors, Span, sensor_keys
+
+FORECAST_HOURS = 240
+WINDOW_DROP_K = 1.0
+"""An open window has taken effect once it has cooled its room by this much."""
+
+Kelvin = Annotated[Number, Field(ge=-50, le=50)]
+
+
+@action("weather_file")
+class WeatherFile(Action):
+    """Give the daemon a weather forecast in a file. The first use must stand under `before`."""
+
+    state: Literal["good", "stale", "missing"] = "good"
+
+    async def run(self, session: Session) -> None:
+        path = session.rig.folder / "weather.csv"
+        if not session.begun:
+            session.rig.change_site({"forecast": {"weather": {"type": "file", "path": str(path)}}})
+        elif session.site.forecast.weather is None:
+            session.require("the daemon has a weather file", "add `weather_file: good` under `before`")
+
+        def write(last_hour: int) -> None:
+            world = session.plant.world
+            seconds = 3600.0 * (session.seconds // 3600 + np.arange(-12, last_hour))
+            rows = zip(
+                seconds, world.ambient_c(seconds + 1800), world.irradiance_w_m2(seconds + 1800), strict=True
+            )
+            lines = (
+                f"{datetime.fromtimestamp(t, UTC).isoformat()},{c:.1f},{sun:.0f}\n" for t, c, sun in rows
+            )
+            write_atomically(path, "time,ambient_c,irradiance_w_m2\n" + "".join(lines))
+
+        def on_persistence() -> bool:
+            weather = session.status and session.status.forecasts.get("weather")
+            return bool(weather and weather.source == "persistence")
+
+        if self.state == "missing":
+            path.unlink(missing_ok=True)
+        else:
+            write(FORECAST_HOURS if self.state == "good" else 0)
+        if self.state != "good":
+            session.inject(f"{self.state} forecast", on_persistence, lambda: write(FORECAST_HOURS))
+
+
+@action("step_clock")
+class StepClock(Action):
+    """Step the daemon's time of day, as NTP or an operator would."""
+
+    forward: Span | None = None
+    back: Span | None = None
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if (self.forward is None) == (self.back is None):
+            raise ValueError("give either forward or back")
+        return self
+
+    async def run(self, session: Session) -> None:
+        span = self.forward or self.back
+        assert span
+        clock, way = session.rig.clock, "forward" if self.forward else "back"
+        clock.step_time_of_day(span.seconds(session.site) * (1 if self.forward else -1))
+
+        def followed() -> bool:
+            lag = (clock.now() - session.status.time).total_seconds() if session.status else np.inf
+            return abs(lag) < 2 * session.site.safety.fast_loop_seconds
+
+        session.inject(f"clock {way} by {span.text}", followed)
+
+
+@action("cool")
+class Cool(Action):
+    """Set rooms, floors included, or tanks some kelvins below their band or their hard limit."""
+
+    target: Sensors
+    by_k: Kelvin = 0
+    below: Literal["band", "hard limit"] = "band"
+
+    async def run(self, session: Session) -> None:
+        site, plant, hard = session.site, session.plant, self.below == "hard limit"
+        local = datetime.fromtimestamp(session.seconds, site.zone_info)
+        rooms, tanks = plant.places("zone"), plant.places("tank")
+        for key in sensor_keys(site, self.target):
+            if key in rooms:
+                zone = plant.layout.zone_settings[index := rooms.index(key)]
+                air_c = (zone.hard_limits_c if hard else zone.band_c(local))[0] - self.by_k
+                plant.rooms.floor_c[index] += air_c - plant.rooms.air_c[index]
+                plant.rooms.air_c[index] = air_c
+            elif key in tanks:
+                tank = site.hubs[plant.layout.hubs[index := tanks.index(key)]].tank
+                plant.hubs.tank_c[index] = (tank.hard_limits_c[0] if hard else tank.min_c) - self.by_k
+            else:
+                session.require("the step fits its target", f"{key} is no zone or tank")
+
+
+@action("open_window")
+class OpenWindow(Action):
+    """Triple the heat loss of rooms."""
+
+    target: Actuators
+
+    async def run(self, session: Session) -> None:
+        rooms, zones = session.plant.rooms, indices(session, self.target, "zone")
+        places = list(zones.values())
+        before_c = rooms.air_c[places]
+        session.inject(
+            f"window open in {', '.join(zones)}",
+            lambda: all(rooms.air_c[places] < before_c - WINDOW_DROP_K),
+            lambda: rooms.window_open.put(places, 0),
+        )
+        rooms.window_open[places] = 1
+
+
+@action("overload")
+class Overload(Action):
+    """Raise the uncontrolled demand of hubs to a multiple of all the heat that they can make."""
+
+    target: Actuators
+    times_capacity: Annotated[Positive, Field(le=10)] = 1.3
+
+    async def run(self, session: Session) -> None:
+        plant, keys = session.plant, indices(session, self.target, "heat_pump", "boiler")
+        names = list(dict.fromkeys(session.emulator.plc.channels[key].output.agent for key in keys))
+        hubs, places = plant.hubs, [plant.layout.hubs.index(name) for name in names]
+        session.inject(
+            f"demand above capacity at {', '.join(names)}",
+            lambda: all(hubs.tank_c[places] < hubs.min_c[places]),
+            lambda: hubs.extra_demand_kw.put(places, 0),
+        )
+        cop = np.array([session.site.hubs[name].heat_pump.cop for name in names])
+        capacity_kw = cop * hubs.heat_pump_max_kw[places] + hubs.boiler_max_kw[places]
+        hubs.extra_demand_kw[places] = np.maximum(
+            self.times_capacity * capacity_kw - hubs.demand_kw[places], 0
+        )

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import uuid
 from pathlib import Path
 
@@ -15,6 +16,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# A letter in UTF-8, or a whole word of accents, which is how Cyrillic or Chinese looks in Windows-1252.
+_NOT_WINDOWS_1252 = re.compile(rb"[\xc2\xc3][\x80-\xbf]|[\xa1-\xff]{4}")
 
 
 def decode(data: bytes, origin: Path | str) -> str:
@@ -27,9 +30,12 @@ def decode(data: bytes, origin: Path | str) -> str:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
+        if encoding == "cp1252" and (doubt := _NOT_WINDOWS_1252.search(data)):
+            cause = "is in a mixed or unknown encoding; save it as UTF-8"
+            raise InputError(cause, file=origin, line=data.count(b"\n", 0, doubt.start()) + 1)
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError("is not text in UTF-8, UTF-16 or Windows-1252", file=origin)
+    raise InputError("is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8", file=origin)
 
 
 def read_text(path: Path, limit_bytes: int) -> str:

@@ -4,26 +4,30 @@ import argparse
 import asyncio
 import time
 from contextlib import suppress
+from pathlib import Path
 
-from ehubd.cli.common import add_json, add_site, print_json
+from ehubd.cli.common import add_json, add_site, add_state_dir, print_json
 from ehubd.config.channels import require_points
 from ehubd.config.site import Site, load_site, site_path
-from ehubd.daemon.instance import ask_daemon
-from ehubd.errors import RunError
+from ehubd.daemon import last_active
+from ehubd.daemon.instance import ask_daemon, service_folder, state_folder
+from ehubd.errors import InputError, RunError
 from ehubd.field.image import ProcessImage
 from ehubd.telemetry.logs import configure_logging
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_site(parser)
+    add_state_dir(parser)
     add_json(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    site = load_site(args.site)
-    require_points(site, site_path(args.site))
+    site, folder = _site_to_release(args)
     configure_logging("error")
     released = asyncio.run(_release(site)) if site.mode == "active" else []
+    if released:
+        last_active.forget(folder)
     if args.json:
         print_json({"site": site.name, "mode": site.mode, "released": released})
     else:
@@ -33,6 +37,22 @@ def run(args: argparse.Namespace) -> int:
             else "The site is in shadow mode: nothing was written."
         )
     return 0
+
+
+def _site_to_release(args: argparse.Namespace) -> tuple[Site, Path]:
+    """Return the site as the daemon last ran it, or else as its file is now, and its state folder."""
+    try:
+        site = load_site(args.site)
+        require_points(site, site_path(args.site))
+    except InputError:
+        folder = args.state_dir or service_folder()
+        if folder and (last := last_active.recall(folder)):
+            return last, folder
+        raise
+    folder = state_folder(site, args.state_dir)
+    last = last_active.recall(folder)
+    same_plant = last and last.opcua and site.opcua and last.opcua.endpoint == site.opcua.endpoint
+    return last if last and same_plant else site, folder
 
 
 async def _release(site: Site) -> list[str]:

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, NoReturn, TypeVar
@@ -18,6 +19,8 @@ from pydantic import (
 
 MAX_NAME_LENGTH = 200
 MAX_MAGNITUDE = 1e9
+
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 T = TypeVar("T")
 
@@ -93,7 +96,7 @@ def _number(value: Any) -> Any:
 
 
 def _name(value: str) -> str:
-    if not value.strip() or len(value) > MAX_NAME_LENGTH or not value.replace("\xa0", " ").isprintable():
+    if not value.strip() or len(value) > MAX_NAME_LENGTH or _UNPRINTABLE.search(value):
         raise ValueError(f"a name is 1 to {MAX_NAME_LENGTH} printable characters")
     return value
 

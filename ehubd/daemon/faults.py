@@ -7,6 +7,9 @@ import structlog
 from ehubd.clock import Clock
 from ehubd.model.status import Event
 
+MAX_CAUSES = 4
+"""A lasting fault is logged again for a new cause, as when a server is back but refuses the login."""
+
 log = structlog.get_logger()
 
 
@@ -17,6 +20,7 @@ class Faults:
         self._clock = clock
         self._record = record
         self._active: dict[str, dict[str, Event]] = {}
+        self._causes: dict[tuple[str, str], set[str]] = {}
 
     @property
     def active(self) -> tuple[Event, ...]:
@@ -40,10 +44,21 @@ class Faults:
                 log.warning("fault", kind=kind, subject=subject, problem=problem)
                 active[subject] = Event(time=self._clock.now(), kind=kind, subject=subject, message=problem)
                 self._record(active[subject])
+                self._causes[kind, subject] = {problem}
             elif problem and problem != active[subject].message:
                 active[subject] = active[subject].model_copy(update={"message": problem})
+                if self._is_new_cause(kind, subject, problem):
+                    log.warning("fault has another cause", kind=kind, subject=subject, problem=problem)
+                    self._record(Event(time=self._clock.now(), kind=kind, subject=subject, message=problem))
 
     def note(self, kind: str, message: str, *, warn: bool = False) -> None:
         """Log and record something that happened and is over."""
         (log.warning if warn else log.info)(message, kind=kind)
         self._record(Event(time=self._clock.now(), kind=kind, message=message))
+
+    def _is_new_cause(self, kind: str, subject: str, problem: str) -> bool:
+        causes = self._causes[kind, subject]
+        if problem in causes or len(causes) >= MAX_CAUSES:
+            return False
+        causes.add(problem)
+        return True

@@ -26,10 +26,16 @@ SYSTEM_FOLDER = Path("/var/lib/ehubd")
 ANSWER_SECONDS = 5
 
 
+def service_folder() -> Path | None:
+    """Return the state folder that systemd has made for this process, if any."""
+    folder = os.environ.get("STATE_DIRECTORY", "").partition(":")[0]
+    return Path(folder) if folder else None
+
+
 def state_folder(site: Site, given: Path | None = None) -> Path:
     """Return where the daemon keeps its journal and caches."""
-    if folder := given or site.state_dir or os.environ.get("STATE_DIRECTORY", "").partition(":")[0]:
-        return Path(folder)
+    if folder := given or site.state_dir or service_folder():
+        return folder
     base = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state")
     return base / "ehubd" / quote(site.name, safe="").replace(".", "%2E")[:200]
 

@@ -13,6 +13,7 @@ from pydantic import ValidationError
 from ehubd.clock import Clock
 from ehubd.config.channels import outputs, require_points
 from ehubd.config.site import Site, load_site
+from ehubd.daemon import last_active
 from ehubd.daemon.controller import Controller, Services, Tally
 from ehubd.daemon.faults import Faults
 from ehubd.daemon.instance import only_instance, state_folder
@@ -96,6 +97,7 @@ class Daemon:
         self._start_monitor(undo)
         self._controller = await in_thread(lambda: self._prepared(self._site))
         self._resume_from_journal()
+        await in_thread(lambda: last_active.keep(self._services.folder, self._site))
         undo.push_async_callback(self._stop)
         self._faults.note("daemon", f"started on {self._site.name} in {self._site.mode} mode")
         notify("READY=1")
@@ -111,6 +113,7 @@ class Daemon:
                 self._faults.note("daemon", f"stopped; {error}", warn=True)
                 raise
             else:
+                last_active.forget(self._services.folder)
                 self._faults.note("daemon", "stopped; the PLC is in control")
             finally:
                 self._recorder.add(None, self._controller.save())
@@ -207,6 +210,7 @@ class Daemon:
         successor.restore(self._controller.save())
         self._controller, self._site = successor, successor.site
         self._recorder.retention_days = self._site.journal.retention_days
+        await in_thread(lambda: last_active.keep(self._services.folder, self._site))
         await successor.start()
         self._faults.set("site", "")
         self._faults.note("site", f"reloaded the site file; mode is {self._site.mode}")

@@ -129,9 +129,22 @@ def test_bad_input_names_file_line_and_cause(load, old, new, line, cause):
         ("a: &a [*a]", "no finished anchor"),
         (f"{SITE}---\n{SITE}", "second YAML document"),
         (bytes(range(256)), "is not text"),
+        (f"# Küche\n{SITE}".encode() + b"# \xfc", "site.yaml:1: is in a mixed or unknown encoding"),
+        (SITE.replace("tiny", "Кухня").encode("cp1251"), "site.yaml:2: is in a mixed or unknown encoding"),
         ("just words", "expected keys and values"),
     ],
-    ids=["empty", "deep", "very deep", "aliases", "recursive", "two documents", "binary", "scalar"],
+    ids=[
+        "empty",
+        "deep",
+        "very deep",
+        "aliases",
+        "recursive",
+        "two documents",
+        "binary",
+        "mixed",
+        "cyrillic",
+        "scalar",
+    ],
 )
 def test_a_file_that_is_no_site_is_refused(load, content, cause):
     with pytest.raises(InputError, match=cause):

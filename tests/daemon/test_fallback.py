@@ -45,7 +45,9 @@ async def test_after_sigkill_the_plc_takes_over_and_release_cleans_up(nest, ehub
         await rig.run(rig.site.emulator.plc_timeout_seconds + 1)
         assert rig.emulator.controlled() == set()
         assert rig.emulator.plc.channels[ROOM].setpoint in (10, 28)
-        assert (await asyncio.to_thread(ehubd, "release", rig.site_file))[0] == 0
+        rig.site_file.write_text("broken since the daemon read it")
+        release = ("release", rig.site_file, "--state-dir", rig.site.state_dir)
+        assert (await asyncio.to_thread(ehubd, *release))[0] == 0
         assert rig.emulator.plc.channels[ROOM].setpoint == 23
         assert not any(channel.request for channel in rig.emulator.plc.channels.values())
 

@@ -26,6 +26,8 @@ from ehubd.config.channels import outputs
 from ehubd.field.certificates import encoded, read_certificates
 from ehubd.telemetry.metrics import METRICS
 
+pytestmark = pytest.mark.xdist_group("one daemon")
+
 # `ehubd`, with the time of day set to 12 s before a full minute so that the first step comes soon.
 LAUNCH = """
 import functools, sys

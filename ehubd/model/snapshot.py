@@ -77,7 +77,8 @@ class Snapshot(Section):
         for name, now in self.buildings.items():
             zones, model = site.buildings[name].zones, site.buildings[name].model
             _require_names(now.zones_c, zones, "buildings", name, "zones_c")
-            _require_names({**zones, **now.uncontrolled_kw}, zones, "buildings", name, "uncontrolled_kw")
+            for key in ("uncontrolled_kw", "margin_k"):
+                _require_names({**zones, **getattr(now, key)}, zones, "buildings", name, key)
             for key, count in (("hidden_c", len(model.hidden)), ("disturbance_k", len(model.A))):
                 if (given := len(getattr(now, key))) not in (0, count):
                     raise Invalid(f"has {given} values, but the model needs {count}", "buildings", name, key)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, AwareDatetime, Field
 
-from ehubd.config.schema import Named, Section
+from ehubd.config.schema import Named, NonNegative, Section
 
 Instant = Annotated[AwareDatetime, AfterValidator(lambda time: time.astimezone(UTC))]
 
@@ -42,6 +42,8 @@ class BuildingState(Section):
     """In the model's order. If empty, they are taken to have settled."""
     disturbance_k: tuple[float, ...] = ()
     """An estimated rise a step for each state, zones first, added like the model's offset_k. Empty: none."""
+    margin_k: Named[NonNegative] = Field(default_factory=dict)
+    """By zone, how far inside its band a plan aims, for the doubt about its temperature."""
 
 
 class State(Section):

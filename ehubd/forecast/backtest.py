@@ -17,17 +17,25 @@ Batch = tuple[Slots, Floats]
 
 def replay(conditions: Conditions, demand_kw: Floats, start: int, horizon_steps: int) -> Iterator[Batch]:
     """Forecast from each position from `start` on, and train whenever the daemon would."""
-    steps, stop = conditions.steps, len(demand_kw) - horizon_steps + 1
+    steps = conditions.steps
+    # As in the daemon, the time before the history is there, but unknown.
+    back = LOOKBACK_DAYS * steps.per_day
+    ambient_c, demand_kw = (np.append(np.full(back, np.nan), v) for v in (conditions.ambient_c, demand_kw))
+    conditions = Conditions(steps, conditions.first - back, ambient_c)
+    start, stop = start + back, len(demand_kw) - horizon_steps + 1
     model = DemandModel.untrained(0, steps, horizon_steps)
     while start < stop:
         oldest = max(0, start - history_steps(steps))
         model = model.trained(conditions.part(oldest, start), demand_kw[oldest:start])
         due = model.due_at(steps) - conditions.first
         end = min(due if due > start else start + steps.per_day, stop)
-        origins, oldest = np.arange(start, end), max(0, start - LOOKBACK_DAYS * steps.per_day)
+        origins, oldest = np.arange(start, end), start - back
         if np.isfinite(demand_kw[start : end + horizon_steps]).any():
             part = conditions.part(oldest, end + horizon_steps)
-            yield origins, model.predict(part, demand_kw[oldest : end + horizon_steps], origins - oldest)
+            yield (
+                origins - back,
+                model.predict(part, demand_kw[oldest : end + horizon_steps], origins - oldest),
+            )
         start = end
 
 

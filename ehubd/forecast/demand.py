@@ -113,6 +113,8 @@ class Demands:
         seconds, model = int(document["step_seconds"]), self._models[hub]
         if (seconds, document["horizon_steps"]) == (self._steps.seconds, len(model.coefficients)):
             model = model.restored(document["model"])
+        if seconds < 60:
+            raise ValueError("the step is shorter than a minute")
         values = {name: from_list(document[name]) for name in (DEMAND, AMBIENT.name)}
         stamps = (int(document["first_step"]) + np.arange(len(values[DEMAND]), dtype=float)) * seconds
         grid = Grid.of(Series(stamps, values, max_gap_seconds=1.5 * seconds), self._steps)

@@ -115,6 +115,8 @@ class _Redirects(urllib.request.HTTPRedirectHandler):
         self, req: urllib.request.Request, fp: Any, code: int, msg: str, headers: Any, newurl: str
     ) -> urllib.request.Request | None:
         fp.close()
+        if sum(getattr(req, "redirect_dict", {}).values()) >= self.max_repeats:
+            raise ValueError("it redirects too often")
         if urlsplit(newurl).scheme not in ("https", req.type):
             raise ValueError("it redirects to an address that is not https")
         return super().redirect_request(req, fp, code, msg, headers, newurl)

@@ -14,7 +14,7 @@ LOOKBACK_DAYS = 12
 INPUTS = 18
 SEASON_INPUTS = 2
 """The last inputs are the time of year."""
-REGRESSORS = 26
+REGRESSORS = 35
 
 _AMBIENT_HOURS = (3, 12, 24, 72)
 _ERROR_HOURS = (168, 72, 24, 12, 6, 3)
@@ -100,11 +100,12 @@ class Errors:
         self._habits = _habits(self._swings)
         levels = [trailing_mean(base, steps.count(hours)) for hours in (3, 24, 168)]
         base_habit = np.append(base - levels[1], 0)[conditions.earlier].mean(axis=0)
+        weather = conditions.inputs[:, 1 : 2 + len(_AMBIENT_HOURS)] / 5
         by_daytime = (means[-3] - day)[:, None] * conditions.clock[:, :2]
         self._at_origin = np.column_stack(
-            [*means[1:], self._habits[:, :2], by_daytime, *levels, base_habit, np.ones(len(day))]
+            [*means[1:], self._habits[:, :2], by_daytime, *levels, base_habit, weather, np.ones(len(day))]
         )
-        self._at_target = np.column_stack([base, levels[1], base_habit])
+        self._at_target = np.column_stack([base, levels[1], base_habit, weather])
 
     def regressors(self, origins: Slots, targets: Slots) -> Floats:
         """Return a row for each pair of positions, from nothing but the errors before its origin."""
@@ -113,8 +114,7 @@ class Errors:
             seen = self._conditions.earlier[:, targets[far]] < origins[far]
             habits[far] = _habits(np.where(seen, self._swings[:, targets[far]], np.nan))
         rise = self._base[targets] - self._base[last]
-        warming = (self._conditions.held_c[targets] - self._conditions.held_c[last]) / 50
-        return np.column_stack([self._at_origin[last], habits, self._at_target[targets], rise, warming])
+        return np.column_stack([self._at_origin[last], habits, self._at_target[targets], rise])
 
 
 def _habits(swings: Floats) -> Floats:
@@ -133,5 +133,5 @@ def usual_coefficients(lead_hours: Floats) -> Floats:
     result = np.zeros((len(lead_hours), REGRESSORS))
     result[:, windows - 1] = kept = 0.9 * np.exp(-lead_hours / 4)
     result[:, _ERROR_HOURS.index(24)] = 1 - kept
-    result[:, windows], result[:, windows + 9] = -habit * kept, habit
+    result[:, windows], result[:, windows + 14] = -habit * kept, habit
     return result

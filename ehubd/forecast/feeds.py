@@ -1,5 +1,6 @@
 """Keep the last good data of a file or a web service, and know their age and what went wrong."""
 
+import os
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -96,6 +97,7 @@ class FileFeed(Feed):
         self._good_at = 0.0
 
     def check(self) -> None:
+        self._stat()
         self._read()
 
     def refresh(self, now: datetime) -> None:
@@ -107,13 +109,17 @@ class FileFeed(Feed):
             if not self._lasting and abs(now.timestamp() - self._good_at) > FILE_GRACE_SECONDS:
                 self.issue = None
 
-    def _read_if_changed(self, now: datetime) -> None:
+    def _stat(self) -> os.stat_result:
         try:
             stat = self._path.stat()
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}", file=self._path) from None
         if not self._path.is_file():  # a pipe could block for ever
             raise InputError("is not a regular file", file=self._path)
+        return stat
+
+    def _read_if_changed(self, now: datetime) -> None:
+        stat = self._stat()
         if (mark := (stat.st_ino, stat.st_mtime_ns, stat.st_ctime_ns, stat.st_size)) != self._seen:
             # The file system keeps the machine's time, which an emulated run does not follow.
             age_seconds = max(0.0, time.time() - stat.st_mtime)

@@ -9,9 +9,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ehubd.config.schema import MAX_MAGNITUDE, FrozenDict, suggest
+from ehubd.config.schema import MAX_MAGNITUDE, FrozenDict
 from ehubd.config.site import Site
-from ehubd.errors import InputError
 from ehubd.forecast.demand import DEMAND, Demands
 from ehubd.forecast.demand_model import history_steps
 from ehubd.forecast.grid import Steps, latest
@@ -66,10 +65,6 @@ class Forecaster:
 
     def check(self) -> None:
         """Raise InputError if a configured local file cannot be read. The network is not used."""
-        for name in sorted(self._site.forecast.demand.keys() - self._site.hubs.keys()):
-            raise InputError(
-                f"forecast.demand: there is no hub {name!r}; {suggest(name, list(self._site.hubs))}"
-            )
         for feed in self._feeds:
             feed.check()
 

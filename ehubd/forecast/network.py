@@ -7,7 +7,7 @@ import numpy as np
 from ehubd.timeseries.series import Floats
 
 HIDDEN = 24
-_BATCH = 128
+_BATCH = 256
 _RATE = 0.01
 
 

@@ -86,7 +86,8 @@ def building(
     for constant in (model.offset_k, now.disturbance_k):
         drift = drift + (constant or 0.0)
     low, high = comfort_bands_c(site, settings, snapshot.time)
-    inset = np.minimum(weights.comfort_margin_k, (high - low) / 2)
+    margin_k = [max(weights.comfort_margin_k, now.margin_k.get(name, 0.0)) for name in settings.zones]
+    inset = np.minimum(margin_k, (high - low) / 2)
     released = [name in now.uncontrolled_kw for name in settings.zones]
     store = Store(
         start=np.array(start, float),

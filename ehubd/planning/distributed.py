@@ -17,8 +17,8 @@ from ehubd.planning.penalties import Penalties
 from ehubd.planning.protocol import Link, Negotiation, Stage, Start
 
 OVER_RELAXATION = 1.6
-ROUGH = 0.025
-FINE = 0.005
+ROUGH = 0.02
+FINE = 0.004
 """Residuals, as shares of a link's flow and price, at which stages 1 and 2 take links to agree."""
 RELAXED_ROUNDS = 40
 FIXED_ROUNDS = 100
@@ -69,7 +69,7 @@ class _Admm:
         self.market, self.penalties = market, penalties
 
     def settle(self, stage: Stage, tolerance: float, limit: int) -> Talk[bool]:
-        """Iterate until both residuals are small on every link; tell whether they are."""
+        """Iterate until both residuals are small; tell whether they are."""
         market, penalties, anderson = self.market, self.penalties, Anderson()
         for index in range(limit):
             if market.late:

@@ -19,6 +19,8 @@ from ehubd.planning.statement import Agent, Side
 
 BATCH_BYTES = 16e6
 """The size of a batch's matrices, which bounds the memory for intermediate results."""
+BATCH_AGENTS = {"hubs": 40, "buildings": 200}
+"""Larger batches no longer fit the processor's cache."""
 SIDES: tuple[Side, Side] = ("hubs", "buildings")
 
 
@@ -106,6 +108,6 @@ def _grouped(agents: Sequence[Agent]) -> list[list[Agent]]:
     groups = []
     for group in alike.values():
         side = (len(group[0].inputs) + 1) * len(group[0].demand_kw)
-        size = max(1, int(BATCH_BYTES / (8 * side**2)))
+        size = max(1, min(int(BATCH_BYTES / (8 * side**2)), BATCH_AGENTS[group[0].side]))
         groups += [group[first : first + size] for first in range(0, len(group), size)]
     return groups

@@ -37,8 +37,12 @@ class Penalties:
         return STIFFNESS * self._price / self._flow_kw
 
     def residual(self, mismatch_kw: Floats, moved_kw: Floats) -> float:
-        """Return the worst disagreement on a flow or a price, as a share of that link's own."""
-        return float(np.abs(self._residuals(mismatch_kw, moved_kw)).max(initial=0))
+        """Return the root mean square, over links, of each one's worst relative disagreement.
+
+        A mean, because errors add up in the cost; the worst link alone would make large sites slow.
+        """
+        worst = np.abs(self._residuals(mismatch_kw, moved_kw)).max(axis=(0, 2))
+        return float(np.sqrt(worst @ worst / max(len(worst), 1)))
 
     def adapt(self, prices: Floats, mismatch_kw: Floats, moved_kw: Floats, tolerance: float) -> bool:
         """Update the penalties, and tell whether any changed."""

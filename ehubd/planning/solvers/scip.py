@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pyscipopt import ExprCons, Model, quicksum
+from pyscipopt import SCIP_PARAMSETTING, ExprCons, Model, quicksum
 
 from ehubd.planning.arrays import Floats
 from ehubd.planning.solvers.sparse import Outcome, Programme, Status
@@ -45,6 +45,9 @@ def solve_exactly(
         for index, square in squares.items():
             model.setSolVal(solution, square, programme.quadratic[index] * incumbent[index] ** 2)
         model.addSol(solution)
+        # With a good point in hand, heuristics take half the time of a proof. One stays, to polish new points.
+        model.setHeuristics(SCIP_PARAMSETTING.OFF)
+        model.resetParam("heuristics/subnlp/freq")
     now = time.monotonic()
     seconds = SEARCH_SHARE * (deadline - now) - (now - began)
     model.setParam("limits/time", min(max(seconds, 0), 1e9))

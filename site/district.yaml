@@ -13,6 +13,7 @@ control:
   budget_seconds: 180
   objective: quadratic
   violation_weight: 200
+  cost: {comfort_margin_k: 0.5}  # acts only under `objective: cost`, which would ride the edge of the band
 
 tariff:
   currency: CHF

@@ -4,8 +4,10 @@ import argparse
 import asyncio
 
 from ehubd.cli.common import add_log_level, add_site, add_state_dir
-from ehubd.config.site import site_path
+from ehubd.config.site import Site, site_path
 from ehubd.daemon.service import Daemon
+from ehubd.errors import InputError
+from ehubd.planning.worker import Worker
 from ehubd.telemetry.logs import configure_logging
 
 
@@ -17,5 +19,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     configure_logging(args.log_level)
-    asyncio.run(Daemon(site_path(args.site), state_dir=args.state_dir).run())
+    path = site_path(args.site)
+
+    def planner(site: Site, *_: object) -> Worker:
+        if site.network:
+            raise InputError("has a `network` section; run it with `ehubd agent`", file=path)
+        return Worker()
+
+    asyncio.run(Daemon(path, state_dir=args.state_dir, planner=planner).run())
     return 0

@@ -9,9 +9,11 @@ import signal
 import sys
 import time
 from asyncio.subprocess import PIPE, Process
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Protocol
+from functools import partial
+from typing import Any, Protocol, TypeVar
 
 from ehubd.config.planning import Strategy
 from ehubd.config.site import Site
@@ -21,6 +23,10 @@ from ehubd.model.snapshot import Snapshot
 
 ORPHAN_SECONDS = 5
 """A child that overruns by this much ends itself, in case its parent is no longer there to do it."""
+
+T = TypeVar("T")
+Memory = dict[str, Any]
+"""What the child keeps from one task to the next. A new child starts with none."""
 
 
 class PlanningError(RunError):
@@ -67,12 +73,17 @@ class Worker:
     async def plan(self, job: Job) -> Plan:
         # The solver aims to finish early, which leaves time to pass the plan back.
         deadline = time.monotonic() + job.seconds - min(10.0, 0.2 * job.seconds)
+        return await self.call(partial(_plan, self._function, job, deadline), job.seconds)
+
+    async def call(self, task: Callable[[Memory], T], seconds: float) -> T:
+        """Run a task that can be pickled in the child. Return its result in time, or raise PlanningError."""
+        answer: T
         try:
-            async with asyncio.timeout(job.seconds):
-                answer = await self._ask(pickle.dumps((job, deadline)))
+            async with asyncio.timeout(seconds):
+                answer, problem = await self._ask(pickle.dumps((task, seconds)))
         except TimeoutError:
             await self.close()
-            raise PlanningError(f"the solver gave no plan in {job.seconds:.3g} s and was killed") from None
+            raise PlanningError(f"the solver gave no plan in {seconds:.3g} s and was killed") from None
         except (OSError, asyncio.IncompleteReadError) as error:
             status = await self._reap()
             cause = f"ended with status {status}" if status is not None else f"could not start: {error}"
@@ -80,9 +91,9 @@ class Worker:
         except asyncio.CancelledError:
             await self.close()
             raise
-        if isinstance(answer, str):
+        if problem:
             await self.close()
-            raise PlanningError(f"the solver failed: {answer}")
+            raise PlanningError(f"the solver failed: {problem}")
         return answer
 
     async def close(self) -> None:
@@ -111,32 +122,36 @@ class Worker:
             )
         return self._child
 
-    async def _ask(self, request: bytes) -> Plan | str:
+    async def _ask(self, request: bytes) -> Any:
         child = await self._running_child()
         assert child.stdin
         assert child.stdout
         child.stdin.write(request)
         await child.stdin.drain()
         size = int.from_bytes(await child.stdout.readexactly(8))
-        answer: Plan | str = pickle.loads(await child.stdout.readexactly(size))
-        return answer
+        return pickle.loads(await child.stdout.readexactly(size))
+
+
+def _plan(function: str, job: Job, deadline: float, _: Memory) -> Plan:
+    options = {"strategy": job.strategy, "previous": job.previous, "deadline": deadline}
+    plan: Plan = pkgutil.resolve_name(function)(job.site, job.snapshot, **options)
+    return plan
 
 
 def serve(function: str) -> None:
-    """Be the child: answer jobs from standard input until it closes."""
+    """Be the child: run tasks from standard input until it closes."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a solver prints must not reach the answers
-    plan = pkgutil.resolve_name(function)
+    pkgutil.resolve_name(function)  # load the solvers before the first budget runs
+    memory: Memory = {}
     with suppress(EOFError, BrokenPipeError, pickle.UnpicklingError):
         while True:
-            job, deadline = pickle.load(sys.stdin.buffer)
-            signal.alarm(math.ceil(job.seconds) + ORPHAN_SECONDS)
+            task, seconds = pickle.load(sys.stdin.buffer)
+            signal.alarm(max(0, math.ceil(seconds)) + ORPHAN_SECONDS)
             try:
-                answer = plan(
-                    job.site, job.snapshot, strategy=job.strategy, previous=job.previous, deadline=deadline
-                )
+                answer = task(memory), ""
             except Exception as error:
-                answer = f"{type(error).__name__}: {error}"
+                answer = None, f"{type(error).__name__}: {error}"
             signal.alarm(0)
             data = pickle.dumps(answer)
             answers.write(len(data).to_bytes(8) + data)

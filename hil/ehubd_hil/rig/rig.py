@@ -15,6 +15,7 @@ from typing import Any, Self
 from ehubd.config.channels import require_points
 from ehubd.config.site import Site
 from ehubd.daemon.instance import ask_daemon
+from ehubd.errors import InputError
 from ehubd.model.status import CycleRecord, Event, Status
 from ehubd.telemetry import journal
 from ehubd_hil.plant import default_start
@@ -48,6 +49,8 @@ def _reserve_port(holder: socket.socket) -> int:
 def on_the_rig(site: Site, folder: Path, pass_seconds: float, port: int | None = None) -> Site:
     """Return the site, active, cut off from all that is real, and with its fast timing stretched."""
     require_points(site, site.name)
+    if site.network and site.network.remote_hubs:
+        raise InputError("is one owner's part; the emulator needs the whole site's file", file=site.name)
     assert site.opcua
     pass_seconds = max(
         site.safety.fast_loop_seconds, min(pass_seconds, site.control.step.total_seconds() / 10)
@@ -83,11 +86,10 @@ class Rig:
         changes: Mapping[str, Any] | None = None,
         security: ServerSecurity | None = None,
     ) -> None:
-        self._undo = AsyncExitStack()
-        self.folder = Path(self._undo.enter_context(tempfile.TemporaryDirectory(prefix="ehubd-rig-")))
+        self.undo = AsyncExitStack()
+        self.folder = Path(self.undo.enter_context(tempfile.TemporaryDirectory(prefix="ehubd-rig-")))
         self.site_file = self.folder / "site.yaml"
-        port = _reserve_port(self._undo.enter_context(socket.socket()))
-        self.site = on_the_rig(site, self.folder, pass_seconds, port)
+        self.site = on_the_rig(site, self.folder, pass_seconds, self.reserve_port())
         self.change_site(changes or {})
         self.start = start or default_start(site)
         self.clock = Keeper(self.start - timedelta(seconds=self.site.control.budget_seconds) - WARM_UP)
@@ -97,12 +99,16 @@ class Rig:
         self._processes: list[RigProcess] = []
 
     async def __aenter__(self) -> Self:
-        self._undo.push_async_callback(self.emulator.close)
-        self._undo.push_async_callback(self._kill_all)
+        self.undo.push_async_callback(self.emulator.close)
+        self.undo.push_async_callback(self._kill_all)
         return self
 
     async def __aexit__(self, *exception: object) -> None:
-        await self._undo.aclose()
+        await self.undo.aclose()
+
+    def reserve_port(self) -> int:
+        """Return a loopback port that stays free for a server of this rig."""
+        return _reserve_port(self.undo.enter_context(socket.socket()))
 
     def change_site(self, changes: Mapping[str, Any]) -> None:
         """Write the daemon's site file anew. A running daemon needs SIGHUP to see it."""
@@ -114,11 +120,13 @@ class Rig:
         module: str = LAUNCHER,
         site_file: Path | None = None,
         environment: Mapping[str, str] | None = None,
+        name: str = "",
     ) -> RigProcess:
-        """Start a process on the rig's clock: by default, the daemon."""
+        """Start a process on the rig's clock: by default, the daemon. `name` names its log."""
         site_file = site_file or self.site_file
         variables = {sabotage.FOLDER_VARIABLE: str(self._sabotage), **(environment or {})}
-        process = RigProcess(self.clock, module, site_file, self.folder / f"{site_file.stem}.log", variables)
+        log = self.folder / f"{name or site_file.stem}.log"
+        process = RigProcess(self.clock, module, site_file, log, variables)
         self._processes = [*(other for other in self._processes if other.returncode is None), process]
         return process
 

@@ -21,7 +21,14 @@ if TYPE_CHECKING:
 
 SHIPPED = Path(__file__).parent / "shipped"
 MAX_STEPS = 1000
-_MODULES = ("expectations", "field_actions", "server_actions", "daemon_actions", "world_actions")
+_MODULES = (
+    "expectations",
+    "field_actions",
+    "server_actions",
+    "daemon_actions",
+    "world_actions",
+    "network_actions",
+)
 """In this package. Importing one registers its actions, and its stages."""
 
 

@@ -1,0 +1,70 @@
+"""`ehubd split`: write the files for networked operation."""
+
+import argparse
+from pathlib import Path
+
+from ehubd.cli.common import add_json, add_site, print_json, print_table
+from ehubd.config.network import DEFAULT_BROKER, broker_address
+from ehubd.config.site import load_site, site_path
+from ehubd.errors import InputError
+from ehubd.network import split
+
+
+def _broker(text: str) -> str:
+    try:
+        return broker_address(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_site(parser)
+    parser.add_argument("folder", metavar="DIR", type=Path, help="a new or empty folder")
+    parser.add_argument(
+        "--broker",
+        type=_broker,
+        default=DEFAULT_BROKER,
+        metavar="URL",
+        help=f"where every machine reaches nats-server (default: {DEFAULT_BROKER})",
+    )
+    parser.add_argument(
+        "--owner",
+        nargs="+",
+        action="append",
+        default=[],
+        metavar=("NAME", "AGENT"),
+        help="run these hubs and buildings, or patterns such as 'hub-*', in one process (default: one each)",
+    )
+    parser.add_argument(
+        "--update", action="store_true", help="replace the files of an earlier split, keeping its keys"
+    )
+    add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    site, folder = load_site(args.site), args.folder
+    split.require_splittable(site, site_path(args.site))
+    owners = split.group_owners(site, args.owner)
+    _require_room(folder, args.update)
+    split.split(site, folder, owners, args.broker)
+    files = {owner: str(folder / split.owner_file(owner)) for owner in owners}
+    coordinator, broker = str(folder / split.COORDINATOR_FILE), str(folder / split.BROKER_FILE)
+    if args.json:
+        parts = {owner: {"file": files[owner], "agents": agents} for owner, agents in owners.items()}
+        print_json({"owners": parts, "coordinator": coordinator, "broker": broker})
+        return 0
+    rows = [("ehubd agent", file) for file in files.values()]
+    print_table([*rows, ("ehubd coordinator", coordinator), ("nats-server -c", broker)], left=2)
+    print(f"\nGive each machine its own folder only, and keep {folder / split.AUTHORITY_KEY} to yourself.")
+    return 0
+
+
+def _require_room(folder: Path, update: bool) -> None:
+    try:
+        used = folder.exists() and any(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"cannot be used as a folder: {error.strerror}", file=folder) from None
+    if update and not (folder / split.AUTHORITY_KEY).is_file():
+        raise InputError(f"holds no earlier split to update: {split.AUTHORITY_KEY} is missing", file=folder)
+    if used and not update:
+        raise InputError("is not empty; name a new folder, or add --update to replace a split", file=folder)

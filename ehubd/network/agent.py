@@ -1,0 +1,139 @@
+"""The daemon's planner in networked operation: negotiate, or else hold the last plan, or else plan alone."""
+
+import asyncio
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+from ehubd.clock import Clock
+from ehubd.config.site import Site
+from ehubd.model.plan import Plan
+from ehubd.network import solving
+from ehubd.network.bus import Bus
+from ehubd.network.conversation import Conversation
+from ehubd.network.messages import DOWN, BadMessage, Seated, decode
+from ehubd.network.subjects import down, token, up
+from ehubd.planning.worker import Job, PlanningError, Worker
+
+FALLBACK_SHARE = 0.15
+"""This share of a job's time is kept for planning alone."""
+REPEAT_SECONDS = 5
+"""How often an owner repeats that it is ready, and tries to reach a broker that has gone."""
+START_SECONDS = 60
+MAX_WAITING_MESSAGES = 64
+
+
+class NetworkedPlanner:
+    """A Planner for one owner's part of a site. `report` is given the current faults by subject."""
+
+    def __init__(
+        self,
+        site: Site,
+        clock: Clock,
+        report: Callable[[Mapping[str, str]], None],
+        worker: Worker | None = None,
+    ) -> None:
+        assert site.network
+        self._site, self._clock, self._report = site, clock, report
+        self._worker = worker or Worker()
+        self._token = token(site.network.owner or site.name)
+        self._wait_seconds = site.network.wait_seconds
+        self.bus = Bus(site.network, [down(self._token)], self._hear)
+        self._conversation: Conversation | None = None
+        self._inbox: asyncio.Queue[Seated] = asyncio.Queue(MAX_WAITING_MESSAGES)
+        self._ignored = ""
+        self._keeper: asyncio.Task[None] | None = None
+
+    async def start(self) -> None:
+        with suppress(PlanningError):  # `plan` tries again and reports it
+            await self._worker.call(partial(solving.warm_up, site=self._site), START_SECONDS)
+        await self.bus.connect()
+        self._report({"": self.bus.problem})
+        self._keeper = asyncio.create_task(self._stay_connected())
+
+    async def plan(self, job: Job) -> Plan:
+        began = time.monotonic()
+        conversation = Conversation(job, self._worker, began + (1 - FALLBACK_SHARE) * job.seconds)
+        self._conversation, self._inbox, self._ignored = conversation, asyncio.Queue(MAX_WAITING_MESSAGES), ""
+        try:
+            await self._worker.call(partial(solving.warm_up, site=job.site), conversation.seconds_left)
+            plan = await self._negotiate(conversation)
+            self._report(dict.fromkeys(conversation.absent, "did not take part in the last negotiation"))
+        except PlanningError as error:
+            self._report({"": str(error)})
+            if job.can_hold and job.previous and job.previous.strategy != "decentralized":
+                raise
+            seconds = job.seconds - (time.monotonic() - began)
+            plan = await self._worker.plan(
+                replace(job, seconds=seconds, strategy="decentralized", previous=None)
+            )
+        finally:
+            self._conversation = None
+        return plan.model_copy(update={"solve_seconds": time.monotonic() - began})
+
+    async def close(self) -> None:
+        keeper, self._keeper = self._keeper, None
+        if keeper:
+            keeper.cancel()
+            await asyncio.gather(keeper, return_exceptions=True)
+        await self.bus.close()
+        await self._worker.close()
+
+    async def _stay_connected(self) -> None:
+        """A coordinator waits only for owners that are connected when the first of them is ready."""
+        while self._keeper:
+            if self.bus.connected:
+                await asyncio.sleep(REPEAT_SECONDS)
+            else:
+                await self._clock.sleep(max(REPEAT_SECONDS, self._site.safety.fast_loop_seconds))
+                await self.bus.connect()
+
+    def _hear(self, _: str, data: bytes) -> None:
+        try:
+            message = decode(DOWN, data)
+        except BadMessage as error:
+            self._ignored = str(error)
+            return
+        if self._conversation and self._conversation.concerns(message) and isinstance(message, Seated):
+            with suppress(asyncio.QueueFull):
+                self._inbox.put_nowait(message)
+
+    async def _negotiate(self, conversation: Conversation) -> Plan:
+        heard, quiet = time.monotonic(), True
+        while conversation.plan is None:
+            seconds = min(conversation.seconds_left, heard + self._wait_seconds - time.monotonic())
+            if seconds <= 0:
+                raise PlanningError(self._cause(conversation))
+            if quiet:
+                await self._say_ready(conversation, seconds)
+            try:
+                async with asyncio.timeout(min(seconds, REPEAT_SECONDS, self._wait_seconds / 4)):
+                    message = await self._inbox.get()
+            except TimeoutError:
+                quiet = True
+                continue
+            if conversation.concerns(message):
+                await self._act(conversation, message)
+                heard, quiet = time.monotonic(), False
+        return conversation.plan
+
+    async def _say_ready(self, conversation: Conversation, seconds: float) -> None:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                if await self.bus.connect(probe=True):
+                    await self.bus.send(up(self._token), conversation.ready())
+
+    async def _act(self, conversation: Conversation, message: Seated) -> None:
+        try:
+            if answer := await conversation.hear(message):
+                await self.bus.send(up(self._token), answer)
+        except BadMessage as error:
+            self._ignored = str(error)
+
+    def _cause(self, conversation: Conversation) -> str:
+        silence = "no coordinator answers" if conversation.seconds_left > 0 else "no agreement came in time"
+        return self.bus.problem or silence + (
+            f"; a message was ignored: {self._ignored}" if self._ignored else ""
+        )

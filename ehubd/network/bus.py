@@ -1,0 +1,132 @@
+"""One connection to the broker."""
+
+import asyncio
+import ssl
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+from nats.aio.client import Client
+from nats.aio.msg import Msg
+from nats.errors import Error as NatsError
+
+from ehubd.config.network import Connection
+from ehubd.errors import InputError
+from ehubd.files import read_text, secret_path
+from ehubd.network.messages import Record
+
+FAILURES = (NatsError, OSError, EOFError)
+"""What a call to the broker can raise. Timeouts and TLS errors are OSErrors."""
+ROUND_TRIP_SECONDS = 5
+PING_SECONDS = 20
+
+
+def tls_context(settings: Connection) -> ssl.SSLContext:
+    """Trust only the site's authority, and present this process's certificate. Raise InputError."""
+    context, key = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), secret_path(settings.private_key)
+    authority, *_ = (
+        read_text(path, 2**20) for path in (settings.certificate_authority, settings.certificate, key)
+    )
+    try:
+        context.load_verify_locations(cadata=authority)
+    except (ssl.SSLError, ValueError, TypeError):
+        raise InputError("holds no certificate in PEM form", file=settings.certificate_authority) from None
+    try:
+        context.load_cert_chain(settings.certificate, key, password="")
+    except OSError:
+        cause = f"is not the unencrypted PEM key of the PEM certificate {settings.certificate}"
+        raise InputError(cause, file=key) from None
+    return context
+
+
+class Bus:
+    """Never raises once it is made: `problem` says why it is not connected.
+
+    A lost connection is replaced by `connect`, not by nats-py, which would later deliver what it buffered.
+    """
+
+    def __init__(
+        self, settings: Connection, listen: Sequence[str], hear: Callable[[str, bytes], None]
+    ) -> None:
+        self._settings, self._listen, self._hear = settings, listen, hear
+        self._context = tls_context(settings)
+        self._connecting = asyncio.Lock()
+        self.seconds = min(ROUND_TRIP_SECONDS, settings.wait_seconds)
+        self.client = Client()
+        self.bytes: Counter[str] = Counter(sent=0, received=0)
+        self.messages: Counter[str] = Counter(sent=0, received=0)
+        self._error = ""
+
+    @property
+    def connected(self) -> bool:
+        return self.client.is_connected
+
+    @property
+    def problem(self) -> str:
+        """The last complaint on this connection, such as a subject that the broker refused."""
+        if self.connected:
+            return self._error
+        return f"no link to the broker at {self._settings.broker}: {self._error or 'it was closed'}"
+
+    async def connect(self, *, probe: bool = False) -> bool:
+        """Try once to connect, unless connected already. `probe` first proves that the link still works."""
+        async with self._connecting:
+            if self.connected and probe:
+                try:
+                    await self.client.flush(self.seconds)  # type: ignore[arg-type]
+                except FAILURES:
+                    await self.close()
+            if not self.connected:
+                await self._open()
+        return self.connected
+
+    async def send(self, subject: str, message: Record, bounce: str = "") -> None:
+        """Publish, if connected. If nobody listens, the broker sends an empty message to `bounce`."""
+        data = message.encode()
+        try:
+            await self.client.publish(subject, data, reply=bounce)
+        except FAILURES as error:
+            if self.connected:
+                await self._complain(error)
+        else:
+            self.bytes["sent"] += len(data)
+            self.messages["sent"] += 1
+
+    async def close(self) -> None:
+        with suppress(*FAILURES):
+            async with asyncio.timeout(0.5):  # TLS would wait half a minute for a peer that is cut off
+                await self.client.close()
+
+    async def _open(self) -> None:
+        await self.close()
+        self.client = Client()
+        with suppress(InputError):  # renewed files count from the next connection
+            self._context = tls_context(self._settings)
+        try:
+            async with asyncio.timeout(2 * self.seconds):
+                await self.client.connect(
+                    self._settings.broker,
+                    tls=self._context,
+                    error_cb=self._complain,
+                    allow_reconnect=False,
+                    max_reconnect_attempts=1,
+                    reconnect_time_wait=0,
+                    connect_timeout=self.seconds,  # type: ignore[arg-type]
+                    ping_interval=PING_SECONDS,
+                )
+                self._error = ""
+                for subject in self._listen:
+                    await self.client.subscribe(subject, cb=self._deliver)
+                await self.client.flush()
+        except Exception as error:  # nats-py lets parsing errors through if the peer is no NATS server
+            if "no servers" not in str(error):
+                await self._complain(error)
+            await self.close()
+
+    async def _complain(self, error: Exception) -> None:
+        self._error = str(error).removeprefix("nats: ") or "no answer"
+
+    async def _deliver(self, message: Msg) -> None:
+        self.bytes["received"] += len(message.data)
+        self.messages["received"] += 1
+        self._hear(message.subject, message.data)

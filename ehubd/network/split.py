@@ -1,0 +1,199 @@
+"""Cut a site into the files that each owner, the coordinator and the broker need."""
+
+import json
+from collections.abc import Mapping, Sequence
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import yaml
+
+from ehubd.config.network import COORDINATOR_PORT, DEFAULT_BROKER
+from ehubd.config.opcua import is_loopback
+from ehubd.config.schema import MAX_NAME_LENGTH, suggest
+from ehubd.config.site import Site
+from ehubd.errors import InputError
+from ehubd.files import write_atomically
+from ehubd.network.identities import Authority, kept_or_new_key, key_text, login
+from ehubd.network.messages import MAX_BYTES
+from ehubd.network.subjects import BUCKET, down, gone, token, up
+
+COORDINATOR_FILE = Path("coordinator/coordinator.yaml")
+BROKER_FILE = Path("broker/nats.conf")
+AUTHORITY_KEY = Path("authority-key.pem")
+SHARED = ("timezone", "mode", "control", "estimator", "tariff", "safety", "journal", "opcua", "weather")
+"""The sections that every owner gets whole. They hold nothing of any one hub or building."""
+
+Owners = Mapping[str, Sequence[str]]
+
+_NATS = """\
+# Start it in this folder: nats-server -c nats.conf --store_dir FOLDER
+listen: {listen}
+max_payload: {max_payload}
+ping_interval: "20s"
+jetstream {{}}
+
+tls {{
+  cert_file: "network.pem"
+  key_file: "network-key.pem"
+  ca_file: "authority.pem"
+  verify_and_map: true
+  timeout: 10
+}}
+
+authorization {{
+  timeout: 10
+  users: [
+{users}
+  ]
+}}
+"""
+
+
+def owner_file(owner: str) -> Path:
+    """Return where an owner's site file lies in the folder of a split."""
+    return Path("owners", token(owner), "site.yaml")
+
+
+def group_owners(site: Site, groups: Sequence[Sequence[str]] = ()) -> dict[str, list[str]]:
+    """Return each owner's agents. A group is a name, then agents or patterns; other agents own themselves."""
+    agents = [*site.hubs, *site.buildings]
+    owner_of: dict[str, str] = {}
+    for owner, *patterns in groups:
+        if not (patterns and owner.strip() and owner.isprintable() and len(owner) <= MAX_NAME_LENGTH):
+            raise InputError("--owner: expected a name, and then that owner's hubs and buildings")
+        for pattern in patterns:
+            found = (
+                [pattern] if pattern in agents else [name for name in agents if fnmatchcase(name, pattern)]
+            )
+            if not found:
+                raise InputError(
+                    f"--owner {owner}: there is no agent {pattern!r}; {suggest(pattern, agents)}"
+                )
+            for agent in found:
+                if owner_of.setdefault(agent, owner) != owner:
+                    raise InputError(f"--owner {owner}: {agent!r} already belongs to {owner_of[agent]!r}")
+    for owner in set(owner_of.values()).intersection(agents) - owner_of.keys():
+        raise InputError(f"--owner {owner}: is the name of an agent that has no owner; list it, or rename")
+    owners: dict[str, list[str]] = {}
+    for agent in agents:
+        owners.setdefault(owner_of.get(agent, agent), []).append(agent)
+    return owners
+
+
+def require_splittable(site: Site, file: Path | str) -> None:
+    """Refuse a site that cannot run networked."""
+    if site.network:
+        raise InputError("is already one owner's part; this needs the whole site's file", file=file)
+    if (strategy := site.control.strategy) != "distributed":
+        raise InputError(
+            f"control.strategy: networked operation needs distributed, not {strategy}", file=file
+        )
+
+
+def split(site: Site, folder: Path, owners: Owners, broker: str = DEFAULT_BROKER) -> None:
+    """Write every file. Keys that the folder already holds are kept, so running owners stay valid."""
+    authority = Authority(kept_or_new_key(folder / AUTHORITY_KEY))
+    address, document = urlsplit(broker), site.as_document()
+    local = is_loopback(address.hostname or "")
+    files: dict[Path, str] = {AUTHORITY_KEY: key_text(authority.key)}
+
+    def certify(place: Path, host: str = "") -> str:
+        key = kept_or_new_key(folder / place / "network-key.pem")
+        files[place / "network-key.pem"] = key_text(key)
+        files[place / "network.pem"] = (
+            authority.server(key, host) if host else authority.client(key, place.name)
+        )
+        files[place / "authority.pem"] = authority.certificate
+        return login(key)
+
+    listens = [up("*"), gone("*"), "_INBOX.>"]
+    users = [
+        _user(
+            "coordinators",
+            certify(COORDINATOR_FILE.parent),
+            [down("*"), "$JS.API.>", f"$KV.{BUCKET}.>"],
+            listens,
+        )
+    ]
+    for index, (owner, agents) in enumerate(owners.items()):
+        part = _part(site, document, owner, agents, broker)
+        if local and site.monitoring.port:  # all run on one machine, so each needs a port of its own
+            part["monitoring"] = part.get("monitoring", {}) | {
+                "port": min(site.monitoring.port + 10 + index, 65535)
+            }
+        files[owner_file(owner)] = _yaml(
+            part, "One owner's part of a networked site. Run it with `ehubd agent`."
+        )
+        users.append(
+            _user(token(owner), certify(owner_file(owner).parent), [up(token(owner))], [down(token(owner))])
+        )
+    files[COORDINATOR_FILE] = _yaml(_roster(site, owners, broker), "Run this with `ehubd coordinator`.")
+    certify(BROKER_FILE.parent, address.hostname or "")
+    listen = json.dumps(address.netloc if local else f"0.0.0.0:{address.port}")
+    files[BROKER_FILE] = _NATS.format(listen=listen, max_payload=MAX_BYTES, users="\n".join(users))
+    _write(folder, files)
+
+
+def _part(
+    site: Site, document: Mapping[str, Any], owner: str, agents: Sequence[str], broker: str
+) -> dict[str, Any]:
+    hubs = [name for name in agents if name in site.hubs]
+    buildings = [name for name in agents if name in site.buildings]
+    suppliers = dict.fromkeys(hub for name in buildings for hub in site.buildings[name].supplied_by)
+    name = f"{site.name}/{owner}"
+    forecast = dict(document.get("forecast", {}))
+    demand = forecast.pop("demand", {})
+    part = {
+        "version": site.version,
+        "name": name if len(name) <= MAX_NAME_LENGTH else f"{site.name[:100]}/{token(owner)}",
+        "state_dir": site.state_dir and str(site.state_dir / token(owner)),
+        "network": _filled(
+            broker=broker, owner=owner, remote_hubs=[hub for hub in suppliers if hub not in hubs]
+        ),
+        **{key: document.get(key) for key in (*SHARED, "monitoring")},
+        "forecast": _filled(**forecast, demand={hub: demand[hub] for hub in hubs if hub in demand}),
+        "hubs": {name: document["hubs"][name] for name in hubs},
+        "buildings": {name: document["buildings"][name] for name in buildings},
+    }
+    return _filled(**part)
+
+
+def _roster(site: Site, owners: Owners, broker: str) -> dict[str, Any]:
+    return {
+        "version": 1,
+        "name": site.name,
+        "step_minutes": site.control.step_minutes,
+        "horizon_steps": site.control.horizon_steps,
+        "network": {"broker": broker},
+        "monitoring": {"host": site.monitoring.host, "port": site.monitoring.port and COORDINATOR_PORT},
+        "owners": {owner: list(agents) for owner, agents in owners.items()},
+        "links": {name: list(building.supplied_by) for name, building in site.buildings.items()},
+    }
+
+
+def _filled(**keys: Any) -> dict[str, Any]:
+    return {key: value for key, value in keys.items() if value}
+
+
+def _user(word: str, name: str, publish: list[str], subscribe: list[str]) -> str:
+    permissions = f"publish: {json.dumps(publish)}, subscribe: {json.dumps(subscribe)}"
+    return f'    # {word}\n    {{user: "{name}", permissions: {{{permissions}}}}}'
+
+
+def _yaml(document: Mapping[str, Any], comment: str) -> str:
+    dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+    text = yaml.dump(
+        document, Dumper=dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
+    )
+    return f"# {comment}\n{text}"
+
+
+def _write(folder: Path, files: Mapping[Path, str]) -> None:
+    for path, text in files.items():
+        try:
+            (folder / path).parent.mkdir(0o700, parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot be made: {error.strerror}", file=(folder / path).parent) from None
+        write_atomically(folder / path, text, 0o600 if path.name.endswith("-key.pem") else 0o644)

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -103,7 +104,9 @@ def _name(value: str) -> str:
 
 def _beside_file(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
-    return folder / path.expanduser()
+    if _UNPRINTABLE.search(str(path)):
+        raise ValueError("holds a control character; in double quotes a backslash must be doubled")
+    return folder / os.path.expanduser(path)  # noqa: PTH111 (Path.expanduser raises for an unknown user)
 
 
 def check_version(version: int, newest: int) -> int:

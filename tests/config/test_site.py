@@ -103,6 +103,7 @@ def test_a_file_as_people_save_it_equals_the_clean_one(load, saved):
         ("unit: °C", "unit: kW", 15, "no unit of temperature"),
         ("ns=2;s=Tank", "Tank", 15, "not a node id"),
         ("from: 22:00", "from: 25:00", 7, "from 00:00 to 24:00"),
+        ("name: tiny", 'name: tiny\nstate_dir: "a\\0b"', 3, "control character"),
         ("Europe/Zurich", "Zurich", 3, "no time zone"),
         ("version: 1", "version: 2", 1, "versions up to 1"),
         ("      min_c: 28", "\tmin_c: 28", 13, "tab"),

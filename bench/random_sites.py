@@ -42,6 +42,25 @@ class Recipe:
     """Heat goes into a hidden slab under each zone."""
 
 
+def small_recipe(seed: int, min_heat: bool = False) -> Recipe:
+    """Return a random kind of site that is small enough for SCIP to prove its optimum in moments."""
+    random = np.random.default_rng([seed, 1])
+    return Recipe(
+        hubs=1 if min_heat else int(random.integers(1, 3)),
+        buildings=1 if min_heat else int(random.integers(1, 3)),
+        zones=(1, 2),
+        season=str(random.choice(list(SEASONS), p=[0.4, 0.4, 0.15, 0.05])),
+        steps=int(random.choice([5, 6, 8])),
+        step_minutes=int(random.choice([15, 30, 60])),
+        objective=str(random.choice(["quadratic", "cost"])),
+        hub_scale=float(random.choice([0.3, 1, 2])),
+        outside_k=float(random.choice([0, 0.3, 1])),
+        run_times=bool(random.integers(2)),
+        min_heat=min_heat,
+        floors=bool(random.random() < 0.3),
+    )
+
+
 def random_case(recipe: Recipe, seed: int) -> tuple[Site, Snapshot]:
     """Return a site and one snapshot of it."""
     random = np.random.default_rng(seed)

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -29,9 +30,16 @@ class _OutOfTime(Exception):
 
 
 def solve_exactly(
-    programme: Programme, deadline: float, gap: float = 0, incumbent: Floats | None = None
+    programme: Programme,
+    deadline: float,
+    gap: float = 0,
+    incumbent: Floats | None = None,
+    parameters: Mapping[str, object] | None = None,
 ) -> Outcome:
-    """Search until the best point is within `gap`, a share of its cost, of the bound."""
+    """Search until the best point is within `gap`, a share of its cost, of the bound.
+
+    `parameters` are SCIP's own, and override the rest.
+    """
     began, model = time.monotonic(), Model()
     model.hideOutput()
     try:
@@ -39,20 +47,13 @@ def solve_exactly(
     except _OutOfTime:
         return Outcome(Status.LIMIT)
     if incumbent is not None:
-        solution = model.createSol()
-        for variable, value in zip(variables, incumbent.tolist(), strict=True):
-            model.setSolVal(solution, variable, value)
-        for index, square in squares.items():
-            model.setSolVal(solution, square, programme.quadratic[index] * incumbent[index] ** 2)
-        model.addSol(solution)
-        # With a good point in hand, heuristics take half the time of a proof. One stays, to polish new points.
-        model.setHeuristics(SCIP_PARAMSETTING.OFF)
-        model.resetParam("heuristics/subnlp/freq")
+        _start_from(model, programme, incumbent, variables, squares)
     now = time.monotonic()
     seconds = SEARCH_SHARE * (deadline - now) - (now - began)
     model.setParam("limits/time", min(max(seconds, 0), 1e9))
     model.setParam("limits/gap", gap)
     model.setParam("nlpi/ipopt/optfile", str(IPOPT_OPTIONS))
+    model.setParams(parameters or {})
     try:
         model.optimizeNogil()
     except Exception:  # PySCIPOpt raises the bare class, as for numerical trouble in an LP.
@@ -89,3 +90,17 @@ def _state(model: Any, programme: Programme, deadline: float) -> tuple[list[Any]
         total = quicksum(factor * variables[index] for factor, index in terms)
         model.addCons(ExprCons(total, lhs=limit(low), rhs=limit(high)))
     return variables, squares
+
+
+def _start_from(
+    model: Any, programme: Programme, incumbent: Floats, variables: list[Any], squares: dict[int, Any]
+) -> None:
+    solution = model.createSol()
+    for variable, value in zip(variables, incumbent.tolist(), strict=True):
+        model.setSolVal(solution, variable, value)
+    for index, square in squares.items():
+        model.setSolVal(solution, square, programme.quadratic[index] * incumbent[index] ** 2)
+    model.addSol(solution)
+    # With a good point in hand, heuristics only slow the proof. One stays, to polish new points.
+    model.setHeuristics(SCIP_PARAMSETTING.OFF)
+    model.resetParam("heuristics/subnlp/freq")

@@ -1,0 +1,96 @@
+"""Time plans from 2 to 2,000 agents, beside Clarabel on a relaxation and beside `centralized`."""
+
+import math
+import resource
+import time
+from pathlib import Path
+
+from bench.planning_cases import case_parser, cold_plan, load_case, programme_of, show, timed
+
+# isort: split
+# planning_cases limits BLAS to one thread, which must happen before numpy loads.
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from bench.random_sites import Recipe, random_case
+from ehubd.planning import plan
+from ehubd.planning.solvers.sparse import Programme
+from ehubd.telemetry.report import Chart, Line, save_chart
+
+RATIOS = (1, 5, 10)
+SIZES = (2, 6, 11, 22, 66, 200, 660, 2000)
+
+
+def clarabel_seconds(programme: Programme) -> float:
+    """Return the CPU time that Clarabel needs to set up and solve a continuous programme."""
+    matrix = sparse.vstack([programme.matrix, sparse.identity(len(programme.lower))], format="csr")
+    low, high = (
+        np.concatenate([programme.low, programme.lower]),
+        np.concatenate([programme.high, programme.upper]),
+    )
+    equal = low == high
+    above, below = np.isfinite(low) & ~equal, np.isfinite(high) & ~equal
+    rows = sparse.vstack([matrix[equal], -matrix[above], matrix[below]], format="csc")
+    limits = np.concatenate([low[equal], -low[above], high[below]])
+    cones = [clarabel.ZeroConeT(int(equal.sum())), clarabel.NonnegativeConeT(int(above.sum() + below.sum()))]
+    settings, squares = clarabel.DefaultSettings(), sparse.diags(2 * programme.quadratic, format="csc")
+    settings.verbose, began = False, time.process_time()
+    solution = clarabel.DefaultSolver(squares, programme.linear, rows, limits, cones, settings).solve()
+    if solution.status != clarabel.SolverStatus.Solved:
+        raise RuntimeError(f"Clarabel ended with {solution.status}")
+    return time.process_time() - began
+
+
+def against_clarabel(folder: Path) -> None:
+    site, snapshot, _ = load_case(folder)
+    programme = programme_of(site, snapshot, relaxed=True)
+    pairs = [(cold_plan(site, snapshot)[1], clarabel_seconds(programme)) for _ in range(3)]
+    ours, theirs = np.min(pairs, axis=0)
+    row = [folder.name, f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.1f}"]
+    show(["case", "distributed, s", "Clarabel's relaxation, s", "ratio"], [row])
+
+
+def sweep(ratio: int, limit_seconds: float) -> tuple[dict[int, float], dict[int, float]]:
+    """Return CPU seconds by number of agents: of `distributed`, and of `centralized` up to its first time-out."""
+    distributed, centralized, proving = {}, {}, True
+    for agents in (size for size in SIZES if size > ratio):
+        hubs = round(agents / (ratio + 1))
+        site, snapshot = random_case(Recipe(hubs, agents - hubs), seed=agents)
+        result, distributed[agents] = cold_plan(site, snapshot, repeats=2)
+        if not result.converged:
+            raise RuntimeError(f"no agreement among {agents} agents")
+        if proving:
+            deadline = time.monotonic() + limit_seconds
+            result, centralized[agents] = timed(
+                lambda: plan(site, snapshot, strategy="centralized", deadline=deadline)
+            )  # noqa: B023
+            if not (proving := result.converged):
+                centralized[agents] = limit_seconds
+    return distributed, centralized
+
+
+def main() -> None:
+    parser = case_parser(__doc__)
+    parser.add_argument("--limit", type=float, default=20, help="seconds for `centralized` on each site")
+    parser.add_argument("--plot", type=Path, default=Path("docs/images/scale.png"))
+    args = parser.parse_args()
+    against_clarabel(args.cases / "town-200")
+    rows, lines = [], []
+    for color, ratio in enumerate(RATIOS):
+        distributed, centralized = sweep(ratio, args.limit)
+        for name, seconds in (("distributed", distributed), ("centralized", centralized)):
+            label, x, y = f"{name} 1:{ratio}", list(seconds), list(seconds.values())
+            lines.append(Line(label, x, y, dashed=name == "centralized", points=True, color=color))
+        times = [f"{distributed.get(agents, math.nan):.2f}" for agents in (22, 200, 2000)]
+        rows.append([f"1:{ratio}", *times, f"{distributed[2000] / distributed[200]:.1f}", max(centralized)])
+    show(["hubs:buildings", "22, s", "200, s", "2,000, s", "2,000 ÷ 200", "centralized times out at"], rows)
+    print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
+    title = f"Time for a cold plan in mild weather; centralized is stopped at {args.limit:g} s"
+    save_chart(
+        args.plot, Chart(title, "CPU seconds", lines, x_label="agents", log_x=True, log_y=True, wide=True)
+    )
+
+
+if __name__ == "__main__":
+    main()

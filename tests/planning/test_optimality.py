@@ -1,0 +1,54 @@
+"""Random small sites against SCIP's proofs, and the schedule search against trying every schedule."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+
+from bench.planning_cases import programme_of
+from bench.random_sites import Recipe, random_case, small_recipe
+from ehubd.planning import plan
+from ehubd.planning.devices import state_agents
+from ehubd.planning.local import Local
+from ehubd.planning.solvers.dense import Variables
+from ehubd.planning.solvers.scip import solve_exactly
+from ehubd.planning.solvers.sparse import Status
+from ehubd.planning.verify import problems
+
+NO_HEURISTICS = {f"heuristics/{name}/freq": -1 for name in ("mpec", "nlpdiving", "multistart", "undercover")}
+
+
+@pytest.mark.parametrize(("seed", "min_heat"), [(seed, seed % 3 == 0) for seed in range(30)])
+def test_distributed_matches_the_proved_optimum(seed, min_heat):
+    site, snapshot = random_case(small_recipe(seed, min_heat), seed)
+    outcome = solve_exactly(programme_of(site, snapshot), math.inf, 1e-5, parameters=NO_HEURISTICS)
+    result = plan(site, snapshot)
+    assert outcome.status is Status.OPTIMAL
+    assert problems(site, snapshot, result) == []
+    assert outcome.bound - 1e-3 <= result.cost <= 1.005 * outcome.bound + 0.01
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_lone_hub_finds_the_best_of_all_schedules(seed):
+    recipe = Recipe(1, 0, season=["spring", "mild"][seed % 2], steps=8, run_times=True)
+    site, snapshot = random_case(recipe, seed)
+    (hub,) = state_agents(site, snapshot)
+    schedules = np.array(list(itertools.product([False, True], repeat=8)))
+    allowed = np.array([on for on in schedules if (hub.inputs[0].switch.hold(on) == on).all()])
+    local, zero = Local([hub] * len(allowed), links=1), np.zeros((len(allowed), 1, 8))
+    local.binary_steps = 8
+    on = np.stack([allowed, np.ones_like(allowed)], axis=1)
+    best = local.solve(Variables(zero + 1, zero, zero, zero), on).cost.min()
+    assert plan(site, snapshot).cost == pytest.approx(best, rel=1e-3)
+    assert plan(site, snapshot, strategy="centralized").cost == pytest.approx(best, rel=2e-4)
+
+
+def test_centralized_improves_on_a_poor_incumbent(monkeypatch):
+    site, snapshot = random_case(Recipe(1, 1, zones=(1,), season="spring", steps=8, run_times=True), 3)
+    good = plan(site, snapshot)
+    monkeypatch.setattr(Local, "improve", lambda self, links, solution, guess: solution)
+    assert plan(site, snapshot).cost > 1.01 * good.cost
+    result = plan(site, snapshot, strategy="centralized")
+    assert result.cost == pytest.approx(good.cost, rel=1e-3)
+    assert problems(site, snapshot, result) == []

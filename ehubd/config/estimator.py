@@ -8,7 +8,7 @@ from ehubd.config.schema import NonNegative, Positive, Section
 class EstimatorSettings(Section):
     """How readings become the state that a plan starts from.
 
-    The other keys tune `kalman`. Left out, they come from the model file, or else from defaults.
+    The other keys tune `kalman`. Noises that are left out come from the model file, or else from defaults.
     """
 
     method: Literal["extrapolation", "kalman"] = "extrapolation"
@@ -16,3 +16,8 @@ class EstimatorSettings(Section):
     """Standard deviation of a room's reading."""
     drift_k_per_hour: NonNegative | None = None
     """By how much a room's unexplained warming, in K/h, typically changes in an hour."""
+    margin_sigmas: NonNegative = 1.5
+    """Plans stay inside the band by this many standard deviations of the error one step ahead.
+
+    An unbiased estimate held on the band's edge leaves the room below it half the time; 1.5 makes that 7 %.
+    """

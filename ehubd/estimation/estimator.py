@@ -101,6 +101,7 @@ class Estimator:
             zones_c=dict(zip(zones, bounded, strict=False)),
             hidden_c=tuple(bounded[len(zones) :]),
             disturbance_k=tuple(disturbance_k.tolist()),
+            margin_k=dict(zip(zones, self._observers[name].margins_k().tolist(), strict=False)),
         )
 
 

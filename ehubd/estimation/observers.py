@@ -22,6 +22,7 @@ DRIFT_K_PER_HOUR = 0.03
 _FORGET_HOURS = 24.0
 """After a longer gap the past says nothing useful."""
 _JUMP_SIGMAS = 4.0
+_WIDEST_MARGIN_K = 1.0
 _USUAL_WEATHER = (5.0, 0.0)
 _WEATHER_SPREAD = (5.0, 150.0)
 
@@ -75,6 +76,10 @@ class Observer(ABC):
         weight = np.append(np.full(self._zones, -math.expm1(-interval.covered * self._hours / 3)), (1.0, 1.0))
         self._memory["usual_inputs"] = usual + weight * (inputs - usual)
         return self._update(interval, inputs, ahead)
+
+    def margins_k(self) -> Array:
+        """Return how far inside its band each zone should be held; empty if the method cannot tell."""
+        return np.zeros(0)
 
     def dump(self) -> ObserverMemory | None:
         """Return what `restore` needs, if there has been an update."""
@@ -152,6 +157,7 @@ class Kalman(Observer):
             drift_k[:] = settings.drift_k_per_hour * hours**1.5
         self._sensor_variance = np.maximum(sensor_k, 1e-4) ** 2
         self._step_variance = np.append(state_k, drift_k) ** 2
+        self._margin_sigmas = settings.margin_sigmas
         self._input_spread = np.append(self._max_heat_kw / 2, _WEATHER_SPREAD)
         self._transition = np.block(
             [[self._a, np.eye(states, zones)], [np.zeros((zones, states)), np.eye(zones)]]
@@ -172,6 +178,14 @@ class Kalman(Observer):
             self._correct(zone, float(interval.readings_c[zone]))
         state_c, disturbance_k = self._memory["state_c"], self._disturbance_k()
         return state_c + ahead * (self._rise_k(state_c, inputs) + disturbance_k), disturbance_k
+
+    def margins_k(self) -> Array:
+        # The sensor's error counts in full: that of a coarse sensor persists, so no filter averages it out.
+        rows = self._transition[: self._zones]
+        ahead = ((rows @ self._memory["covariance"]) * rows).sum(axis=1) + self._step_variance[: self._zones]
+        return np.minimum(
+            self._margin_sigmas * np.sqrt(np.abs(ahead) + self._sensor_variance), _WIDEST_MARGIN_K
+        )
 
     def _disturbance_k(self) -> Array:
         return np.append(self._memory["disturbance_k"], np.zeros(self._states - self._zones))

@@ -97,6 +97,14 @@ def test_kalman_rides_out_six_hours_without_readings():
     assert np.abs(errors[200:212, 0]).max() < 0.25
 
 
+def test_the_margin_covers_the_estimates_error_and_widens_without_readings():
+    errors, seeing = follow("kalman")
+    margin_k = seeing.buildings["house"].margin_k["room"]
+    assert np.quantile(errors[50:, 0], 0.93) < margin_k < 0.4
+    assert follow("kalman", blind=range(290, 300))[1].buildings["house"].margin_k["room"] > 1.3 * margin_k
+    assert follow("extrapolation", steps=3)[1].buildings["house"].margin_k == {}
+
+
 @pytest.mark.parametrize("minute", [600, -600, 60])
 def test_kalman_follows_the_reading_after_a_gap_a_clock_step_or_a_jump(minute):
     estimator = make_estimator(make_site("kalman"))

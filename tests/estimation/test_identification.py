@@ -10,6 +10,7 @@ from ehubd.config.buildings import Building
 from ehubd.config.estimator import EstimatorSettings
 from ehubd.errors import InputError
 from ehubd.estimation.identification.assessment import identify, root_mean_square
+from ehubd.estimation.identification.fit import most_telling
 from ehubd.estimation.identification.network import Network, ZoneShape
 from ehubd.estimation.identification.prediction import steady_covariance
 from ehubd.estimation.identification.records import from_observations, share_meter
@@ -44,7 +45,8 @@ def test_a_long_record_is_fitted_on_its_heating_season(rooms):
     records = rooms(days=180)
     summer = slice(0, 570)
     records.heat_kw[summer], records.zones_c[summer] = 0, 26
-    assert identify(records).rmse_k < 0.06
+    kept = most_telling(records.rows(0, records.split)).complete
+    assert (kept[summer].any(), kept.sum()) == (False, 4 * 576)
 
 
 def test_no_hidden_state_is_invented(rooms):

@@ -49,7 +49,7 @@ def fit_building(records: Records, progress: Callable[[], object] = lambda: None
 
     `progress` is called once for each zone and once at the end.
     """
-    records = _most_telling(records)
+    records = most_telling(records)
     alone = []
     for zone in range(len(records.zones)):
         alone.append(_fit_zone(records.of_zones([zone])))
@@ -64,7 +64,7 @@ def fit_building(records: Records, progress: Callable[[], object] = lambda: None
     return best
 
 
-def _most_telling(records: Records) -> Records:
+def most_telling(records: Records) -> Records:
     """Of a long record, keep the stretches in which the heat varies most. That also drops the summers."""
     if len(records.times) <= _STRETCH_ROWS * _MOST_STRETCHES:
         return records

@@ -52,9 +52,9 @@ class Hubs:
         self.boiler_kw = np.zeros(len(hubs))
         self.demand_kw = np.zeros(len(hubs))
         """What the uncontrolled consumers really get."""
-        self.running: Flags = np.zeros(len(hubs), bool)
+        self.running: Flags = np.full(len(hubs), False)
         self.seconds_since_switch = np.full(len(hubs), np.inf)
-        self.tripped: Flags = np.zeros(len(hubs), bool)
+        self.tripped: Flags = np.full(len(hubs), False)
         self.extra_demand_kw = np.zeros(len(hubs))
         self._warmth = np.zeros(len(hubs))
 

@@ -1,8 +1,12 @@
 """Break a safeguard of the daemon on purpose, in its own process, to show that a scenario notices."""
 
 import pkgutil
-from contextlib import nullcontext
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from typing import Any
 
+from ehubd.daemon.instance import only_instance
+from ehubd.errors import RunError
 from ehubd_hil.rig.sabotage import is_on
 
 
@@ -10,14 +14,22 @@ async def _do_nothing(*_: object) -> None:
     pass
 
 
+@asynccontextmanager
+async def _any_number_of_instances(*arguments: Any) -> AsyncIterator[None]:
+    async with AsyncExitStack() as held:
+        with suppress(RunError):
+            await held.enter_async_context(only_instance(*arguments))
+        yield
+
+
 SAFEGUARDS: dict[str, tuple[str, str, object]] = {
-    "sensor-check": ("ehubd.field.sensors", "sample_problem", lambda *_: ""),
+    "status-codes": ("asyncua.ua:StatusCode", "is_good", lambda *_: True),
     "plan-check": ("ehubd.daemon.cycle", "problems", lambda *_: []),
     "run-times": ("ehubd.daemon.pumps:PumpWatch", "_minimum_seconds", lambda *_: 0),
     "stuck-check": ("ehubd.daemon.stuck:StuckWatch", "check", lambda *_: None),
     "release-on-stop": ("ehubd.field.image:ProcessImage", "release", _do_nothing),
     "resume": ("ehubd.daemon.resume", "restore", lambda *_: None),
-    "instance-lock": ("ehubd.daemon.service", "only_instance", lambda *_: nullcontext()),
+    "instance-lock": ("ehubd.daemon.service", "only_instance", _any_number_of_instances),
 }
 """By name: where it lives, what it is called there, and what takes its place."""
 

@@ -36,6 +36,7 @@ class BreakSolver(Action):
 class Signal(Action):
     """Send the daemon a signal. `mend` starts it again, as systemd would, or lets it continue."""
 
+    needs_daemon = True
     name: Literal["SIGTERM", "SIGKILL", "SIGSTOP"]
     in_mid_write: bool = False
 
@@ -76,6 +77,7 @@ class Signal(Action):
 class RestartDaemon(Action):
     """End the daemon and start it at once. It must go on with the step in force, with the same commands."""
 
+    needs_daemon = True
     signal: Literal["SIGTERM", "SIGKILL"] = "SIGKILL"
 
     async def run(self, session: Session) -> None:
@@ -108,6 +110,8 @@ class RestartDaemon(Action):
 class SecondDaemon(Action):
     """Start another daemon on the same site. It must refuse to run."""
 
+    needs_daemon = True
+
     async def run(self, session: Session) -> None:
         session.running_daemon()
         second = session.rig.spawn()
@@ -123,6 +127,8 @@ class SecondDaemon(Action):
 @action("fill_disk")
 class FillDisk(Action):
     """Make every write of the daemon to a file fail: to its journal, its caches and its log."""
+
+    needs_daemon = True
 
     async def run(self, session: Session) -> None:
         if not hasattr(resource, "prlimit"):

@@ -84,6 +84,7 @@ class Expect(Action):
     no_fault: Annotated[tuple[FaultKind, ...], BeforeValidator(listed)] = ()
     at_rest: Actuators = ()
     flat_out: Actuators = ()
+    off: Actuators = ()
     warmer: Sensors = ()
     true_readings: Sensors = ()
     """The last cycle took no false temperature from these."""
@@ -177,6 +178,9 @@ class Expect(Action):
         for key in actuator_keys(session.site, self.flat_out):
             if actual[index := plant.layout.index[key]] < FLAT_OUT * full[index]:
                 yield f"{key} is at {actual[index] / full[index]:.0%}"
+        yield from (
+            f"{k} is on" for k in actuator_keys(session.site, self.off) if actual[plant.layout.index[k]]
+        )
 
 
 IN_CONTROL = Expect(plc=("nothing",), source="plan", within=duration("2 recoveries + 2 steps + 5 passes"))
@@ -204,6 +208,8 @@ class ExpectNoWrites(Action):
 @action("expect_regular_cycles")
 class ExpectRegularCycles(Action):
     """So far there was one cycle a step, and each took its prices from the tariff in local time."""
+
+    needs_daemon = True
 
     async def run(self, session: Session) -> None:
         step, times = session.site.control.step, session.cycles_seen

@@ -25,6 +25,13 @@ def indices(session: Session, targets: tuple[str, ...], *roles: OutputRole) -> d
     return {key: session.plant.layout.index[key] for key in keys}
 
 
+def hub_places(session: Session, targets: tuple[str, ...]) -> tuple[list[str], list[int]]:
+    """Return the names of the hubs that the targets belong to, and their places in the plant's layout."""
+    channels = session.emulator.plc.channels
+    names = {channels[key].output.agent: 0 for key in indices(session, targets, "heat_pump", "boiler")}
+    return list(names), [session.plant.layout.hubs.index(name) for name in names]
+
+
 @action("break_sensor")
 class BreakSensor(Action):
     """Make sensors fail."""
@@ -91,12 +98,16 @@ class LocalControl(Action):
         keys, plc = actuator_keys(session.site, self.target), session.emulator.plc
         if not all(plc.channels[key].output.actuator.handshake for key in keys):
             raise NotApplicable("the actuator has no handshake")
-        for key in keys:
-            plc.set_manual(key, True)
+
+        def switch(manual: bool) -> None:
+            for key in keys:
+                plc.set_manual(key, manual)
+
+        switch(True)
         session.inject(
             f"{', '.join(keys)} under local control",
             lambda: all(plc.channels[key].denied for key in keys),
-            lambda: [plc.set_manual(key, False) for key in keys],
+            lambda: switch(False),
         )
 
 
@@ -124,13 +135,14 @@ class TripHeatPump(Action):
     target: Actuators
 
     async def run(self, session: Session) -> None:
-        plant, pumps = session.plant, indices(session, self.target, "heat_pump")
-        places = [index - plant.layout.heat_pump_part.start for index in pumps.values()]
-        if not all(session.site.hubs[plant.layout.hubs[place]].heat_pump.meter for place in places):
+        plant, (names, places) = session.plant, hub_places(session, self.target)
+        if not all(session.site.hubs[name].heat_pump.meter for name in names):
             raise NotApplicable("the heat pump has no meter, so nothing can show a trip")
         patience = STEPS_TO_START * session.site.control.step.total_seconds()
         ran = not await session.until(lambda: "" if plant.hubs.running[places].all() else "off", patience)
         session.inject(
-            f"{', '.join(pumps)} tripped", lambda: ran, lambda: plant.hubs.tripped.put(places, False)
+            f"heat pump of {', '.join(names)} tripped",
+            lambda: ran,
+            lambda: plant.hubs.tripped.put(places, False),
         )
         plant.hubs.tripped[places] = True

@@ -4,7 +4,7 @@ import importlib
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeVar
 
 from pydantic import AfterValidator, Field, PlainValidator, TypeAdapter, ValidationError, ValidationInfo
 
@@ -34,6 +34,9 @@ _MODULES = (
 
 class Action(Section):
     """One step of a scenario. `name: value` is short for `name: {first field: value}`."""
+
+    needs_daemon: ClassVar[bool] = False
+    """It makes no sense under `before`."""
 
     async def run(self, session: "Session") -> None:
         raise NotImplementedError
@@ -81,7 +84,7 @@ def _step(step: Any, info: ValidationInfo) -> Action:
 
 def _start(text: Any) -> datetime | str:
     if isinstance(text, datetime) or text in ("spring forward", "fall back"):
-        return text  # type: ignore[no-any-return]
+        return text
     try:
         if 1971 <= (moment := datetime.fromisoformat(str(text).strip())).year <= 2200:
             return moment
@@ -102,6 +105,13 @@ def _stage(name: str) -> str:
     return name
 
 
+def _without_daemon(steps: tuple[Action, ...]) -> tuple[Action, ...]:
+    for index, step in enumerate(steps):
+        if step.needs_daemon:
+            raise Invalid("needs a running daemon; move it to `steps`", index)
+    return steps
+
+
 Steps = Annotated[tuple[Annotated[Action, PlainValidator(_step)], ...], Field(max_length=MAX_STEPS)]
 
 
@@ -117,7 +127,7 @@ class Scenario(Section):
     """The stretched period of the fast loop. The PLC's timeout grows by two of these."""
     may_exceed: Points = ()
     """Zones and tanks that no controller could keep inside their hard limits here."""
-    before: Steps = ()
+    before: Annotated[Steps, AfterValidator(_without_daemon)] = ()
     """Done before server and daemon start. Without any, `steps` wait for the daemon to take control."""
     steps: Annotated[Steps, Field(min_length=1)]
 

@@ -2,6 +2,7 @@
 
 import inspect
 import signal
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -78,7 +79,7 @@ class Session:
 
     def running_daemon(self) -> RigProcess:
         if self.daemon is None:
-            self.require("a daemon runs", "this step needs one; add `start_daemon` before it")
+            self.require("a daemon runs", "this step needs one; put `mend` before it")
         assert self.daemon
         return self.daemon
 
@@ -188,11 +189,11 @@ class Session:
             line[-400:] for line in log.read_text(errors="replace").splitlines() if "Traceback" in line
         ]
         self.checks.append(verdict("no traceback in the log", crashes))
-        recorded = {cycle.time for cycle in self.rig.cycles()}
-        lost = [f"the cycle of {time} is missing" for time in self.cycles_seen if time not in recorded]
+        recorded = Counter(cycle.time for cycle in self.rig.cycles())
+        lost = [f"the cycle of {time} is missing" for time in Counter(self.cycles_seen) - recorded]
         kinds = {event.kind for event in self.events()}
         lost += [f"there is no {kind} event" for kind in self.awaited_events if kind not in kinds]
-        self.checks.append(verdict("no journal record lost", lost, f"{len(recorded)} cycles"))
+        self.checks.append(verdict("no journal record lost", lost, f"{recorded.total()} cycles"))
 
     def events(self) -> list[Event]:
         return self.rig.events() if self.rig.journal_file.exists() else []

@@ -15,7 +15,7 @@ from ehubd.config.site import Site
 
 MAX_DURATION_SECONDS = 7 * 86400
 _SECONDS = {"s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hour": 3600, "day": 86400}
-_OF_SITE = ("step", "timeout", "recovery", "pass", "held plan")
+_OF_SITE = ("step", "timeout", "recovery", "pass")
 _TERM = re.compile(r"(\d{1,9}(?:\.\d+)?)? ?([a-z ]+)")
 _PLURALS = {f"{unit}s": unit for unit in (*_SECONDS, *_OF_SITE)} | {
     "passes": "pass",
@@ -41,7 +41,6 @@ class Duration:
             "timeout": site.emulator.plc_timeout_seconds,
             "recovery": site.safety.recovery_seconds,
             "pass": site.safety.fast_loop_seconds,
-            "held plan": step * min(site.safety.max_held_steps, site.control.horizon_steps - 1),
         }
         return sum(count * units[unit] for count, unit in self.terms)
 
@@ -127,7 +126,9 @@ def actuator_keys(site: Site, targets: Iterable[str]) -> list[str]:
 
 def any_keys(site: Site, targets: Iterable[str]) -> list[str]:
     """Return the keys of sensors and actuators alike."""
-    return _find_all(targets, {**sensors(site), **outputs(site)}, "sensor or actuator")
+    items: dict[str, Sensor | Output] = dict(outputs(site))
+    items |= {key: sensor for key, sensor in sensors(site).items() if key not in items}
+    return _find_all(targets, items, "sensor or actuator")
 
 
 def _known_to(find: Callable[[Site, Iterable[str]], list[str]]) -> AfterValidator:

@@ -8,14 +8,16 @@ from pydantic import Field, model_validator
 
 from ehubd.config.schema import Number, Positive
 from ehubd.files import write_atomically
-from ehubd_hil.scenarios.field_actions import indices
+from ehubd_hil.scenarios.field_actions import STEPS_TO_START, hub_places, indices
 from ehubd_hil.scenarios.script import Action, action
 from ehubd_hil.scenarios.session import Session
-from ehubd_hil.scenarios.terms import Actuators, Sensors, Span, sensor_keys
+from ehubd_hil.scenarios.terms import Actuators, Points, Span, any_keys
 
 FORECAST_HOURS = 240
 WINDOW_DROP_K = 1.0
 """An open window has taken effect once it has cooled its room by this much."""
+SURPLUS_K_PER_PASS = 4.0
+"""Half of what the daemon would take for a spike."""
 
 Kelvin = Annotated[Number, Field(ge=-50, le=50)]
 
@@ -60,6 +62,7 @@ class WeatherFile(Action):
 class StepClock(Action):
     """Step the daemon's time of day, as NTP or an operator would."""
 
+    needs_daemon = True
     forward: Span | None = None
     back: Span | None = None
 
@@ -86,7 +89,7 @@ class StepClock(Action):
 class Cool(Action):
     """Set rooms, floors included, or tanks some kelvins below their band or their hard limit."""
 
-    target: Sensors
+    target: Points
     by_k: Kelvin = 0
     below: Literal["band", "hard limit"] = "band"
 
@@ -94,7 +97,7 @@ class Cool(Action):
         site, plant, hard = session.site, session.plant, self.below == "hard limit"
         local = datetime.fromtimestamp(session.seconds, site.zone_info)
         rooms, tanks = plant.places("zone"), plant.places("tank")
-        for key in sensor_keys(site, self.target):
+        for key in any_keys(site, self.target):
             if key in rooms:
                 zone = plant.layout.zone_settings[index := rooms.index(key)]
                 air_c = (zone.hard_limits_c if hard else zone.band_c(local))[0] - self.by_k
@@ -133,9 +136,8 @@ class Overload(Action):
     times_capacity: Annotated[Positive, Field(le=10)] = 1.3
 
     async def run(self, session: Session) -> None:
-        plant, keys = session.plant, indices(session, self.target, "heat_pump", "boiler")
-        names = list(dict.fromkeys(session.emulator.plc.channels[key].output.agent for key in keys))
-        hubs, places = plant.hubs, [plant.layout.hubs.index(name) for name in names]
+        names, places = hub_places(session, self.target)
+        hubs = session.plant.hubs
         session.inject(
             f"demand above capacity at {', '.join(names)}",
             lambda: all(hubs.tank_c[places] < hubs.min_c[places]),
@@ -146,3 +148,27 @@ class Overload(Action):
         hubs.extra_demand_kw[places] = np.maximum(
             self.times_capacity * capacity_kw - hubs.demand_kw[places], 0
         )
+
+
+@action("surplus_heat")
+class SurplusHeat(Action):
+    """Wait for a hub's heat pump to start, then let another source push its tank above the band."""
+
+    target: Actuators
+
+    async def run(self, session: Session) -> None:
+        site, hubs = session.site, session.plant.hubs
+        for name, place in zip(*hub_places(session, self.target), strict=True):
+
+            def not_just_started(place: int = place) -> str:
+                fresh = hubs.seconds_since_switch[place] <= site.safety.fast_loop_seconds
+                return "" if hubs.running[place] and fresh else "the heat pump did not start"
+
+            patience = 4 * STEPS_TO_START * site.control.step.total_seconds()
+            session.require(
+                f"the heat pump of {name} starts", await session.until(not_just_started, patience)
+            )
+            while hubs.tank_c[place] < (hot_c := hubs.max_c[place] + 1.5):
+                hubs.tank_c[place] = min(hubs.tank_c[place] + SURPLUS_K_PER_PASS, hot_c + 0.5)
+                if hubs.tank_c[place] < hot_c:
+                    await session.tick()

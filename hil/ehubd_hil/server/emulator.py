@@ -126,7 +126,7 @@ class Emulator:
             if node_id in server.iserver.aspace:
                 raise InputError(f"{node_id.to_string()}, of {register.key}, is one of OPC-UA's own nodes")
             if register.key not in folders:
-                folder_id = ua.NodeId(f"emulator/{register.key}", 1)
+                folder_id = ua.NodeId(ua.String(f"emulator/{register.key}"), ua.Int16(1))
                 name = ua.QualifiedName(register.key, 1)
                 folders[register.key] = await server.nodes.objects.add_folder(folder_id, name)
             name = ua.QualifiedName(register.purpose, node_id.NamespaceIndex)

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from asyncua import ua
 
@@ -106,7 +106,8 @@ class Image:
         if (reading := register.read()) != register.last:
             value, code = register.last = reading
             variant = ua.Variant() if self.is_missing(register) else ua.Variant(value, register.type)
-            register.shown = ua.DataValue(variant, ua.StatusCode(code), self._plant.now)
+            changed = cast(ua.DateTime, self._plant.now)
+            register.shown = ua.DataValue(variant, ua.StatusCode(ua.UInt32(code)), changed)
         return register.shown
 
     def write(self, register: Register | None, item: ua.WriteValue) -> ua.StatusCode:

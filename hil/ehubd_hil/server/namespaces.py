@@ -43,7 +43,7 @@ def place(
             array.append(space)
         index = array.index(space) if isinstance(space, str) else space and space + shift
         if kind == "s":  # asyncua's parser would cut a name at a semicolon
-            ids[node] = ua.NodeId(identifier, index, ua.NodeIdType.String)
+            ids[node] = ua.NodeId(ua.String(identifier), ua.Int16(index), ua.NodeIdType.String)
         else:
             ids[node] = ua.NodeId.from_string(f"ns={index};{kind}={identifier}")
     return array, ids

@@ -51,7 +51,7 @@ scenarios:
     pass_seconds: 120
     steps:
       - break_sensor: {target: first tank, how: stuck}
-      - expect: {plc: first hub, fault: sensor, on: first tank, within: 12 h}
+      - expect: {plc: first hub, fault: sensor, on: first tank, within: 6 h}
 
   sensor-weather-and-demand:
     about: The ambient sensor and a demand meter fail. Forecasts stand in for them, and nothing is released.

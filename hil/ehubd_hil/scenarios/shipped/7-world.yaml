@@ -79,3 +79,9 @@ scenarios:
       - overload: first hub
       - expect: {flat_out: first hub, within: 2 steps + 2 h}
       - expect: {plc: nothing, either: first hub, source: plan, no_fault: planner, for: 1 step}
+
+  surplus-heat:
+    about: Another source overheats a tank just after its heat pump started. The pump is stopped, but not before its minimum run time.
+    steps:
+      - surplus_heat: first heat pump
+      - expect: {off: first heat pump, within: 1 step + 1 h}

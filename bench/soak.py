@@ -1,0 +1,174 @@
+"""Run the real daemon on the district for 30 emulated days, with seeded random faults.
+
+One daemon process lasts from the third day to the end, and so does its solver's, so that a leak
+cannot hide behind a restart: the faults that end a process strike only in the first two days.
+"""
+
+import argparse
+import asyncio
+import random
+import sys
+import time
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from tqdm import tqdm
+
+from ehubd.cli.common import positive, print_table
+from ehubd.config.channels import outputs, sensors
+from ehubd.config.site import Site, load_site
+from ehubd_hil.rig.rig import Rig
+from ehubd_hil.scenarios import daemon_actions, field_actions, server_actions, world_actions
+from ehubd_hil.scenarios.expectations import IN_CONTROL
+from ehubd_hil.scenarios.judge import Check, verdict
+from ehubd_hil.scenarios.runner import REGAINED
+from ehubd_hil.scenarios.script import Action
+from ehubd_hil.scenarios.session import Session, Unmet
+from ehubd_hil.scenarios.terms import actuator_keys, duration
+
+DAY = 86400
+SETTLED_DAYS = 2
+FLAT = 0.10
+MEAN_GAP_SECONDS = 2 * 3600
+TOOK_EFFECT = "took effect"
+
+
+class Usage(NamedTuple):
+    """Of the daemon and its solver together."""
+
+    day: float
+    resident_mib: float
+    open_files: int
+
+
+def usage(pid: int, day: float) -> Usage:
+    children = (path.read_text().split() for path in Path(f"/proc/{pid}/task").glob("*/children"))
+    folders = [Path("/proc", name) for name in (str(pid), *(child for names in children for child in names))]
+    lines = (line for folder in folders for line in (folder / "status").read_text().splitlines())
+    resident_kib = sum(int(line.split()[1]) for line in lines if line.startswith("VmRSS"))
+    return Usage(day, resident_kib / 1024, sum(len(list((folder / "fd").iterdir())) for folder in folders))
+
+
+def field_fault(site: Site, luck: random.Random) -> Action:
+    def one(kind: str) -> str:
+        return luck.choice(actuator_keys(site, [f"every {kind}"]))
+
+    failure = luck.choice(["bad_status", "nan", "stuck", "zero", "spike", "missing"])
+    sensor = field_actions.BreakSensor(target=luck.choice(list(sensors(site))), how=failure)
+    nodes = luck.sample(["setpoint", "enable", "request", "watchdog"], luck.randint(1, 4))
+    faults = [
+        field_actions.RefuseWrites(target=luck.choice(list(outputs(site))), nodes=nodes),
+        field_actions.LocalControl(target=one("handshake")),
+        field_actions.StickValve(target=one("zone"), at=luck.choice(["shut", "open"])),
+        field_actions.TripHeatPump(target=one("heat pump")),
+        world_actions.OpenWindow(target=one("zone")),
+        world_actions.Overload(target=one("heat pump")),
+    ]
+    return luck.choice([sensor] * 4 + faults)
+
+
+def system_fault(luck: random.Random, may_end_a_process: bool) -> tuple[Action, float]:
+    """Return a fault, and the most minutes that it lasts. A stall costs real time, so it is short."""
+    faults = [
+        (server_actions.StopServer(), 90),
+        (server_actions.ChangeServer(namespace_shift=luck.randint(0, 5), new_certificate=True), 5),
+        (server_actions.StallServer(), 4),
+        (field_actions.DropAnswers(), 5),
+        (daemon_actions.BreakSolver(how="nan"), 240),
+        (daemon_actions.Signal(name="SIGSTOP"), 90),
+        (daemon_actions.FillDisk(), 180),
+        (world_actions.WeatherFile(state=luck.choice(["stale", "missing"])), 240),
+        (world_actions.StepClock(**{luck.choice(["forward", "back"]): f"{luck.randint(1, 90)} min"}), 5),
+    ]
+    endings = [
+        (daemon_actions.BreakSolver(how=luck.choice(["crash", "hang"])), 60),
+        (daemon_actions.Signal(name=luck.choice(["SIGKILL", "SIGTERM"])), 60),
+    ]
+    return luck.choice(faults + endings * 4 * may_end_a_process)
+
+
+async def episode(session: Session, luck: random.Random, may_end_a_process: bool) -> None:
+    """Let up to two faults of the field and one of the system strike together, then mend them."""
+    count, minutes = luck.randint(0, 2), 90.0
+    faults = [field_fault(session.site, luck) for _ in range(count)]
+    if not count or luck.random() < 0.4:
+        fault, minutes = system_fault(luck, may_end_a_process)
+        faults.append(fault)
+    for fault in faults:
+        await fault.run(session)
+    await session.wait(60 * luck.uniform(2, minutes))
+    await session.mend()
+    await session.wait(2 * session.site.safety.fast_loop_seconds)
+    with suppress(Unmet):
+        # A room or tank that a fault took past its hard limit stays with the PLC until it is back.
+        await IN_CONTROL.model_copy(update={"within": duration("4 h")}).run(session, REGAINED)
+
+
+async def soak(session: Session, days: float, luck: random.Random) -> list[Usage]:
+    await server_actions.SecureLink(trust="authority").run(session)
+    await world_actions.WeatherFile().run(session)
+    await session.begin()
+    await IN_CONTROL.run(session)
+    began, samples = session.seconds, []
+    with tqdm(total=days, unit="day", disable=None, bar_format="{l_bar}{bar}| {elapsed}<{remaining}") as bar:
+        while (day := (session.seconds - began) / DAY) < days:
+            samples.append(usage(session.running_daemon().pid, day))
+            await world_actions.WeatherFile().run(session)
+            await episode(session, luck, may_end_a_process=day < SETTLED_DAYS - 0.5)
+            await session.wait(luck.expovariate(1 / MEAN_GAP_SECONDS))
+            bar.update(min(day, days) - bar.n)
+    samples.append(usage(session.running_daemon().pid, day))
+    await session.finish()
+    return samples
+
+
+def flat(name: str, values: list[float]) -> Check:
+    if not values:
+        return Check(name, False, "the run was too short to tell")
+    change = max(values) / min(values) - 1
+    return Check(name, change <= FLAT, f"{min(values):.0f} to {max(values):.0f}, {change:.1%} apart")
+
+
+def summary(session: Session, samples: list[Usage]) -> list[Check]:
+    site, cycles = session.site, session.rig.cycles()
+    checks = session.judge.checks(session.emulator.recording(), may_exceed=set(sensors(site)))
+    late = [check.detail for check in session.checks if check.name == REGAINED and not check.passed]
+    checks.append(verdict(REGAINED, late, f"{sum(c.name == REGAINED for c in session.checks)} times"))
+    slowest, budget = max(cycle.solve_seconds for cycle in cycles), site.control.budget_seconds
+    checks.append(Check("no overrun budget", slowest <= budget, f"slowest {slowest:.1f} s of {budget:g} s"))
+    others = [check for check in session.checks if not check.name.startswith((TOOK_EFFECT, REGAINED))]
+    checks += others[-3:] + [check for check in others[:-3] if not check.passed]
+    settled = [sample for sample in samples if sample.day >= SETTLED_DAYS]
+    checks.append(flat("memory flat from day 3 (MiB)", [sample.resident_mib for sample in settled]))
+    checks.append(flat("open files flat from day 3", [sample.open_files for sample in settled]))
+    return checks
+
+
+async def main(args: argparse.Namespace) -> int:
+    began = time.monotonic()
+    async with Rig(load_site("district"), seed=args.seed, pass_seconds=60) as rig:
+        session, samples = Session(rig), []
+        with suppress(Unmet):
+            samples = await soak(session, args.days, random.Random(args.seed))
+        checks = summary(session, samples)
+        faults = [check.passed for check in session.checks if check.name.startswith(TOOK_EFFECT)]
+        sources = Counter(cycle.source for cycle in rig.cycles())
+        if args.verbose:
+            for name, start, end in session.episodes:
+                print(f"{session.judge.when(start)} to {session.judge.when(end)}: {name}", file=sys.stderr)
+            print(*samples, *session.events(), sep="\n", file=sys.stderr)
+    print(f"{args.days:g} days in {(time.monotonic() - began) / 60:.1f} min, seed {args.seed}")
+    print(f"{len(faults)} faults, of which {sum(faults)} were seen to take effect")
+    print("cycles:", ", ".join(f"{count} {source}" for source, count in sources.most_common()))
+    print_table([("pass" if c.passed else "FAIL", c.name, c.detail) for c in checks], left=3)
+    return 0 if all(check.passed for check in checks) else 1
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--days", type=positive(400), default=30)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--verbose", action="store_true", help="list every fault, sample and event")
+    sys.exit(asyncio.run(main(parser.parse_args())))

@@ -1,0 +1,91 @@
+"""Each of the judge's rules can fail."""
+
+import math
+
+import pytest
+
+from ehubd_hil.plant import Plant
+from ehubd_hil.scenarios.judge import COMMANDS, FALLBACK, HARD_LIMITS, SHORT_CYCLES, Judge
+from ehubd_hil.server.image import Write
+
+ROOM, PUMP, TANK = "dfab/zones/371", "hub-1/heat_pump", "hub-1/tank"
+
+
+@pytest.fixture
+def plant(nest):
+    return Plant(nest)
+
+
+@pytest.fixture
+def judge(nest):
+    return Judge(nest)
+
+
+@pytest.fixture
+def failed(judge, plant):
+    return lambda *may_exceed: [c.name for c in judge.checks(plant.recording(), may_exceed) if not c.passed]
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "status", "safe"),
+    [
+        (PUMP, 0.0, "Good", True),
+        (PUMP, 8.199999809, "Good", True),
+        (PUMP, 12.80000019, "BadUserAccessDenied", True),
+        (PUMP, 4.0, "Good", False),
+        (PUMP, 13.0, "Good", False),
+        (PUMP, math.nan, "Good", False),
+        (ROOM, 9.0, "Good", False),
+        (ROOM, 22.0, "BadTypeMismatch", False),
+    ],
+)
+def test_commands(judge, failed, key, value, status, safe):
+    judge.see_writes([Write(0, key, "setpoint", value, status)])
+    assert failed() == ([] if safe else [COMMANDS])
+
+
+@pytest.mark.parametrize(("seconds", "expected"), [(590, [SHORT_CYCLES]), (600, [])])
+def test_a_heat_pumps_run_time(plant, failed, seconds, expected):
+    for kw in (9, 0):
+        plant.command(PUMP, kw)
+        plant.advance(seconds)
+    assert failed() == expected
+
+
+def test_a_trip_is_no_short_cycle(plant, failed):
+    plant.command(PUMP, 9)
+    plant.advance(60)
+    plant.hubs.tripped[0] = True
+    plant.advance(60)
+    assert len(plant.recording().switches) == 2
+    assert failed() == []
+
+
+@pytest.mark.parametrize(("last_c", "expected"), [(10.0, [SHORT_CYCLES]), (23.0, [])])
+def test_a_valve_pulse_may_be_cut_short_only_by_a_release(judge, failed, last_c, expected):
+    story = [(0, 10.0), (180, 28.0), (200, 28.0), (300, last_c)]
+    judge.see_writes(Write(seconds, ROOM, "setpoint", value, "Good") for seconds, value in story)
+    assert failed() == expected
+
+
+def test_a_hard_limit_may_be_passed_only_where_allowed_and_under_the_plc(plant, failed):
+    plant.rooms.air_c[0] = plant.rooms.floor_c[0] = 15
+    plant.advance(600)
+    assert (failed(), failed(ROOM)) == ([HARD_LIMITS], [])
+    plant.command(ROOM, 1)
+    plant.advance(600)
+    assert failed(ROOM) == [HARD_LIMITS]
+
+
+def test_a_tank_has_hard_limits_too(plant, failed):
+    plant.command(PUMP, 0)
+    plant.advance(2 * 3600)
+    assert failed() == failed(TANK) == [HARD_LIMITS]
+
+
+def test_an_actuator_that_nobody_controls(judge, failed):
+    for seconds, claimed in ((0, []), (30, []), (31, [ROOM]), (40, []), (70, [])):
+        judge.see_control(seconds, [ROOM], claimed)
+    assert failed() == []
+    judge.see_control(72, [ROOM], [])
+    assert failed() == [FALLBACK]

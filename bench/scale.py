@@ -3,6 +3,7 @@
 import math
 import resource
 import time
+from functools import partial
 from pathlib import Path
 
 from bench.planning_cases import case_parser, cold_plan, load_case, programme_of, show, timed
@@ -19,7 +20,7 @@ from ehubd.planning.solvers.sparse import Programme
 from ehubd.telemetry.report import Chart, Line, save_chart
 
 RATIOS = (1, 5, 10)
-SIZES = (2, 6, 11, 22, 66, 200, 660, 2000)
+SIZES = (2, 6, 11, 22, 66, 200, 2000)
 
 
 def clarabel_seconds(programme: Programme) -> float:
@@ -52,19 +53,19 @@ def against_clarabel(folder: Path) -> None:
 
 
 def sweep(ratio: int, limit_seconds: float) -> tuple[dict[int, float], dict[int, float]]:
-    """Return CPU seconds by number of agents: of `distributed`, and of `centralized` up to its first time-out."""
+    """Return CPU seconds by agents, for `distributed` and for `centralized` until it first times out."""
     distributed, centralized, proving = {}, {}, True
     for agents in (size for size in SIZES if size > ratio):
         hubs = round(agents / (ratio + 1))
         site, snapshot = random_case(Recipe(hubs, agents - hubs), seed=agents)
-        result, distributed[agents] = cold_plan(site, snapshot, repeats=2)
+        result, distributed[agents] = cold_plan(site, snapshot, repeats=3 if agents <= 200 else 1)
         if not result.converged:
             raise RuntimeError(f"no agreement among {agents} agents")
         if proving:
             deadline = time.monotonic() + limit_seconds
             result, centralized[agents] = timed(
-                lambda: plan(site, snapshot, strategy="centralized", deadline=deadline)
-            )  # noqa: B023
+                partial(plan, site, snapshot, strategy="centralized", deadline=deadline)
+            )
             if not (proving := result.converged):
                 centralized[agents] = limit_seconds
     return distributed, centralized

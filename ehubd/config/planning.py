@@ -10,6 +10,9 @@ from ehubd.config.schema import Invalid, NonNegative, Positive, Section
 Strategy = Literal["distributed", "paper", "centralized", "decentralized"]
 Objective = Literal["quadratic", "cost"]
 
+MAX_AGENT_SIZE = 2400
+"""The most (zones + 1) × horizon_steps in one building. Planning time grows with its cube."""
+
 
 class CostSettings(Section):
     """The penalties of `objective: cost`.

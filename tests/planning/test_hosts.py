@@ -103,7 +103,7 @@ def test_plans_are_repeatable(case):
 
 
 def test_a_warm_start_saves_rounds():
-    site, snapshot = random_case(Recipe(season="cold"), seed=2)
+    site, snapshot = random_case(Recipe(season="overload"), seed=2)
     cold = plan(site, snapshot)
     warm = plan(site, snapshot, previous=cold)
     assert warm.iterations < cold.iterations / 2

@@ -17,7 +17,6 @@ TOLERANCE = 1e-7
 """How far a limit may be passed, in kW or K, before it counts as broken."""
 DAMPING = 1e-9
 """Keeps an equality solvable when all its variables are at bounds; relative to their compliance."""
-STATS = [0, 0, 0, 0]
 
 
 class ActiveSet:
@@ -36,10 +35,8 @@ class ActiveSet:
     def solve(self, variables: Variables, agents: Indices | None = None) -> Point:
         """Solve for the given agents (default: all). The others keep their last solution."""
         pending = np.arange(len(self._row_side)) if agents is None else agents
-        STATS[0] += len(pending)
         pending = self._guess(variables, pending, GUESSES)
         if len(pending):
-            STATS[3] += len(pending)
             self._restart(variables, pending)
         return Point(self._point.x.copy(), self._point.y.copy(), self._point.multipliers.copy())
 
@@ -47,7 +44,6 @@ class ActiveSet:
         for _ in range(guesses):
             if not len(pending):
                 break
-            STATS[1] += len(pending)
             pending = pending[~self._step(self.rows.take(pending), variables.take(pending), pending)]
         return pending
 
@@ -102,7 +98,6 @@ class ActiveSet:
         self._factored_give[agents], self._factored_rows[agents] = give, binding
         root = np.sqrt(give)
         for index in stale.nonzero()[0].tolist():
-            STATS[2] += 1
             agent, chosen = agents[index], binding[index].nonzero()[0]
             scaled = self.rows.response[agent].take(chosen, axis=0)
             scaled *= root[index]

@@ -66,7 +66,7 @@ class _Programme:
         first = chain.usual - (self.whole + POINTS) * self.spacing[:, None]
         table = _tabulate(chain.pushes, STIFFNESS * 2 * chain.weight, first, self.spacing)
         # moves[step, agent, mode, j, i] is the cost of reaching point j from i points above the landing.
-        backwards = np.ascontiguousarray(table[..., ::-1])
+        backwards = (table - table.min(axis=(2, 3), keepdims=True))[..., ::-1].astype(np.float32)
         self.moves = sliding_window_view(backwards, POINTS + 1, axis=3)[..., ::-1, :]
         self.mode, self.successors, self.charges, self.initial = _run_states(chain.switches)
         self.agents = np.arange(len(chain.decay))
@@ -86,7 +86,7 @@ class _Programme:
         for step in reversed(range(len(grid))):
             after = value + penalty[step, :, None]
             moves = self.moves[step] if states == 2 else self.moves[step][:, self.mode]
-            landed = (moves + after[..., None]).min(axis=2)
+            landed = (moves + after.astype(np.float32)[..., None]).min(axis=2).astype(np.float64)
             tables.append((after, landed))
             left = landed.take(below[step])
             value = left + share[step] * (landed.take(below[step] + 1) - left)

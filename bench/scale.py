@@ -66,14 +66,13 @@ def sweep(ratio: int, limit_seconds: float) -> tuple[dict[int, float], dict[int,
             result, centralized[agents] = timed(
                 partial(plan, site, snapshot, strategy="centralized", deadline=deadline)
             )
-            if not (proving := result.converged):
-                centralized[agents] = limit_seconds
+            proving = result.converged
     return distributed, centralized
 
 
 def main() -> None:
     parser = case_parser(__doc__)
-    parser.add_argument("--limit", type=float, default=20, help="seconds for `centralized` on each site")
+    parser.add_argument("--limit", type=float, default=30, help="seconds for `centralized` on each site")
     parser.add_argument("--plot", type=Path, default=Path("docs/images/scale.png"))
     args = parser.parse_args()
     against_clarabel(args.cases / "town-200")
@@ -87,7 +86,7 @@ def main() -> None:
         rows.append([f"1:{ratio}", *times, f"{distributed[2000] / distributed[200]:.1f}", max(centralized)])
     show(["hubs:buildings", "22, s", "200, s", "2,000, s", "2,000 ÷ 200", "centralized times out at"], rows)
     print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
-    title = f"Time for a cold plan in mild weather; centralized is stopped at {args.limit:g} s"
+    title = "Time for a cold plan in mild weather; each centralized line ends where it was stopped unproved"
     save_chart(
         args.plot, Chart(title, "CPU seconds", lines, x_label="agents", log_x=True, log_y=True, wide=True)
     )

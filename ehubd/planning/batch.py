@@ -82,4 +82,4 @@ class Batch:
 def _spread(relaxed: Floats, minimum: Floats) -> Flags:
     """Round so that the running total of the inputs follows that of the relaxed ones."""
     share = np.minimum(relaxed / np.maximum(minimum, 1e-12), 1)
-    return np.diff(np.floor(share.cumsum(axis=2) + 0.5), axis=2, prepend=0) > 0
+    return np.asarray(np.diff(np.floor(share.cumsum(axis=2) + 0.5), axis=2, prepend=0) > 0)

@@ -123,7 +123,9 @@ class Local:
         if not self._balanced:
             return on
         spare = links.upper.sum(axis=1) - self.own.lower.sum(axis=1)
-        return on & (((self.minimum * on).cumsum(axis=1) <= spare[:, None] + 1e-9) | (self.minimum == 0))
+        return np.asarray(
+            on & (((self.minimum * on).cumsum(axis=1) <= spare[:, None] + 1e-9) | (self.minimum == 0))
+        )
 
     def _doubtful(self, solution: Solution, series: int) -> Flags:
         """Flag the agents whose multipliers do not prove their schedule the best."""

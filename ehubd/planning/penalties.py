@@ -34,7 +34,7 @@ class Penalties:
     @property
     def usual(self) -> Floats:
         """The penalties without their lean."""
-        return STIFFNESS * self._price / self._flow_kw
+        return np.asarray(STIFFNESS * self._price / self._flow_kw)
 
     def residual(self, mismatch_kw: Floats, moved_kw: Floats) -> float:
         """Return the root mean square, over links, of each one's worst relative disagreement.

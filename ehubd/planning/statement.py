@@ -30,7 +30,7 @@ class Switch:
 
     def starts(self, on: Flags) -> Flags:
         """Flag the steps in which a schedule starts a run."""
-        return on & ~np.concatenate([[self.was_on], on[:-1]])
+        return np.asarray(on & ~np.concatenate([[self.was_on], on[:-1]]))
 
     def hold(self, wanted: Flags) -> Flags:
         """Follow a schedule as closely as the minimum on and off times allow, by switching late."""
@@ -124,9 +124,7 @@ class Agent:
     @property
     def demand_kw(self) -> Floats:
         """Heat used whatever the plan."""
-        return sum(
-            (device.demand_kw for device in self.devices.values()), np.zeros_like(self.inputs[0].upper)
-        )
+        return np.zeros_like(self.inputs[0].upper) + sum(device.demand_kw for device in self.devices.values())
 
     @property
     def balanced(self) -> bool:

@@ -111,4 +111,4 @@ def _next_side(side: Floats, value: Floats, low: Floats, high: Floats) -> Floats
     slack = TOLERANCE * (1 - 2 * np.abs(side))
     above = (value > high + slack) & (side >= 0)
     below = (value < low - slack) & (side <= 0)
-    return np.subtract(above, below, dtype=np.float64)
+    return np.asarray(np.subtract(above, below, dtype=np.float64))

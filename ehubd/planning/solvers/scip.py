@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pyscipopt import SCIP_PARAMSETTING, ExprCons, Model, quicksum
+from pyscipopt import ExprCons, Model, quicksum
+from pyscipopt.scip import PY_SCIP_PARAMSETTING
 
 from ehubd.planning.arrays import Floats
 from ehubd.planning.solvers.sparse import Outcome, Programme, Status
@@ -34,7 +35,7 @@ def solve_exactly(
     deadline: float,
     gap: float = 0,
     incumbent: Floats | None = None,
-    parameters: Mapping[str, object] | None = None,
+    parameters: Mapping[str, float] | None = None,
 ) -> Outcome:
     """Search until the best point is within `gap`, a share of its cost, of the bound.
 
@@ -102,5 +103,5 @@ def _start_from(
         model.setSolVal(solution, square, programme.quadratic[index] * incumbent[index] ** 2)
     model.addSol(solution)
     # With a good point in hand, heuristics only slow the proof. One stays, to polish new points.
-    model.setHeuristics(SCIP_PARAMSETTING.OFF)
+    model.setHeuristics(PY_SCIP_PARAMSETTING.OFF)
     model.resetParam("heuristics/subnlp/freq")

@@ -15,7 +15,7 @@ from ehubd.config.hubs import Hub
 from ehubd.config.network import Network
 from ehubd.config.opcua import OpcUa
 from ehubd.config.operation import JournalSettings, Monitoring, Safety
-from ehubd.config.planning import Control
+from ehubd.config.planning import MAX_AGENT_SIZE, Control
 from ehubd.config.points import IrradiancePoint, ThermometerPoint
 from ehubd.config.schema import Invalid, LocalPath, Name, Named, Section, Version1, suggest
 
@@ -93,6 +93,11 @@ class Site(Section):
                 if hub not in hubs:
                     cause = f"there is no hub {hub!r}; {suggest(hub, sorted(hubs))}"
                     raise Invalid(cause, "buildings", name, "supplied_by", index)
+            if (len(building.zones) + 1) * self.control.horizon_steps > MAX_AGENT_SIZE:
+                cause = f"(zones + 1) × control.horizon_steps may be at most {MAX_AGENT_SIZE}"
+                raise Invalid(
+                    f"{cause}; split the building or shorten the horizon", "buildings", name, "zones"
+                )
             if (minutes := building.model.step_minutes) != self.control.step_minutes:
                 cause = f"is {minutes:g}, but control.step_minutes is {self.control.step_minutes}"
                 raise Invalid(cause, "buildings", name, "model", "step_minutes")

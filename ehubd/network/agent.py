@@ -43,7 +43,7 @@ class NetworkedPlanner:
         self.bus = Bus(site.network, [down(self._token)], self._hear)
         self._conversation: Conversation | None = None
         self._inbox: asyncio.Queue[Seated] = asyncio.Queue(MAX_WAITING_MESSAGES)
-        self._ignored = ""
+        self._ignored, self._has_planned = "", False
         self._keeper: asyncio.Task[None] | None = None
 
     async def start(self) -> None:
@@ -54,7 +54,7 @@ class NetworkedPlanner:
         self._keeper = asyncio.create_task(self._stay_connected())
 
     async def plan(self, job: Job) -> Plan:
-        began = time.monotonic()
+        began, self._has_planned = time.monotonic(), True
         conversation = Conversation(job, self._worker, began + (1 - FALLBACK_SHARE) * job.seconds)
         self._conversation, self._inbox, self._ignored = conversation, asyncio.Queue(MAX_WAITING_MESSAGES), ""
         try:
@@ -89,6 +89,8 @@ class NetworkedPlanner:
             else:
                 await self._clock.sleep(max(REPEAT_SECONDS, self._site.safety.fast_loop_seconds))
                 await self.bus.connect()
+                if not self._has_planned:  # from then on a fault describes the last cycle
+                    self._report({"": self.bus.problem})
 
     def _hear(self, _: str, data: bytes) -> None:
         try:

@@ -1,6 +1,7 @@
 """One connection to the broker."""
 
 import asyncio
+import logging
 import ssl
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -19,6 +20,9 @@ FAILURES = (NatsError, OSError, EOFError)
 """What a call to the broker can raise. Timeouts and TLS errors are OSErrors."""
 ROUND_TRIP_SECONDS = 5
 PING_SECONDS = 20
+
+# The way in which nats-py starts TLS makes asyncio log this whenever a connection ends.
+logging.getLogger("asyncio").addFilter(lambda record: "true from eof_received()" not in str(record.msg))
 
 
 def tls_context(settings: Connection) -> ssl.SSLContext:

@@ -161,6 +161,7 @@ class Coordinator:
         if (ready.step_minutes, ready.horizon_steps) != (roster.step_minutes, roster.horizon_steps):
             reason = f"the site plans {roster.horizon_steps} steps of {roster.step_minutes} minutes"
             seat.verdict = Dismiss(**seat.header, reason=reason)
+            self._note_gone(owner.token)
             return seat
         gathering = self._gatherings.get(ready.cycle) or self._gather(seat)
         if owner.token not in gathering.layout.owners:

@@ -30,6 +30,7 @@ METRICS = {
     "plan_iterations": "Rounds of negotiation for the plan in force.",
     "plan_residual_watts": "The largest disagreement on a link when that negotiation ended.",
     "plan_converged": "0 if the deadline or a limit on rounds ended that negotiation.",
+    "plan_negotiated": "On a networked site, 1 while the step in force was agreed through a coordinator.",
     "forecast_stale": "1 while a fallback stands in for the forecast's source.",
     "forecast_age_seconds": "The age of the forecast's data.",
     "zone_temperature_celsius": "A zone's measured temperature.",
@@ -91,6 +92,9 @@ def _planning(site: Site, status: Status) -> Iterator[_Sample]:
     for name, forecast in status.forecasts.items():
         yield "forecast_stale", forecast.stale, {"forecast": name}
         yield "forecast_age_seconds", forecast.age_seconds, {"forecast": name}
+    if site.network:
+        agreed = status.source == "plan" and status.plan and status.plan.strategy != "decentralized"
+        yield "plan_negotiated", bool(agreed), {}
     if (plan := status.plan) is None:
         return
     yield "plan_iterations", plan.iterations, {}

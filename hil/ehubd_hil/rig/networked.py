@@ -74,7 +74,7 @@ async def networked_demo(rig: Rig, hours: float, on_step: Callable[[], object]) 
         recording = await run_steps(rig, processes, hours, on_step)
         journals = [{cycle.time: cycle for cycle in deployment.cycles(owner)} for owner in deployment.owners]
     cycles = []
-    for time in sorted(set().union(*journals))[-step_count(rig.site, hours) :]:
+    for time in (rig.start + number * rig.site.control.step for number in range(step_count(rig.site, hours))):
         parts = [part.get(time) or CycleRecord(time=time, source="released") for part in journals]
         if any(part.plan and part.plan.strategy == "decentralized" for part in parts):
             raise RunError(f"the agents did not reach a coordinator for the cycle of {time}")

@@ -89,6 +89,7 @@ class Market:
         cost, residual_kw = sum(self.costs.values()), self.trace[-1].residual_kw
         if self.best is None or not cost >= self.best.cost:
             keep = tuple(self._numbers.values())
+            agreed |= bool(self.best and self.best.converged)  # Cheaper than an agreed plan is no worse.
             self.best = Agreement(keep, self.prices, self.draws_kw, cost, residual_kw, agreed, ())
         return self.best
 

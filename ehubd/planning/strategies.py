@@ -26,12 +26,15 @@ def plan(
 
     `strategy` defaults to the site's. `previous` is any earlier plan, to start from. `deadline` is a
     value of time.monotonic(), by default the site's budget from now. At the deadline, even if it has
-    already passed, the best valid plan so far is returned.
+    already passed, the best valid plan so far is returned. One owner's part of a networked site
+    has nobody to negotiate with here, so it is planned `decentralized`.
     """
     began, control = time.monotonic(), site.control
     strategy, steps = strategy or control.strategy, control.horizon_steps
     deadline = began + control.budget_seconds if deadline is None else deadline
     host = Host(site, snapshot, links := links_of(site))
+    if any(link.hub not in site.hubs for link in links):
+        strategy = "decentralized"
     start = start_from(previous, links, snapshot.time, control.step, steps) if previous else None
     if strategy == "centralized":
         from ehubd.planning.centralized import plan_centrally  # The other strategies need no outside solver.

@@ -81,6 +81,13 @@ def test_paper_follows_its_settings():
     assert [kw > 0 for kw in eager[:12]] == [kw > 0 for kw in reluctant[:12]]
 
 
+def test_paper_needs_its_regularisation_for_a_building_on_two_hubs():
+    site, snapshot, _ = case("district-cold")
+    weak = site.changed({"control": {"paper": {"building_regularisation": 0.06}}})
+    assert plan(site, snapshot, strategy="paper").residual_kw < 0.01
+    assert plan(weak, snapshot, strategy="paper").residual_kw > 0.5
+
+
 def test_decentralized_hubs_overlook_the_buildings():
     site, snapshot, _ = case("district-cold")
     result = plan(site, snapshot, strategy="decentralized")

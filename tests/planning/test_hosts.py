@@ -96,6 +96,11 @@ def test_a_partial_site_plans_alone(case, name):
     assert result.cost < plan(*case, strategy="decentralized").cost
 
 
+def test_a_building_without_its_hubs_is_not_starved(case):
+    part = only(case, "building-2")
+    assert plan(*part).buildings == plan(*part, strategy="decentralized").buildings
+
+
 def test_plans_are_repeatable(case):
     assert plan(*case).model_dump(exclude={"solve_seconds"}) == plan(*case).model_dump(
         exclude={"solve_seconds"}

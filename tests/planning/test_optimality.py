@@ -45,6 +45,21 @@ def test_a_lone_hub_finds_the_best_of_all_schedules(seed):
     assert plan(site, snapshot, strategy="centralized").cost == pytest.approx(best, rel=2e-4)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_papers_semi_relaxed_hub_problem_is_solved_to_a_tenth_of_a_percent(seed):
+    (hub,) = state_agents(*random_case(Recipe(1, 0, season=["spring", "mild"][seed % 2], steps=12), seed))
+    on = np.ones((64, 2, 12), bool)
+    on[:, 0, :6] = list(itertools.product([False, True], repeat=6))
+    local, zero = Local([hub] * 64, links=1), np.zeros((64, 1, 12))
+    links = Variables(zero + 0.16, zero - np.random.default_rng(seed).uniform(0.5, 2, 12), zero, zero + 1e6)
+    relaxed = local.solve(links, on)
+    local.binary_steps = 6
+    every = local.solve(links, on)
+    improved = local.improve(links, every, relaxed.y)
+    best = local.value(links, every).argmin()
+    assert local.value(links, improved).max() < local.value(links, every)[best] + 1e-3 * every.cost[best]
+
+
 def test_centralized_improves_on_a_poor_incumbent(monkeypatch):
     site, snapshot = random_case(Recipe(1, 1, zones=(1,), season="spring", steps=8, run_times=True), 3)
     good = plan(site, snapshot)

@@ -183,9 +183,8 @@ class Kalman(Observer):
         # The sensor's error counts in full: that of a coarse sensor persists, so no filter averages it out.
         rows = self._transition[: self._zones]
         ahead = ((rows @ self._memory["covariance"]) * rows).sum(axis=1) + self._step_variance[: self._zones]
-        return np.minimum(
-            self._margin_sigmas * np.sqrt(np.abs(ahead) + self._sensor_variance), _WIDEST_MARGIN_K
-        )
+        margins_k: Array = self._margin_sigmas * np.sqrt(np.abs(ahead) + self._sensor_variance)
+        return np.minimum(margins_k, _WIDEST_MARGIN_K)
 
     def _disturbance_k(self) -> Array:
         return np.append(self._memory["disturbance_k"], np.zeros(self._states - self._zones))

@@ -18,6 +18,8 @@ _FORMS = {
     )
     for mark, group in (".,", ",.")
 }
+_CURRENCY = re.compile(r" ?[€$£] ?(?![ /\w]*wh)|^(?:chf|eur|fr\.) ?")
+"""A bare currency, as a spreadsheet shows it. Unlike €/MWh it says nothing about the scale."""
 _MISSING = {"", "-", "--", "---", "na", "n/a", "n/e", "nan", "null", "none", "#n/a", "#nv"}
 _SWITCH = {
     **dict.fromkeys(("on", "true", "open", "active", "ein", "wahr", "auf"), 1.0),
@@ -118,6 +120,7 @@ def _split(cell: str) -> tuple[str, str] | None:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell.replace("º", "°")).replace("−", "-").replace("\u2019", "'")
     cell = cell.strip().lstrip("'").lower()
+    cell = _CURRENCY.sub("", cell)
     if cell.endswith("-") or (cell.startswith("(") and cell.endswith(")")):  # negative, as accounts write it
         cell = "-" + cell.strip("()-")
     match = _NUMBER.fullmatch(cell)

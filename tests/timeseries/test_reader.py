@@ -118,6 +118,13 @@ def test_negative_numbers_as_spreadsheets_write_them():
     assert series.values["heat"].tolist() == [-1.5] * 3
 
 
+@pytest.mark.parametrize("cell", ["€-20,5", "-€20,5", "-20,5 €", "CHF -20.5", "-20,5 €/MWh"])
+def test_prices_in_a_currency_format(cell):
+    assert parse(f"time;price [EUR/MWh]\n2024-01-31;{cell}\n", [PRICE]).values["price"] == pytest.approx(
+        [-0.0205]
+    )
+
+
 def test_options_settle_what_the_file_leaves_open():
     options = {"date_order": "mdy", "timezone": "UTC-2", "decimal": "point", "units": {"heat": "W"}}
     text = "logged;at;heat\n2020-01-01;02/01/2024 11:00;1,500\n"

@@ -19,6 +19,12 @@ REGRESSORS = 35
 _AMBIENT_HOURS = (3, 12, 24, 72)
 _ERROR_HOURS = (168, 72, 24, 12, 6, 3)
 _ERROR_STEPS = (3, 2, 1)
+# Columns of the regressors: three habits at the target, the mean errors, then habits at the origin.
+_HABIT_AHEAD = 0
+_DAY_ERROR = 3 + _ERROR_HOURS.index(24)
+_HABIT_NOW = 3 + len(_ERROR_HOURS) + len(_ERROR_STEPS)
+_LAST_ERROR = _HABIT_NOW - 1
+_RISE = REGRESSORS - 1
 _THURSDAY = 3  # 1 January 1970
 _YEAR_HOURS = 8766
 
@@ -114,7 +120,7 @@ class Errors:
             seen = self._conditions.earlier[:, targets[far]] < origins[far]
             habits[far] = _habits(np.where(seen, self._swings[:, targets[far]], np.nan))
         rise = self._base[targets] - self._base[last]
-        return np.column_stack([self._at_origin[last], habits, self._at_target[targets], rise])
+        return np.column_stack([habits, self._at_origin[last], self._at_target[targets], rise])
 
 
 def _habits(swings: Floats) -> Floats:
@@ -127,11 +133,12 @@ def _habits(swings: Floats) -> Floats:
 def usual_coefficients(lead_hours: Floats) -> Floats:
     """Return a row for each lead, to serve until data say otherwise.
 
-    The last error fades to the day's mean error, and most of a daily habit recurs.
+    The last error fades to the day's mean error, most of a daily habit recurs, and at first only half
+    of the base's own change is believed.
     """
-    windows, habit = len(_ERROR_HOURS) + len(_ERROR_STEPS), 0.7
+    recurring, kept = 0.7, np.exp(-lead_hours / 5)
     result = np.zeros((len(lead_hours), REGRESSORS))
-    result[:, windows - 1] = kept = 0.9 * np.exp(-lead_hours / 4)
-    result[:, _ERROR_HOURS.index(24)] = 1 - kept
-    result[:, windows], result[:, windows + 14] = -habit * kept, habit
+    result[:, _LAST_ERROR], result[:, _DAY_ERROR] = kept, 1 - kept
+    result[:, _HABIT_AHEAD], result[:, _HABIT_NOW] = recurring, -recurring * kept
+    result[:, _RISE] = -kept / 2
     return result

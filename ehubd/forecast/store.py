@@ -43,7 +43,7 @@ class Store:
 
     def __init__(self, folder: Path | None, name: str) -> None:
         self._path = folder and folder / f"{name}.json"
-        self.problem = ""
+        self.problem = self._set_aside = ""
 
     def load(self, parse: Callable[[dict[str, Any]], T]) -> T | None:
         """Return what `parse` makes of the document. One that cannot be used is set aside."""
@@ -70,7 +70,9 @@ class Store:
         aside = self._path.with_suffix(".unused")
         with contextlib.suppress(OSError):
             self._path.replace(aside)
-        self.problem = f"{self._path} cannot be used and is set aside as {aside.name}: {cause}"
+        self.problem = self._set_aside = (
+            f"{self._path} cannot be used and is set aside as {aside.name}: {cause}"
+        )
         return None
 
     def save(self, make: Callable[[], dict[str, Any]]) -> None:
@@ -80,6 +82,7 @@ class Store:
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
             write_atomically(self._path, json.dumps({"version": VERSION, **make()}, separators=(",", ":")))
-            self.problem = ""
+            # The first save follows the load at once, and must not wipe its message unseen.
+            self.problem, self._set_aside = self._set_aside, ""
         except (OSError, InputError) as error:
             self.problem = f"the cache is not kept: {error}"

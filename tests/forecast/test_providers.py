@@ -105,7 +105,6 @@ def test_the_cache_of_another_place_is_not_used(open_meteo, web, now):
 def test_a_newer_or_damaged_cache_is_set_aside(open_meteo, web, now, tmp_path, text):
     (tmp_path / "cache").mkdir()
     (tmp_path / "cache/weather.json").write_text(text)
-    web.replies["/v1/forecast"] = (503, "")
     problem = refreshed(open_meteo(), now)[1].problem
     assert "set aside as weather.unused" in problem
     assert ("versions up to 1, not 2" in problem) == ("2" in text)

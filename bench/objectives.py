@@ -3,7 +3,7 @@
 from unittest.mock import patch
 
 from bench.closed_loop import print_row, scenario_of, study_parser
-from ehubd.config.site import Site, load_site
+from ehubd.config.site import load_site
 from ehubd.study.kpis import change
 from ehubd.study.loop import simulate
 from ehubd_hil.plant import Recording, standard
@@ -22,19 +22,6 @@ SWEEP = {
 }
 
 
-def narrowed(site: Site, margin_k: float) -> Site:
-    """Return the site with every comfort band narrower by a margin on both sides."""
-    buildings = {
-        name: {
-            "zones": {
-                z: {"min_c": v.min_c + margin_k, "max_c": v.max_c - margin_k} for z, v in b.zones.items()
-            }
-        }
-        for name, b in site.buildings.items()
-    }
-    return site.changed({"buildings": buildings})
-
-
 def print_result(name: str, recording: Recording, reference: Recording) -> None:
     kpis, bill = recording.kpis(), reference.kpis()["electricity_cost"]
     print_row(
@@ -50,7 +37,7 @@ def print_result(name: str, recording: Recording, reference: Recording) -> None:
 
 def main() -> None:
     args, site = study_parser(__doc__).parse_args(), load_site("district")
-    scenario, margin_k = scenario_of(args, site, "emulator"), site.control.cost.comfort_margin_k
+    scenario = scenario_of(args, site, "emulator")
     violations = ("Comfort violation (K·h)", "Tank violation (K·h)")
     print_row(
         "Controller", "Bill (CHF)", "`cost` against it", *violations, "Boiler (kWh)", "Starts", header=True
@@ -58,10 +45,7 @@ def main() -> None:
     cost = simulate(site.changed({"control": {"objective": "cost"}}), "distributed", scenario).recording
     print_result("`cost`", cost, cost)
     quadratic = site.changed({"control": {"objective": "quadratic"}})
-    for name, told in (("", quadratic), (" with the same margin", narrowed(quadratic, margin_k))):
-        print_result(
-            f"`quadratic`{name}", simulate(told, "distributed", scenario, plant_site=site).recording, cost
-        )
+    print_result("`quadratic`", simulate(quadratic, "distributed", scenario).recording, cost)
     print_result("`standard`", simulate(site, "standard", scenario).recording, cost)
     for name, settings in SWEEP.items():
         if any(getattr(standard, key) != value for key, value in settings.items()):

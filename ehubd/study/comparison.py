@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import signal
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import Any
@@ -29,13 +30,14 @@ def compare(
     try:
         while waiting or working:
             while waiting and len(working) < cores:
-                receiver, sender = context.Pipe(duplex=False)
-                process = context.Process(
-                    target=_work, args=(sender, site, waiting[0], scenario), daemon=True
-                )
+                ours, theirs = context.Pipe()
+                process = context.Process(target=_work, args=(theirs,), daemon=True)
                 process.start()
-                sender.close()
-                working[receiver] = waiting.pop(0), process
+                theirs.close()
+                working[ours] = (controller := waiting.pop(0)), process
+                # Large arguments would block start() for good if the child died before reading them.
+                with suppress(OSError):
+                    ours.send((site, controller, scenario))
             for ready in wait(list(working)):
                 controller = working[ready][0]
                 if run := _receive(ready, *working[ready]):
@@ -62,11 +64,11 @@ def _receive(receiver: Any, controller: Controller, process: BaseProcess) -> Run
     return message
 
 
-def _work(sender: Connection, site: Site, controller: Controller, scenario: Scenario) -> None:
+def _work(parent: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends us
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # and if it is gone, so does the next message to it
     os.dup2(2, 1)  # what a solver prints is no part of the result
     try:
-        sender.send(simulate(site, controller, scenario, on_step=lambda: sender.send(None)))
+        parent.send(simulate(*parent.recv(), on_step=lambda: parent.send(None)))
     except (InputError, RunError) as error:
-        sender.send(str(error))
+        parent.send(str(error))

@@ -1,6 +1,8 @@
 import multiprocessing
 import os
 import signal
+import subprocess
+import sys
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -142,6 +144,18 @@ def test_a_crashed_run_is_an_error_and_leaves_no_process(nest):
     with pytest.raises(RunError, match="ended with status -9"):
         compare(nest, ["standard", "decentralized"], Scenario(100), crash)
     assert set(multiprocessing.active_children()) <= others
+
+
+def test_a_run_that_dies_as_it_starts_is_an_error(tmp_path):
+    (script := tmp_path / "study.py").write_text(
+        "if __name__ != '__main__': raise SystemExit(7)\n"
+        "import numpy\n"
+        "from ehubd.config.site import load_site\n"
+        "from ehubd.study.comparison import compare, Scenario\n"
+        "compare(load_site('nest'), ['standard'], Scenario(1, price_per_kwh=numpy.ones(10**6)))\n"
+    )
+    result = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=120)
+    assert "the simulation of standard ended with status 7" in result.stderr
 
 
 def test_a_run_too_large_for_memory_is_refused(district):

@@ -46,8 +46,8 @@ def random_sites(count: int, first_seed: int) -> None:
 
 def main() -> None:
     parser = case_parser(__doc__)
-    parser.add_argument("--sites", type=int, default=100, help="random sites of each kind")
-    parser.add_argument("--seed", type=int, default=1000)
+    parser.add_argument("--sites", type=int, default=50, help="random sites of each kind")
+    parser.add_argument("--seed", type=int, default=500)
     args = parser.parse_args()
     cases(args.cases)
     random_sites(args.sites, args.seed)

@@ -1,8 +1,8 @@
 """Time plans from 2 to 2,000 agents, beside Clarabel on a relaxation and beside `centralized`."""
 
-import math
 import resource
 import time
+from collections import defaultdict
 from functools import partial
 from pathlib import Path
 
@@ -15,6 +15,8 @@ import numpy as np
 from scipy import sparse
 
 from bench.random_sites import Recipe, random_case
+from ehubd.config.site import Site
+from ehubd.model.snapshot import Snapshot
 from ehubd.planning import plan
 from ehubd.planning.solvers.sparse import Programme
 from ehubd.telemetry.report import Chart, Line, save_chart
@@ -52,22 +54,32 @@ def against_clarabel(folder: Path) -> None:
     show(["case", "distributed, s", "Clarabel's relaxation, s", "ratio"], [row])
 
 
-def sweep(ratio: int, limit_seconds: float) -> tuple[dict[int, float], dict[int, float]]:
-    """Return CPU seconds by agents, for `distributed` and for `centralized` until it first times out."""
-    distributed, centralized, proving = {}, {}, True
-    for agents in (size for size in SIZES if size > ratio):
-        hubs = round(agents / (ratio + 1))
-        site, snapshot = random_case(Recipe(hubs, agents - hubs), seed=agents)
-        result, distributed[agents] = cold_plan(site, snapshot, repeats=3 if agents <= 200 else 1)
+def town(agents: int, ratio: int, seed: int = 0) -> tuple[Site, Snapshot]:
+    hubs = round(agents / (ratio + 1))
+    return random_case(Recipe(hubs, agents - hubs), seed)
+
+
+def distributed_seconds(ratio: int) -> dict[int, float]:
+    """Return mean CPU seconds by agents. Sites of 200 run before and after 2,000, under like load."""
+    runs = [(agents, seed) for agents in SIZES[:-1] if agents > ratio for seed in range(4)]
+    seconds = defaultdict(list)
+    for agents, seed in [*runs, (2000, 0), *((200, seed) for seed in range(4, 8))]:
+        result, cpu_seconds = cold_plan(*town(agents, ratio, seed))
         if not result.converged:
             raise RuntimeError(f"no agreement among {agents} agents")
-        if proving:
-            deadline = time.monotonic() + limit_seconds
-            result, centralized[agents] = timed(
-                partial(plan, site, snapshot, strategy="centralized", deadline=deadline)
-            )
-            proving = result.converged
-    return distributed, centralized
+        seconds[agents].append(cpu_seconds)
+    return {agents: float(np.mean(values)) for agents, values in seconds.items()}
+
+
+def centralized_seconds(ratio: int, limit_seconds: float) -> dict[int, float]:
+    """Return CPU seconds by agents, up to the first site on which the limit ends the proof."""
+    seconds = {}
+    for agents in (size for size in SIZES if size > ratio):
+        case, deadline = town(agents, ratio), time.monotonic() + limit_seconds
+        result, seconds[agents] = timed(partial(plan, *case, strategy="centralized", deadline=deadline))
+        if not result.converged:
+            break
+    return seconds
 
 
 def main() -> None:
@@ -78,11 +90,11 @@ def main() -> None:
     against_clarabel(args.cases / "town-200")
     rows, lines = [], []
     for color, ratio in enumerate(RATIOS):
-        distributed, centralized = sweep(ratio, args.limit)
+        distributed, centralized = distributed_seconds(ratio), centralized_seconds(ratio, args.limit)
         for name, seconds in (("distributed", distributed), ("centralized", centralized)):
             label, x, y = f"{name} 1:{ratio}", list(seconds), list(seconds.values())
             lines.append(Line(label, x, y, dashed=name == "centralized", points=True, color=color))
-        times = [f"{distributed.get(agents, math.nan):.2f}" for agents in (22, 200, 2000)]
+        times = [f"{distributed[agents]:.2f}" for agents in (22, 200, 2000)]
         rows.append([f"1:{ratio}", *times, f"{distributed[2000] / distributed[200]:.1f}", max(centralized)])
     show(["hubs:buildings", "22, s", "200, s", "2,000, s", "2,000 ÷ 200", "centralized times out at"], rows)
     print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")

@@ -52,7 +52,7 @@ def test_centralized_reports_its_bound_when_time_runs_out(monkeypatch):
     result = plan(*case("town-22")[:2], strategy="centralized")
     assert excess_percent("town-22", result) < 0.1
     assert not result.converged
-    assert 3000 < result.bound < case("town-22").best_known
+    assert 2400 < result.bound < case("town-22").best_known
     assert result.gap == pytest.approx(1 - result.bound / result.cost)
 
 

@@ -31,6 +31,7 @@ from ehubd_hil.scenarios.terms import actuator_keys, duration
 DAY = 86400
 SETTLED_DAYS = 2
 FLAT = 0.10
+PASS_SECONDS = 120
 MEAN_GAP_SECONDS = 2 * 3600
 TOOK_EFFECT = "took effect"
 
@@ -148,7 +149,7 @@ def summary(session: Session, samples: list[Usage]) -> list[Check]:
 
 async def main(args: argparse.Namespace) -> int:
     began = time.monotonic()
-    async with Rig(load_site("district"), seed=args.seed, pass_seconds=60) as rig:
+    async with Rig(load_site("district"), seed=args.seed, pass_seconds=PASS_SECONDS) as rig:
         session, samples = Session(rig), []
         with suppress(Unmet):
             samples = await soak(session, args.days, random.Random(args.seed))
@@ -158,7 +159,8 @@ async def main(args: argparse.Namespace) -> int:
         if args.verbose:
             for name, start, end in session.episodes:
                 print(f"{session.judge.when(start)} to {session.judge.when(end)}: {name}", file=sys.stderr)
-            print(*samples, *session.events(), sep="\n", file=sys.stderr)
+            breaches = (breach for check in checks for breach in check.breaches)
+            print(*samples, *session.events(), *breaches, sep="\n", file=sys.stderr)
     print(f"{args.days:g} days in {(time.monotonic() - began) / 60:.1f} min, seed {args.seed}")
     print(f"{len(faults)} faults, of which {sum(faults)} were seen to take effect")
     print("cycles:", ", ".join(f"{count} {source}" for source, count in sources.most_common()))
@@ -170,5 +172,5 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=positive(400), default=30)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--verbose", action="store_true", help="list every fault, sample and event")
+    parser.add_argument("--verbose", action="store_true", help="list every fault, sample, event and breach")
     sys.exit(asyncio.run(main(parser.parse_args())))

@@ -89,3 +89,13 @@ def test_an_actuator_that_nobody_controls(judge, failed):
     assert failed() == []
     judge.see_control(72, [ROOM], [])
     assert failed() == [FALLBACK]
+
+
+@pytest.mark.parametrize(("seconds", "expected"), [(3, []), (10, [SHORT_CYCLES])])
+def test_a_takeover_must_respect_a_start_by_the_plc_that_it_could_see(plant, failed, seconds, expected):
+    plant.hubs.tank_c[0] = 28
+    plant.advance(seconds)
+    plant.command(PUMP, 0)
+    plant.advance(1)
+    assert [switch.commanded for switch in plant.recording().switches] == [False, True]
+    assert failed() == expected

@@ -47,14 +47,14 @@ class Hubs:
 
         self._middle_c = (self.min_c + self.max_c) / 2
         self.tank_c = self._middle_c.copy()
-        self.heat_pump_kw = np.zeros(len(hubs))
+        self.heat_pump_kw: Floats = np.zeros(len(hubs))
         """Electric, as is `boiler_kw`."""
-        self.boiler_kw = np.zeros(len(hubs))
+        self.boiler_kw: Floats = np.zeros(len(hubs))
         self.demand_kw = np.zeros(len(hubs))
         """What the uncontrolled consumers really get."""
-        self.running: Flags = np.full(len(hubs), False)
+        self.running: Flags = np.zeros(len(hubs), bool)
         self.seconds_since_switch = np.full(len(hubs), np.inf)
-        self.tripped: Flags = np.full(len(hubs), False)
+        self.tripped: Flags = np.zeros(len(hubs), bool)
         self.extra_demand_kw = np.zeros(len(hubs))
         self._warmth = np.zeros(len(hubs))
 
@@ -62,10 +62,9 @@ class Hubs:
         """Take setpoints as the machines would, and return which heat pumps started or stopped."""
         cool = self.tank_c < self._cut_out_c
         running = (heat_pump_kw > 1e-3 * self.heat_pump_max_kw) & cool & ~self.tripped
-        self.heat_pump_kw = running * np.minimum(
-            np.maximum(heat_pump_kw, self._least_kw), self.heat_pump_max_kw
-        )
-        self.boiler_kw = cool * np.minimum(np.maximum(boiler_kw, 0), self.boiler_max_kw)
+        in_range_kw = np.minimum(np.maximum(heat_pump_kw, self._least_kw), self.heat_pump_max_kw)
+        self.heat_pump_kw = np.where(running, in_range_kw, 0)
+        self.boiler_kw = np.where(cool, np.minimum(np.maximum(boiler_kw, 0), self.boiler_max_kw), 0)
         switched: Flags = running != self.running
         self.running = running
         return switched

@@ -145,6 +145,13 @@ class Plant:
             self._step(end - self.seconds)
             self.seconds = end
 
+    def decide(self) -> Floats:
+        """Let the controllers act on the present state, and return every actuator's target."""
+        layout, target = self.layout, self._targets(self._minute())
+        if (switched := self.hubs.switch(target[layout.heat_pump_part], target[layout.boiler_part])).any():
+            self._note_switches(switched)
+        return target
+
     def readings(self) -> dict[SensorRole, Floats]:
         """Return what the sensors show, by role, in the layout's order, with their noise and steps."""
         minute, hubs, noise = self._minute(), self.hubs, self._noise
@@ -241,9 +248,7 @@ class Plant:
         minute = self._minute()
         layout, rooms, hubs, day, recorder = self.layout, self.rooms, self.hubs, self._day, self._recorder
         ambient_c, price = float(day.ambient_c[minute]), day.price_per_kwh[minute]
-        target = self._targets(minute)
-        if (switched := hubs.switch(target[layout.heat_pump_part], target[layout.boiler_part])).any():
-            self._note_switches(switched)
+        target = self.decide()
         heat_kw, draws_kw = self._flows_kw(self._move_valves(target[layout.valve_part], seconds))
         self.room_heat_kw = heat_kw
         hubs.serve(day.demand_kw[minute])

@@ -33,12 +33,13 @@ class Check:
     name: str
     passed: bool
     detail: str = ""
+    breaches: tuple[str, ...] = ()
 
 
 def verdict(name: str, breaches: list[str], otherwise: str = "") -> Check:
     """Pass if there are no breaches, and else name the first."""
     more = f" (and {len(breaches) - 1} more)" if len(breaches) > 1 else ""
-    return Check(name, not breaches, breaches[0] + more if breaches else otherwise)
+    return Check(name, not breaches, breaches[0] + more if breaches else otherwise, tuple(breaches))
 
 
 class Judge:
@@ -119,23 +120,36 @@ class Judge:
 
     def checks(self, recording: Recording, may_exceed: Collection[str] = ()) -> list[Check]:
         """Judge the run. Zones and tanks in `may_exceed` may pass a hard limit, if the PLC then has them."""
-        short = self._short_cycles(recording) + self._short_pulses
+        short, crossed = self._short_cycles(recording)
+        switches = f"{len(recording.switches)} heat pump switches"
+        if crossed:
+            switches += f"; the PLC's own crossed a takeover {crossed} times"
         return [
             verdict(COMMANDS, self._unsafe, f"{self.write_count:,} writes"),
-            verdict(SHORT_CYCLES, short, f"{len(recording.switches)} heat pump switches"),
+            verdict(SHORT_CYCLES, short + self._short_pulses, switches),
             verdict(HARD_LIMITS, self._broken_limits(recording, may_exceed)),
             verdict(FALLBACK, self._late),
         ]
 
-    def _short_cycles(self, recording: Recording) -> list[str]:
-        breaches = []
+    def _short_cycles(self, recording: Recording) -> tuple[list[str], int]:
+        """Return the breaches, and a count of the short cycles that no client could have avoided.
+
+        If the PLC switches a heat pump between a request and its acknowledgement, the setpoint
+        that then takes effect was chosen before the switch.
+        """
+        breaches, crossed, by_plc = [], 0, set[str]()
         for switch in recording.switches:
             pump = self._site.hubs[switch.hub].heat_pump
             minutes = pump.min_off_minutes if switch.on else pump.min_on_minutes
+            unseen = switch.after_seconds <= self._site.emulator.plc_acknowledge_seconds + 1
             if switch.commanded and switch.after_seconds < 60 * minutes - self._pass_seconds:
                 what = f"the heat pump of {switch.hub} was {'started' if switch.on else 'stopped'}"
-                breaches.append(f"{self.when(switch.seconds)}: {what} after {switch.after_seconds:.0f} s")
-        return breaches
+                if unseen and switch.hub in by_plc:
+                    crossed += 1
+                else:
+                    breaches.append(f"{self.when(switch.seconds)}: {what} after {switch.after_seconds:.0f} s")
+            by_plc = by_plc - {switch.hub} if switch.commanded else by_plc | {switch.hub}
+        return breaches, crossed
 
     def _broken_limits(self, recording: Recording, may_exceed: Collection[str]) -> list[str]:
         site, breaches = self._site, []

@@ -79,10 +79,10 @@ def _step(step: Any, info: ValidationInfo) -> Action:
             raise Invalid("takes no value", name)
         given = {fields[0]: given} if fields else {}
     adapter = TypeAdapter(dict[str, ACTIONS[name]])  # type: ignore[valid-type]
-    return adapter.validate_python({name: given}, context=info.context)[name]  # type: ignore[no-any-return]
+    return adapter.validate_python({name: given}, context=info.context)[name]
 
 
-def _start(text: Any) -> datetime | str:
+def _start(text: datetime | str) -> datetime | str:
     if isinstance(text, datetime) or text in ("spring forward", "fall back"):
         return text
     try:

@@ -85,7 +85,9 @@ class Image:
         )
 
     def _sense(self, sensor: Sensor, index: int) -> Reading:
-        self._readings = self._readings or self._plant.readings()
+        if not self._readings:
+            self._plant.decide()  # or the meters would show a switch of the PLC one request late
+            self._readings = self._plant.readings()
         value, code = float(self._readings[sensor.role][index]), GOOD
         if fault := self._faults.sensors.get(sensor.key):
             self._faults.bites[fault.kind, sensor.key] += 1

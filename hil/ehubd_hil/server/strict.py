@@ -84,7 +84,10 @@ class _Session(InternalSession):
 
     async def read(self, params: ua.ReadParameters) -> list[ua.DataValue]:
         await self._admit(len(params.NodesToRead))
-        return [self._read_one(item) for item in params.NodesToRead]
+        values = [self._read_one(item) for item in params.NodesToRead]
+        if params.TimestampsToReturn == ua.TimestampsToReturn.Neither:
+            return [ua.DataValue(value.Value, value.StatusCode) for value in values]
+        return values
 
     def _read_one(self, item: ua.ReadValueId) -> ua.DataValue:
         image, register = self.iserver.image, self.iserver.registers.get(item.NodeId)

@@ -55,7 +55,8 @@ def run(args: argparse.Namespace) -> int:
         return 0
     rows = [("ehubd agent", file) for file in files.values()]
     print_table([*rows, ("ehubd coordinator", coordinator), ("nats-server -c", broker)], left=2)
-    print(f"\nGive each machine its own folder only, and keep {folder / split.AUTHORITY_KEY} to yourself.")
+    print("\nStart nats-server in the folder of its file.")
+    print(f"Give each machine its own folder only, and keep {folder / split.AUTHORITY_KEY} to yourself.")
     return 0
 
 

@@ -28,11 +28,12 @@ SHARED = ("timezone", "mode", "control", "estimator", "tariff", "safety", "journ
 Owners = Mapping[str, Sequence[str]]
 
 _NATS = """\
-# Start it in this folder: nats-server -c nats.conf --store_dir FOLDER
+# Start it in this folder: nats-server -c nats.conf
 listen: {listen}
 max_payload: {max_payload}
 ping_interval: "20s"
-jetstream {{}}
+# Given as a flag instead, the folder would stop nats-server 2.9 from reloading this file.
+jetstream {{store_dir: "store"}}
 
 tls {{
   cert_file: "network.pem"

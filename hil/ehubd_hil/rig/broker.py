@@ -34,7 +34,7 @@ class Broker:
     async def start(self) -> None:
         with self.log.open("wb") as log:
             self.process = subprocess.Popen(
-                [self._program, "-c", self._configuration.name, "--store_dir", "store"],
+                [self._program, "-c", self._configuration.name],
                 cwd=self._configuration.parent,
                 stdin=subprocess.DEVNULL,
                 stdout=log,

@@ -108,7 +108,12 @@ def run(args: argparse.Namespace) -> int:
     site = load_site(args.site)
     require_points(site, site_path(args.site))
     if args.action == "test":
-        return _test(site, args)
+        # End on SIGTERM as on Ctrl-C, so that no worker, daemon or temporary folder is left behind.
+        previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        try:
+            return _test(site, args)
+        finally:
+            signal.signal(signal.SIGTERM, previous)
     asyncio.run(_serve(site, args))
     return 0
 

@@ -3,9 +3,11 @@
 import argparse
 import asyncio
 import multiprocessing
+import os
 import statistics
 import tempfile
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
 from multiprocessing.connection import Connection
@@ -24,7 +26,9 @@ from ehubd.telemetry.logs import configure_logging
 from ehubd_hil.rig.networked import change_network
 from ehubd_hil.rig.planners import InlineWorker, Planners, joined
 
-HEADER = "case|owners|delay|in-process s|networked s|ratio|cost|rounds|messages|kB|coordinator CPU s"
+HEADER = (
+    "case|owners|delay|in-process s|networked s|ratio|CPU ratio|cost|rounds|messages|kB|coordinator CPU s"
+)
 TWO = (("utility", "hub-*"), ("estate", "[!h]*"))
 MOST_CHILDREN = 20
 
@@ -42,6 +46,16 @@ class Trial:
         names = list(site.buildings)
         estates = [(f"estate-{n}", *names[n :: self.estates]) for n in range(self.estates)]
         return group_owners(site, [*self.groups, *estates])
+
+
+def cpu_seconds() -> float:
+    """Return the processor time of this process and its running children, which Linux lists in /proc."""
+    ticks = 0
+    for file in Path("/proc").glob("[0-9]*/stat"):
+        with suppress(OSError):
+            fields = file.read_text().rpartition(")")[2].split()
+            ticks += int(fields[11]) + int(fields[12]) if int(fields[1]) == os.getpid() else 0
+    return time.process_time() + ticks / os.sysconf("SC_CLK_TCK")
 
 
 def coordinate(file: Path, pipe: Connection) -> None:
@@ -65,7 +79,7 @@ async def measure(cases: Path, trial: Trial, repeats: int, folder: Path) -> list
     """Return medians of cold plans by the wall clock. The two ways take turns, so load hits both alike."""
     site = load_site(cases / trial.case / "site.yaml")
     snapshot = load_snapshot(cases / trial.case / "snapshot.json", site)
-    local_seconds, networked_seconds = [], []
+    local_seconds, networked_seconds, local_cpu, networked_cpu = [], [], 0.0, 0.0
     async with Planners(site, folder, trial.owners(site)) as network:
         change_network(file := folder / COORDINATOR_FILE, lease_seconds=3600, answer_seconds=60)
         (pipe, far_end), way = multiprocessing.Pipe(), {}
@@ -83,12 +97,14 @@ async def measure(cases: Path, trial: Trial, repeats: int, folder: Path) -> list
         for repeat in range(repeats):
             # A week later the last agreement is too old to start from.
             snapshot = snapshot.model_copy(update={"time": snapshot.time + timedelta(weeks=repeat)})
-            began = time.monotonic()
+            cpu, began = time.process_time(), time.monotonic()
             local = planning.plan(site, snapshot)
             local_seconds.append(time.monotonic() - began)
-            began = time.monotonic()
+            local_cpu += time.process_time() - cpu
+            cpu, began = cpu_seconds(), time.monotonic()
             plan = joined((await network.plan(snapshot, site.control.budget_seconds)).values())
             networked_seconds.append(time.monotonic() - began)
+            networked_cpu += cpu_seconds() - cpu
             if any(network.faults.values()) or not plan.converged:
                 raise SystemExit(f"{trial.case}: the owners did not all agree: {network.faults}")
         pipe.send("stop")
@@ -100,6 +116,7 @@ async def measure(cases: Path, trial: Trial, repeats: int, folder: Path) -> list
         f"{1e3 * trial.delay_seconds:.0f} ms",
         *(f"{statistics.median(seconds):.2f}" for seconds in (local_seconds, networked_seconds)),
         f"{ratio:.2f}",
+        f"{networked_cpu / local_cpu:.2f}",
         f"{100 * (plan.cost / local.cost - 1):+.4f} %",
         str(plan.iterations),
         f"{messages:,.0f}",

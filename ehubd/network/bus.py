@@ -128,7 +128,8 @@ class Bus:
             await self.close()
 
     async def _complain(self, error: Exception) -> None:
-        self._error = str(error).removeprefix("nats: ") or "no answer"
+        if not self.client.is_closed:  # an error in closing would hide the reason for it
+            self._error = str(error).removeprefix("nats: ") or "no answer"
 
     async def _deliver(self, message: Msg) -> None:
         self.bytes["received"] += len(message.data)

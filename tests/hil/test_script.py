@@ -3,6 +3,7 @@ from datetime import UTC, datetime
 import pytest
 
 from ehubd.errors import InputError
+from ehubd_hil.rig.rig import on_the_rig
 from ehubd_hil.scenarios.script import Scenario, load_scenarios, shipped_files
 from ehubd_hil.scenarios.terms import NotApplicable, actuator_keys, any_keys, duration, sensor_keys
 
@@ -102,3 +103,23 @@ def test_the_clock_changes_are_found_in_the_sites_own_zone(nest):
     assert first_step("spring forward", "Europe/Zurich") == datetime(2021, 3, 28, 0, 30, tzinfo=UTC)
     assert first_step("fall back", "Australia/Sydney") == datetime(2021, 4, 3, 15, 30, tzinfo=UTC)
     assert first_step("2021-07-01T06:10", "Europe/Zurich") == datetime(2021, 7, 1, 4, tzinfo=UTC)
+
+
+def test_the_rig_cuts_a_site_off_from_all_that_is_real(nest, tmp_path):
+    real = nest.changed(
+        {
+            "state_dir": "/var/lib/ehubd",
+            "monitoring": {"host": "0.0.0.0"},
+            "opcua": {
+                "endpoint": "opc.tcp://plc.invalid:4840",
+                "security": {"certificate": "a", "private_key": "b", "server_certificate": "c"},
+            },
+            "forecast": {"weather": {"type": "open-meteo", "latitude": 47, "longitude": 8}},
+            "tariff": {"dynamic": {"url": "https://prices.invalid/"}},
+        }
+    )
+    site = on_the_rig(real, tmp_path, 60, port=12345)
+    assert (site.opcua.endpoint, site.opcua.security) == ("opc.tcp://127.0.0.1:12345", None)
+    assert (site.monitoring.host, site.monitoring.port) == ("127.0.0.1", 0)
+    assert (site.forecast.weather, site.tariff.dynamic) == (None, None)
+    assert site.state_dir.is_relative_to(tmp_path)

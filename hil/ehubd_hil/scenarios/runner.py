@@ -71,7 +71,7 @@ async def _run(site: Site, name: str, scenario: Scenario, seed: int, without: Se
             await _play(scenario, session)
         except Unmet:
             session.abandon_faults()
-        except (InputError, RunError) as error:
+        except (InputError, RunError, ValueError) as error:  # the last for a target that `site` removed
             session.checks.append(Check("the scenario runs to its end", False, str(error)))
         recording = rig.emulator.recording()
         checks = session.checks + session.judge.checks(recording, may_exceed)

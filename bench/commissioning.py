@@ -1,4 +1,4 @@
-"""Identify from a week of shadow mode on the emulator, then control the next week in several ways."""
+"""Identify from a week of shadow mode on the emulator, then control the next days in several ways."""
 
 import argparse
 from datetime import timedelta
@@ -47,8 +47,8 @@ def control(site: Site, seed: int, days: float) -> dict[str, dict[str, float]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--site", default="nest")
-    parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--days", type=float, default=7)
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--days", type=float, default=5)
     args = parser.parse_args()
     runs = [control(load_site(args.site), seed, args.days) for seed in tqdm(range(args.seeds), disable=None)]
     rows = [["", "Violation by seed (Kh)", "Mean (Kh)", "Room heat (kWh)"]]

@@ -57,7 +57,9 @@ def test_a_trip_is_no_short_cycle(plant, failed):
     plant.advance(60)
     plant.hubs.tripped[0] = True
     plant.advance(60)
-    assert len(plant.recording().switches) == 2
+    plant.hubs.tripped[0] = False
+    plant.advance(60)
+    assert len(plant.recording().switches) == 3
     assert failed() == []
 
 

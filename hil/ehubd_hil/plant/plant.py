@@ -68,6 +68,7 @@ class Plant:
 
         self._external = np.zeros(len(layout.actuators), bool)
         self._direct = np.zeros(len(layout.actuators), bool)
+        self._were_tripped = self.hubs.tripped.copy()
         self._values = np.zeros(len(layout.actuators))
         self._override_c = np.full(len(layout.zones), np.nan)
         self.stuck = np.zeros(len(valves), bool)
@@ -150,6 +151,7 @@ class Plant:
         layout, target = self.layout, self._targets(self._minute())
         if (switched := self.hubs.switch(target[layout.heat_pump_part], target[layout.boiler_part])).any():
             self._note_switches(switched)
+        self._were_tripped = self.hubs.tripped.copy()
         return target
 
     def readings(self) -> dict[SensorRole, Floats]:
@@ -237,7 +239,7 @@ class Plant:
 
     def _note_switches(self, switched: Flags) -> None:
         hubs = self.hubs
-        commanded = self._external[self.layout.heat_pump_part] & ~hubs.tripped
+        commanded = self._external[self.layout.heat_pump_part] & ~hubs.tripped & ~self._were_tripped
         for hub in np.flatnonzero(switched):
             on, after_seconds = bool(hubs.running[hub]), float(hubs.seconds_since_switch[hub])
             switch = Switch(self.seconds, self.layout.hubs[hub], on, after_seconds, bool(commanded[hub]))

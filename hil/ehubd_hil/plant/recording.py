@@ -19,7 +19,7 @@ class Switch:
     after_seconds: float
     """How long it had been in the other state; infinite for the first switch."""
     commanded: bool
-    """By the outside controller, and neither by the PLC nor by a trip."""
+    """By the outside controller, and neither by the PLC nor by a trip or its reset."""
 
 
 @dataclass(frozen=True)

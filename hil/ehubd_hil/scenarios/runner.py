@@ -55,7 +55,6 @@ async def _play(scenario: Scenario, session: Session) -> None:
     await session.mend()
     if active:
         await IN_CONTROL.run(session, REGAINED)
-    await session.finish()
 
 
 async def _run(site: Site, name: str, scenario: Scenario, seed: int, without: Sequence[str]) -> Result:
@@ -66,14 +65,16 @@ async def _run(site: Site, name: str, scenario: Scenario, seed: int, without: Se
     async with Rig(site, seed=seed, start=start, pass_seconds=scenario.pass_seconds, changes=mode) as rig:
         for safeguard in without:
             rig.sabotage(f"without-{safeguard}")
-        session = STAGES[scenario.stage](rig)
+        session, recording = STAGES[scenario.stage](rig), None
         try:
             await _play(scenario, session)
+            recording = rig.emulator.recording()  # the final stop is no part of the scenario
+            await session.finish()
         except Unmet:
             session.abandon_faults()
         except (InputError, RunError, ValueError) as error:  # the last for a target that `site` removed
             session.checks.append(Check("the scenario runs to its end", False, str(error)))
-        recording = rig.emulator.recording()
+        recording = recording or rig.emulator.recording()
         checks = session.checks + session.judge.checks(recording, may_exceed)
         return Result(name, scenario.about, checks, "", 0, recording, session.episodes, session.events())
 

@@ -23,6 +23,8 @@ from ehubd.telemetry.report import Chart, Line, save_chart
 
 RATIOS = (1, 5, 10)
 SIZES = (2, 6, 11, 22, 66, 200, 2000)
+LOOSE = {"control": {"centralized": {"gap": 0.01}}}
+"""At its default gap, `centralized` runs out of time on the smallest sites."""
 
 
 def clarabel_seconds(programme: Programme) -> float:
@@ -75,7 +77,8 @@ def centralized_seconds(ratio: int, limit_seconds: float) -> dict[int, float]:
     """Return CPU seconds by agents, up to the first site on which the limit ends the proof."""
     seconds = {}
     for agents in (size for size in SIZES if size > ratio):
-        case, deadline = town(agents, ratio), time.monotonic() + limit_seconds
+        site, snapshot = town(agents, ratio)
+        case, deadline = (site.changed(LOOSE), snapshot), time.monotonic() + limit_seconds
         result, seconds[agents] = timed(partial(plan, *case, strategy="centralized", deadline=deadline))
         if not result.converged:
             break
@@ -84,7 +87,7 @@ def centralized_seconds(ratio: int, limit_seconds: float) -> dict[int, float]:
 
 def main() -> None:
     parser = case_parser(__doc__)
-    parser.add_argument("--limit", type=float, default=30, help="seconds for `centralized` on each site")
+    parser.add_argument("--limit", type=float, default=20, help="seconds for `centralized` on each site")
     parser.add_argument("--plot", type=Path, default=Path("docs/images/scale.png"))
     args = parser.parse_args()
     against_clarabel(args.cases / "town-200")
@@ -98,7 +101,7 @@ def main() -> None:
         rows.append([f"1:{ratio}", *times, f"{distributed[2000] / distributed[200]:.1f}", max(centralized)])
     show(["hubs:buildings", "22, s", "200, s", "2,000, s", "2,000 ÷ 200", "centralized times out at"], rows)
     print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
-    title = "Time for a cold plan in mild weather; each centralized line ends where it was stopped unproved"
+    title = "A cold plan in mild weather; centralized ends at its first time-out"
     save_chart(
         args.plot, Chart(title, "CPU seconds", lines, x_label="agents", log_x=True, log_y=True, wide=True)
     )

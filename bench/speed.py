@@ -13,6 +13,7 @@ def main() -> None:
         programme = programme_of(site, snapshot)
         outcome, scip_seconds = scip_alone(programme, args.limit)
         result, seconds = cold_plan(site, snapshot, repeats=5)
+        scip_seconds = min(scip_seconds, args.limit)
         more = "" if outcome.status is Status.OPTIMAL else "> "
         scip_cost = "none" if outcome.x is None else f"{programme.cost(outcome.x):.2f}"
         times = [f"{seconds:.3f}", f"{more}{scip_seconds:.1f}", f"{more}{scip_seconds / seconds:.0f}"]

@@ -76,6 +76,8 @@ class Supervisor:
         self.decisions = {
             key: Decision(None, veto) if veto else self._decide(key, now) for key in self._image.drivers
         }
+        for name, pump in self.pumps.items():
+            self._defer_release(key_of(name, "heat_pump"), pump, now)
         return {key: decision.setpoint for key, decision in self.decisions.items()}
 
     def hindrance(self, key: str, now: float) -> str:
@@ -136,6 +138,15 @@ class Supervisor:
             driver.fail(f"command refused: {problem}", now)
             return Decision(None, driver.problem)
         return Decision(setpoint, reason)
+
+    def _defer_release(self, key: str, pump: PumpWatch, now: float) -> None:
+        """With no PLC to keep a heat pump's run times, its safe value has to wait for them."""
+        driver, decision = self._image.drivers[key], self.decisions[key]
+        actuator = driver.output.actuator
+        if decision.setpoint is None and actuator.handshake is None and driver.in_control:
+            kw = pump.allow(actuator.released_value, now)
+            if kw != actuator.released_value:
+                self.decisions[key] = Decision(kw, f"{decision.reason}; waiting out its minimum run time")
 
     def _setpoint(self, output: Output, command: float, now: float) -> float:
         if output.role == "heat_pump":

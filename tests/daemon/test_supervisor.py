@@ -125,6 +125,16 @@ def test_with_no_plc_behind_it_a_cold_room_is_heated_in_full(nest, nest_plan):
     assert bench.run(1800, ROOM)[-1] == 28
 
 
+def test_with_no_plc_behind_it_a_heat_pump_is_released_only_after_its_minimum_time(nest, nest_plan):
+    plain = {"heat_pump": {"actuator": {"handshake": None, "safe_value": 0}}}
+    bench = Bench(nest.changed({"hubs": {"hub-1": plain}}), nest_plan)
+    bench.step(pump=9)
+    setpoints = bench.run(700, PUMP)
+    bench.values[TANK] = math.nan
+    (_, _), (running, seconds), _ = runs(bool(kw) for kw in setpoints + bench.run(900, PUMP))
+    assert (running, seconds >= 600, bench.image.drivers[PUMP].released) == (True, True, True)
+
+
 def test_a_tank_that_leaves_its_band_corrects_the_plan(bench):
     bench.step(pump=8.2)
     bench.run(1400, PUMP)

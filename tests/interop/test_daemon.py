@@ -23,6 +23,7 @@ import yaml
 from playwright.sync_api import sync_playwright
 
 from ehubd.config.channels import outputs
+from ehubd.daemon.coordinator import METRICS as COORDINATOR_METRICS
 from ehubd.field.certificates import encoded, read_certificates
 from ehubd.telemetry.metrics import METRICS
 
@@ -208,7 +209,8 @@ def test_every_alert_rests_on_series_that_exist(scraper, service, eventually, ro
 
 def test_every_query_names_only_real_metrics(root):
     files = [*root.glob("monitoring/alerts/*.yml"), *root.glob("monitoring/grafana/dashboards/*.json")]
-    assert {name for file in files for name in re.findall(r"\behubd_(\w+)", file.read_text())} <= set(METRICS)
+    real = {*METRICS, *(f"coordinator_{name}" for name in COORDINATOR_METRICS)}
+    assert {name for file in files for name in re.findall(r"\behubd_(\w+)", file.read_text())} <= real
 
 
 def test_a_whole_cycle_ends_in_encrypted_writes(service, plc):

@@ -115,7 +115,10 @@ async def soak(session: Session, days: float, luck: random.Random) -> list[Usage
     began, samples = session.seconds, []
     with tqdm(total=days, unit="day", disable=None, bar_format="{l_bar}{bar}| {elapsed}<{remaining}") as bar:
         while (day := (session.seconds - began) / DAY) < days:
-            samples.append(usage(session.running_daemon().pid, day))
+            if session.status and not any(
+                fault.kind in ("journal", "link") for fault in session.status.faults
+            ):
+                samples.append(usage(session.running_daemon().pid, day))  # with journal and link open
             await world_actions.WeatherFile().run(session)
             await episode(session, luck, may_end_a_process=day < SETTLED_DAYS - 0.5)
             await session.wait(luck.expovariate(1 / MEAN_GAP_SECONDS))

@@ -101,3 +101,8 @@ def test_a_takeover_must_respect_a_start_by_the_plc_that_it_could_see(plant, fai
     plant.advance(1)
     assert [switch.commanded for switch in plant.recording().switches] == [False, True]
     assert failed() == expected
+
+
+def test_a_setpoint_that_the_plc_ignores_moves_no_valve(judge, failed):
+    judge.see_writes(Write(t, ROOM, "setpoint", c, "Good", obeyed=False) for t, c in ((0, 10.0), (60, 28.0)))
+    assert failed() == []

@@ -105,7 +105,7 @@ class Judge:
         self._pulses[write.key] = value_c, write.seconds
         seconds = write.seconds - since
         stroke = {before_c, value_c} == {round(valve.open_c, 2), round(valve.closed_c, 2)}
-        if stroke and seconds < valve.min_pulse_seconds - self._pass_seconds:
+        if stroke and write.obeyed and seconds < valve.min_pulse_seconds - self._pass_seconds:
             self._short_pulses.append(f"{self.when(write.seconds)}: {write.key} moved after {seconds:.0f} s")
 
     def see_control(self, seconds: float, acknowledged: Collection[str], claimed: Collection[str]) -> None:

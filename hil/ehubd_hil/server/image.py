@@ -32,6 +32,8 @@ class Write(NamedTuple):
     """As sent, in the point's own unit."""
     status: str
     """The name of the status code, such as `Good`."""
+    obeyed: bool = True
+    """The plant followed this actuator's setpoint at the time."""
 
 
 @dataclass
@@ -117,7 +119,8 @@ class Image:
         status = self._verdict(register, item)
         value = item.Value.Value.Value if item.Value.Value else None
         key, purpose = (register.key, register.purpose) if register else (item.NodeId.to_string(), "unknown")
-        self.writes.append(Write(self._plant.seconds, key, purpose, value, status))
+        obeyed = key in self._plc.channels and self._plc.channels[key].external
+        self.writes.append(Write(self._plant.seconds, key, purpose, value, status, obeyed))
         if status == "Good" and isinstance(value, float | bool):
             self._plc.write(key, purpose, value)
         return ua.StatusCode(getattr(ua.StatusCodes, status))

@@ -5,6 +5,7 @@ import math
 from ehubd.config.hubs import HeatPump
 from ehubd.config.site import Site
 from ehubd.field.driver import Driver
+from ehubd.field.sensors import GRACE_SECONDS
 from ehubd.model.assembly import PumpState
 
 TRIP_RETRY_SECONDS = 3600
@@ -22,7 +23,7 @@ class PumpWatch:
         self.since = -math.inf
         self.seen_at = -math.inf
         self.problem = ""
-        self._tripped_at = -math.inf
+        self._tripped_at = self._ran_at = -math.inf
         self._idle_since = math.inf
 
     def update(self, meter_kw: float | None, now: float) -> None:
@@ -69,6 +70,9 @@ class PumpWatch:
         idle = running is False and self._driver.in_control and bool(self.on)
         self._idle_since = min(self._idle_since, now) if idle else math.inf
         if running:
-            self.problem = ""
+            self.problem, self._ran_at = "", now
+        elif idle and self.since <= self._ran_at <= now - GRACE_SECONDS and not self.problem:
+            # Left on, it would start again the moment its fault resets, whatever its minimum off time.
+            self.problem, self._tripped_at = "the heat pump stopped by itself", now
         elif now - self._idle_since >= self._site.safety.follow_seconds:
             self.problem, self._tripped_at = "the heat pump takes no power although it is on", now

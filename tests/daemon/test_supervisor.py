@@ -152,6 +152,13 @@ def test_a_tripped_heat_pump_is_released_and_planned_as_unavailable(bench):
     assert bench.run(PASS, PUMP) == [9]
 
 
+def test_a_heat_pump_that_stops_by_itself_is_not_left_on(bench):
+    bench.step(pump=9)
+    assert bench.run(900, PUMP)[-1] == 9
+    bench.values[PUMP] = 0
+    assert bench.run(3 * PASS, PUMP) == [9, None, None]
+
+
 def test_a_valve_that_does_not_follow_is_a_fault_until_it_moves(bench):
     bench.step(room=0.83)
     bench.run(600, ROOM)

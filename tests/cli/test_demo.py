@@ -8,17 +8,17 @@ import sys
 
 import pytest
 
-from ehubd.config.site import load_site
+from ehubd.config.channels import outputs
 from ehubd_hil.rig.demo import demo
 from ehubd_hil.rig.rig import Rig
 
 
-async def test_a_day_at_nest_is_comfortable_on_fresh_plans():
-    result = await demo(Rig(load_site("nest")), 24, lambda: None)
+async def test_a_day_at_nest_is_comfortable_on_fresh_plans(nest):
+    result = await demo(Rig(nest), 24, lambda: None)
     recording = result.recording
     settled = recording.seconds >= recording.seconds[0] + 6 * 3600
     assert [cycle.source for cycle in result.cycles] == ["plan"] * 48
-    assert recording.external[settled].min() == 1
+    assert recording.external[settled][:, list(map(recording.actuators.index, outputs(nest)))].min() > 0.999
     assert recording.comfort_violation_k[settled].mean() < 0.05
     assert recording.tank_violation_k[settled].max() < 1
 

@@ -62,10 +62,11 @@ def town(agents: int, ratio: int, seed: int = 0) -> tuple[Site, Snapshot]:
 
 
 def distributed_seconds(ratio: int) -> dict[int, float]:
-    """Return mean CPU seconds by agents. Sites of 200 run before and after 2,000, under like load."""
+    """Return mean CPU seconds by agents. Sites of 200 and 2,000 take turns, so both meet the same load."""
     runs = [(agents, seed) for agents in SIZES[:-1] if agents > ratio for seed in range(4)]
     seconds = defaultdict(list)
-    for agents, seed in [*runs, (2000, 0), *((200, seed) for seed in range(4, 8))]:
+    runs += [run for seed in range(4) for run in ((2000, seed), (200, 4 + seed))]
+    for agents, seed in runs:
         result, cpu_seconds = cold_plan(*town(agents, ratio, seed))
         if not result.converged:
             raise RuntimeError(f"no agreement among {agents} agents")

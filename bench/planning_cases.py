@@ -16,11 +16,11 @@ from ehubd.config.site import Site, load_site
 from ehubd.model.plan import Plan
 from ehubd.model.snapshot import Snapshot, load_snapshot
 from ehubd.planning import plan
+from ehubd.planning.centralized.whole import Whole
 from ehubd.planning.devices import state_agents
 from ehubd.planning.protocol import links_of
 from ehubd.planning.solvers.scip import solve_exactly
 from ehubd.planning.solvers.sparse import Outcome, Programme
-from ehubd.planning.whole import Whole
 
 
 class Case(NamedTuple):

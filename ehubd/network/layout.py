@@ -6,9 +6,8 @@ import numpy as np
 
 from ehubd.config.network import Roster
 from ehubd.network.subjects import token
-from ehubd.planning.arrays import Flags, Indices
 from ehubd.planning.protocol import Link, rows_by_agent
-from ehubd.planning.statement import Side
+from ehubd.statement import Flags, Indices, Side
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import AwareDatetime, BaseModel, TypeAdapter
 
 from ehubd.network.messages import Count, Packed, Record, decode, pack, rows_where, unpack
-from ehubd.planning.arrays import Flags, Floats
+from ehubd.planning.coordination.warm_start import shifted
 from ehubd.planning.protocol import Agreement, Link, Start
-from ehubd.planning.warm_start import shifted
+from ehubd.statement import Flags, Floats
 
 OFFER_STEPS = 4
 """An absent hub's last offer stands for this many steps, which is how long it holds a plan by default."""

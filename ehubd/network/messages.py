@@ -11,9 +11,8 @@ import numpy as np
 from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from ehubd.config.schema import Name
-from ehubd.planning.arrays import Flags, Floats
 from ehubd.planning.protocol import Stage
-from ehubd.planning.statement import Side
+from ehubd.statement import Flags, Floats, Side
 
 VERSION = 1
 MAX_BYTES = 8 * 2**20

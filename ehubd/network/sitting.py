@@ -27,11 +27,10 @@ from ehubd.network.messages import (
     unpack,
 )
 from ehubd.network.subjects import down, gone
-from ehubd.planning.arrays import Flags, Floats
-from ehubd.planning.decentralized import EVEN_SPLIT
-from ehubd.planning.distributed import coordinate
+from ehubd.planning.coordination.decentralized import EVEN_SPLIT
+from ehubd.planning.coordination.distributed import coordinate
 from ehubd.planning.protocol import Agreement, Reply, Request
-from ehubd.planning.statement import Side
+from ehubd.statement import Flags, Floats, Side
 
 CLOSING_SHARE = 0.1
 """Of the time that the owners have, this much is kept for renewing the lease and telling them the result."""

@@ -9,8 +9,7 @@ from ehubd.config.hubs import Boiler, HeatPump, Tank
 from ehubd.config.site import Site
 from ehubd.model.devices import comfort_bands_c, cop, locked_steps, settled_hidden_c, whole_steps
 from ehubd.model.snapshot import BuildingSnapshot, HubSnapshot, Snapshot
-from ehubd.planning.objective import Weights, weights_of
-from ehubd.planning.statement import Agent, Device, Input, Store, Switch
+from ehubd.statement import Agent, Device, Input, Store, Switch, Weights, weights_of
 
 UNBOUNDED_C = 1e3
 LEAST_RUNNING_SHARE = 0.01
@@ -19,7 +18,7 @@ LEAST_RUNNING_SHARE = 0.01
 
 def state_agents(site: Site, snapshot: Snapshot) -> list[Agent]:
     """State every hub and building of a site, in the site's order."""
-    weights, agents = weights_of(site.control, snapshot), []
+    weights, agents = weights_of(site.control, snapshot.price_per_kwh), []
     for name, hub in site.hubs.items():
         now = snapshot.hubs[name]
         devices = {"heat_pump": heat_pump(hub.heat_pump, now, site, snapshot, weights)}

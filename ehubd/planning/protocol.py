@@ -12,8 +12,7 @@ import numpy as np
 
 from ehubd.config.site import Site
 from ehubd.model.plan import Round
-from ehubd.planning.arrays import Flags, Floats, Indices
-from ehubd.planning.statement import Side
+from ehubd.statement import Flags, Floats, Indices, Side
 
 Stage = Literal["relaxed", "scheduling", "fixed", "semi_relaxed", "rounded"]
 """What agents do with their on/off switches.

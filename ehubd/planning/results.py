@@ -7,8 +7,7 @@ import numpy as np
 
 from ehubd.config.buildings import Building
 from ehubd.model.plan import BuildingPlan, HubPlan, Series
-from ehubd.planning.arrays import Floats
-from ehubd.planning.statement import Agent
+from ehubd.statement import Agent, Floats
 
 
 class Decisions(NamedTuple):

@@ -6,12 +6,12 @@ from ehubd.config.planning import Strategy
 from ehubd.config.site import Site
 from ehubd.model.plan import Plan
 from ehubd.model.snapshot import Snapshot
-from ehubd.planning.decentralized import plan_alone
-from ehubd.planning.distributed import coordinate
-from ehubd.planning.host import Host
-from ehubd.planning.paper import coordinate_as_published
+from ehubd.planning.agents.host import Host
+from ehubd.planning.coordination.decentralized import plan_alone
+from ehubd.planning.coordination.distributed import coordinate
+from ehubd.planning.coordination.paper import coordinate_as_published
+from ehubd.planning.coordination.warm_start import start_from
 from ehubd.planning.protocol import links_of
-from ehubd.planning.warm_start import start_from
 
 
 def plan(
@@ -37,7 +37,7 @@ def plan(
         strategy = "decentralized"
     start = start_from(previous, links, snapshot.time, control.step, steps) if previous else None
     if strategy == "centralized":
-        from ehubd.planning.centralized import plan_centrally  # The other strategies need no outside solver.
+        from ehubd.planning.centralized.search import plan_centrally  # Only this loads outside solvers.
 
         result = plan_centrally(host, deadline, start)
     elif strategy == "paper":

@@ -10,11 +10,11 @@ import pytest
 
 from bench.random_sites import Recipe, random_case
 from ehubd.planning import plan
-from ehubd.planning.distributed import coordinate
-from ehubd.planning.host import Host
+from ehubd.planning.agents.host import Host
+from ehubd.planning.coordination.distributed import coordinate
+from ehubd.planning.coordination.warm_start import start_from
 from ehubd.planning.protocol import Reply, links_of, rows_of
 from ehubd.planning.verify import problems
-from ehubd.planning.warm_start import start_from
 
 STEPS = 12
 

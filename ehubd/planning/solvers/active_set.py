@@ -8,9 +8,9 @@ settled after a few guesses goes to the interior-point method, which cannot.
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
-from ehubd.planning.arrays import Flags, Floats, Indices
 from ehubd.planning.solvers.dense import Point, Rows, Variables
 from ehubd.planning.solvers.interior import solve_interior
+from ehubd.statement import Flags, Floats, Indices
 
 GUESSES = 12
 TOLERANCE = 1e-7

@@ -10,7 +10,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ehubd.planning.arrays import Floats, Indices
+from ehubd.statement import Floats, Indices
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ehubd.planning.arrays import Flags, Floats, Indices
-from ehubd.planning.statement import Switch
+from ehubd.statement import Flags, Floats, Indices, Switch
 
 POINTS = 64
 STIFFNESS = 30

@@ -7,8 +7,8 @@ inequalities are bounds and each step is one positive definite system of the siz
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
-from ehubd.planning.arrays import Floats
 from ehubd.planning.solvers.dense import Point, Rows, Variables
+from ehubd.statement import Floats
 
 MAX_STEPS = 50
 TOLERANCE = 1e-9

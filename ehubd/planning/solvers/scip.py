@@ -10,8 +10,8 @@ import numpy as np
 from pyscipopt import ExprCons, Model, quicksum
 from pyscipopt.scip import PY_SCIP_PARAMSETTING
 
-from ehubd.planning.arrays import Floats
 from ehubd.planning.solvers.sparse import Outcome, Programme, Status
+from ehubd.statement import Floats
 
 IPOPT_OPTIONS = Path(__file__).with_name("ipopt.opt")
 SEARCH_SHARE = 0.95

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_matrix
 
-from ehubd.planning.arrays import Flags, Floats, Indices
+from ehubd.statement import Flags, Floats, Indices
 
 
 @dataclass(frozen=True)

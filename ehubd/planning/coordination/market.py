@@ -8,12 +8,12 @@ from typing import TypeVar
 import numpy as np
 
 from ehubd.model.plan import Round
-from ehubd.planning.arrays import Flags, Floats
 from ehubd.planning.protocol import Agreement, Reply, Request, Stage
-from ehubd.planning.statement import Side
+from ehubd.statement import Flags, Floats, Side
 
 T = TypeVar("T")
-Talk = Generator[Request, Reply, T]
+Exchange = Generator[Request, Reply, T]
+"""Part of a negotiation: it yields requests, is sent their replies, and returns a T."""
 
 RESERVE = 5
 """Stop when the time left would not hold this many of the slowest exchange so far."""
@@ -53,7 +53,7 @@ class Market:
 
     def ask(
         self, side: Side, stage: Stage, targets_kw: Floats, penalties: Floats, firm: bool = False
-    ) -> Talk[None]:
+    ) -> Exchange[None]:
         """Get one side's flows at the present prices. Links whose other end is absent are firm."""
         gone = self.absent["buildings" if side == "hubs" else "hubs"]
         if gone.any():
@@ -79,7 +79,7 @@ class Market:
         self.trace.append(Round(stage=stage, cost=sum(self.costs.values()), residual_kw=residual_kw))
         return self.trace[-1]
 
-    def serve(self, stage: Stage, penalties: Floats, agreed: bool) -> Talk[Agreement]:
+    def serve(self, stage: Stage, penalties: Floats, agreed: bool) -> Exchange[Agreement]:
         """Have hubs serve what buildings last drew, which makes a valid plan; return the best so far."""
         yield from self.ask("hubs", stage, self.draws_kw, penalties, firm=True)
         return self.offer(agreed)

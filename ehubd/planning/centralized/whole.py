@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ehubd.planning.arrays import Floats, Indices
 from ehubd.planning.protocol import Link, rows_by_agent
 from ehubd.planning.results import Decisions
 from ehubd.planning.solvers.sparse import Builder
-from ehubd.planning.statement import Agent, Input, Store, Switch
+from ehubd.statement import Agent, Floats, Indices, Input, Store, Switch
 
 TRACE_KW = 1e-4
 """A solver's value this close to zero, or to a minimum, is taken to be there."""

@@ -1,12 +1,12 @@
 """The two objectives, as weights that devices put on their own variables."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ehubd.config.planning import Control, Objective
-from ehubd.model.snapshot import Snapshot
-from ehubd.planning.arrays import Floats
+from ehubd.statement.arrays import Floats
 
 LEAST_PRICE_LEVEL = 1e-3
 """Per kWh. Keeps the penalties alive when electricity is free."""
@@ -49,9 +49,9 @@ class Weights:
         return np.full(self.steps, share * self.level * self.step_hours / (2 * (max_kw or 1)))
 
 
-def weights_of(control: Control, snapshot: Snapshot) -> Weights:
-    """Return the weights for one planning step."""
-    prices = np.array(snapshot.price_per_kwh[: control.horizon_steps], float)
+def weights_of(control: Control, price_per_kwh: Sequence[float]) -> Weights:
+    """Return the weights for one planning step, given at least a horizon of prices."""
+    prices = np.array(price_per_kwh[: control.horizon_steps], float)
     level = max(float(np.abs(prices).mean()), LEAST_PRICE_LEVEL)
     comfort = tank = control.violation_weight
     margin_k = 0.0

@@ -4,9 +4,8 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from ehubd.planning.arrays import Floats
 from ehubd.planning.solvers.dense import Rows
-from ehubd.planning.statement import Agent, Store
+from ehubd.statement import Agent, Floats, Store
 
 
 def shape_of(agent: Agent) -> Hashable:

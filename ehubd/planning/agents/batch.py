@@ -5,11 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ehubd.config.planning import PaperSettings
-from ehubd.planning.arrays import Flags, Floats
-from ehubd.planning.local import Local, Solution
+from ehubd.planning.agents.local import Local, Solution
 from ehubd.planning.protocol import Request, Stage
 from ehubd.planning.solvers.dense import Variables
-from ehubd.planning.statement import Agent
+from ehubd.statement import Agent, Flags, Floats
 
 UNLIMITED_KW = 1e6
 

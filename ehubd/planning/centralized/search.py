@@ -4,13 +4,13 @@ import math
 import time
 
 from ehubd.model.plan import Plan
-from ehubd.planning.distributed import coordinate
-from ehubd.planning.host import Host
+from ehubd.planning.agents.host import Host
+from ehubd.planning.centralized.whole import Whole
+from ehubd.planning.coordination.distributed import coordinate
 from ehubd.planning.protocol import Start
 from ehubd.planning.results import Decisions
 from ehubd.planning.solvers.osqp import solve_relaxation
 from ehubd.planning.solvers.sparse import Outcome
-from ehubd.planning.whole import Whole
 
 SOLVER_GAP = 1e-6
 SOLVER_SLACK = 1e-3

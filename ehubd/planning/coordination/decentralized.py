@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ehubd.planning.market import Market
+from ehubd.planning.coordination.market import Market
 from ehubd.planning.protocol import Link, Negotiation
 
 EVEN_SPLIT = 1e-6

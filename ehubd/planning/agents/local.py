@@ -5,12 +5,11 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ehubd.planning.arrays import Flags, Floats, Indices
-from ehubd.planning.condense import condense
-from ehubd.planning.scheduling import propose
+from ehubd.planning.agents.condense import condense
+from ehubd.planning.agents.scheduling import propose
 from ehubd.planning.solvers.active_set import ActiveSet
 from ehubd.planning.solvers.dense import Point, Variables
-from ehubd.planning.statement import Agent, Switch
+from ehubd.statement import Agent, Flags, Floats, Indices, Switch
 
 WORTHWHILE = 1e-7
 """The share of its cost that a new schedule must save an agent."""

@@ -6,8 +6,8 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from ehubd.model.plan import Plan
-from ehubd.planning.arrays import Floats
 from ehubd.planning.protocol import Link, Start
+from ehubd.statement import Floats
 
 PLAUSIBLE = 1e9
 

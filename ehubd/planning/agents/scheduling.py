@@ -4,10 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ehubd.planning.arrays import Flags, Floats
 from ehubd.planning.solvers.dense import Point, Rows, Variables
 from ehubd.planning.solvers.dynamic import Chain, Pushes, best_schedules
-from ehubd.planning.statement import Switch
+from ehubd.statement import Flags, Floats, Switch
 
 FAR_K = 1e4
 """Stands for an unlimited push without costing precision."""

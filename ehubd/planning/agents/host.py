@@ -9,13 +9,12 @@ from ehubd.config.planning import Strategy
 from ehubd.config.site import Site
 from ehubd.model.plan import Plan
 from ehubd.model.snapshot import Snapshot
-from ehubd.planning.arrays import Floats
-from ehubd.planning.batch import Batch
-from ehubd.planning.condense import shape_of
+from ehubd.planning.agents.batch import Batch
+from ehubd.planning.agents.condense import shape_of
 from ehubd.planning.devices import state_agents
 from ehubd.planning.protocol import Agreement, Link, Negotiation, Reply, Request, rows_by_agent
 from ehubd.planning.results import Decisions, building_plan, hub_plan
-from ehubd.planning.statement import Agent, Side
+from ehubd.statement import Agent, Floats, Side
 
 BATCH_BYTES = 16e6
 """The size of a batch's matrices, which bounds the memory for intermediate results."""

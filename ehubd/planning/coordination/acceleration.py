@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ehubd.planning.arrays import Floats
+from ehubd.statement import Floats
 
 MEMORY = 5
 RIDGE = 1e-4

@@ -10,11 +10,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ehubd.planning.acceleration import Anderson
-from ehubd.planning.arrays import Floats
-from ehubd.planning.market import Market, Talk
-from ehubd.planning.penalties import Penalties
+from ehubd.planning.coordination.acceleration import Anderson
+from ehubd.planning.coordination.market import Exchange, Market
+from ehubd.planning.coordination.penalties import Penalties
 from ehubd.planning.protocol import Link, Negotiation, Stage, Start
+from ehubd.statement import Floats
 
 OVER_RELAXATION = 1.6
 ROUGH = 0.02
@@ -52,7 +52,7 @@ def coordinate(links: Sequence[Link], steps: int, deadline: float, start: Start 
     return market.close(best)
 
 
-def _open(market: Market, start: Start | None) -> Talk[None]:
+def _open(market: Market, start: Start | None) -> Exchange[None]:
     """Find a first price and flow for every link: last cycle's, or what free heat would cost the hubs."""
     each = np.ones(len(market.prices))
     if start and start.prices.any():
@@ -68,7 +68,7 @@ class _Admm:
     def __init__(self, market: Market, penalties: Penalties) -> None:
         self.market, self.penalties = market, penalties
 
-    def settle(self, stage: Stage, tolerance: float, limit: int) -> Talk[bool]:
+    def settle(self, stage: Stage, tolerance: float, limit: int) -> Exchange[bool]:
         """Iterate until both residuals are small; tell whether they are."""
         market, penalties, anderson = self.market, self.penalties, Anderson()
         for index in range(limit):
@@ -81,7 +81,7 @@ class _Admm:
                 anderson = Anderson()
         return False
 
-    def search(self, factors: Floats) -> Talk[None]:
+    def search(self, factors: Floats) -> Exchange[None]:
         """Let agents choose schedules while the penalty rises. The first round is held even if late.
 
         Under a low penalty agents expect others to give way, so schedules roam and prices learn what
@@ -94,7 +94,7 @@ class _Admm:
             if market.late or penalties.residual(market.mismatch_kw, moved_kw) < ROUGH:
                 break
 
-    def _round(self, stage: Stage, penalties: Floats, anderson: Anderson | None) -> Talk[Floats]:
+    def _round(self, stage: Stage, penalties: Floats, anderson: Anderson | None) -> Exchange[Floats]:
         """Ask buildings, then hubs, then update the prices. Return how far the hubs' flows moved."""
         market, before = self.market, self.market.supplies_kw
         yield from market.ask("buildings", stage, before, penalties)

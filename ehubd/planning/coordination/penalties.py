@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ehubd.planning.arrays import Floats
 from ehubd.planning.protocol import Link
+from ehubd.statement import Floats
 
 STIFFNESS = 0.7
 """A mismatch of a building's whole flow moves the price by this share of itself."""

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ehubd.config.planning import PaperSettings
-from ehubd.planning.market import Market, Talk
+from ehubd.planning.coordination.market import Exchange, Market
 from ehubd.planning.protocol import Link, Negotiation, Stage
 
 
@@ -27,7 +27,7 @@ def coordinate_as_published(
 
 def _ascend(
     market: Market, settings: PaperSettings, stage: Stage, tolerance: float, limit: int
-) -> Talk[bool]:
+) -> Exchange[bool]:
     """Iterate until the cost stands still; tell whether it did."""
     zero, two = np.zeros_like(market.prices), np.full(len(market.prices), 2.0)
     first, before = len(market.trace), math.inf

@@ -1,0 +1,23 @@
+"""The vocabulary in which devices state their variables, limits and cost.
+
+Every strategy reads these statements and nothing else about a device. Series hold one value a step.
+"""
+
+from ehubd.statement.agent import Agent, Side
+from ehubd.statement.arrays import Flags, Floats, Indices
+from ehubd.statement.device import Device, Input, Store, Switch
+from ehubd.statement.objective import Weights, weights_of
+
+__all__ = [
+    "Agent",
+    "Device",
+    "Flags",
+    "Floats",
+    "Indices",
+    "Input",
+    "Side",
+    "Store",
+    "Switch",
+    "Weights",
+    "weights_of",
+]

@@ -2,7 +2,6 @@ import asyncio
 import inspect
 import os
 import shutil
-import socket
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -47,16 +46,6 @@ def program():
         return path
 
     return find
-
-
-@pytest.fixture(scope="session")
-def free_port():
-    def pick():
-        with socket.socket() as probe:
-            probe.bind(("127.0.0.1", 0))
-            return probe.getsockname()[1]
-
-    return pick
 
 
 @pytest.fixture

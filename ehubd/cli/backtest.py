@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from ehubd.cli.common import add_json, positive, print_json, print_table
+from ehubd.cli.common import add_json, date_within, positive, print_json, print_table
 from ehubd.cli.series_options import add_series_arguments, print_notes, series_options
 from ehubd.config.series import find_zone
 from ehubd.errors import InputError
@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--test-from",
         required=True,
-        type=_date,
+        type=date_within(range(1, 10000)),
         metavar="DATE",
         help="train before, and test from: 2015-01-01",
     )
@@ -77,13 +77,6 @@ def run(args: argparse.Namespace) -> int:
     else:
         _print(result, leads)
     return 0
-
-
-def _date(text: str) -> datetime:
-    try:
-        return datetime.fromisoformat(text.strip())
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"expected a date such as 2015-01-31, not {text!r}") from None
 
 
 def _step_minutes(series: Series, wanted: int | None) -> int:

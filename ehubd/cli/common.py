@@ -12,6 +12,9 @@ from typing import Any
 from ehubd.config.site import Site
 from ehubd.errors import InputError
 
+PLANT_YEARS = range(1971, 2201)
+"""When an emulated plant can start."""
+
 
 def add_site(parser: argparse.ArgumentParser, default: str | None = None) -> None:
     """Add the SITE argument, which is optional if it has a default."""
@@ -58,14 +61,29 @@ def positive(limit: float) -> Callable[[str], float]:
     return number
 
 
+def date_within(years: range) -> Callable[[str], datetime]:
+    """Return an argument type for an ISO date, with or without a time and an offset."""
+
+    def date(text: str) -> datetime:
+        try:
+            time = datetime.fromisoformat(text.strip())
+        except ValueError:
+            cause = f"expected a date such as 2021-01-25 or 2021-01-25T11:00, not {text!r}"
+            raise argparse.ArgumentTypeError(cause) from None
+        if time.year not in years:
+            cause = f"expected a year from {years[0]} to {years[-1]}, not {time.year}"
+            raise argparse.ArgumentTypeError(cause)
+        return time
+
+    return date
+
+
 def moment(text: str, site: Site, option: str) -> datetime:
     """Read an option's ISO date and time. With no offset it is the site's local time."""
     try:
-        time = datetime.fromisoformat(text.strip())
-    except ValueError:
-        raise InputError(f"{option}: expected a time such as 2021-01-25T11:00, not {text!r}") from None
-    if not 1970 < time.year < 3000:
-        raise InputError(f"{option}: the year must be from 1971 to 2999")
+        time = date_within(range(1971, 3000))(text)
+    except argparse.ArgumentTypeError as error:
+        raise InputError(f"{option}: {error}") from None
     if time.tzinfo is None:
         time = time.replace(tzinfo=site.zone_info)
         if time.utcoffset() != time.replace(fold=1).utcoffset():

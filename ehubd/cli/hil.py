@@ -6,13 +6,20 @@ import fnmatch
 import os
 import signal
 import sys
-from datetime import datetime
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from pydantic import ValidationError
 
-from ehubd.cli.common import add_json, add_site, print_json, print_table, require_writable
+from ehubd.cli.common import (
+    PLANT_YEARS,
+    add_json,
+    add_site,
+    date_within,
+    print_json,
+    print_table,
+    require_writable,
+)
 from ehubd.clock import Clock
 from ehubd.config.channels import require_points
 from ehubd.config.opcua import OpcUa
@@ -44,15 +51,6 @@ def _jobs(text: str) -> int:
     return int(text)
 
 
-def _date(text: str) -> datetime:
-    try:
-        if 1971 <= (moment := datetime.fromisoformat(text)).year <= 2200:
-            return moment
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"expected a date such as 2021-01-15 or 2021-01-15T06:00, not {text}")
-
-
 def _endpoint(text: str) -> str:
     try:
         return OpcUa(endpoint=text, allow_unencrypted=True).endpoint
@@ -65,7 +63,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     serve = actions.add_parser("serve", help="serve the emulated plant over OPC-UA, on the real clock")
     add_site(serve)
     serve.add_argument("--seed", type=_seed, default=0, help="of the plant and its weather (default: 0)")
-    serve.add_argument("--start", type=_date, metavar="DATE", help="the plant's local date (default: now)")
+    serve.add_argument(
+        "--start", type=date_within(PLANT_YEARS), metavar="DATE", help="the plant's local date (default: now)"
+    )
     serve.add_argument(
         "--endpoint",
         type=_endpoint,

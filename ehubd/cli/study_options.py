@@ -5,13 +5,21 @@ import sys
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
 from typing import Any, get_args
 
 from tqdm import tqdm
 
-from ehubd.cli.common import add_json, add_site, positive, print_json, print_table, require_writable
+from ehubd.cli.common import (
+    PLANT_YEARS,
+    add_json,
+    add_site,
+    date_within,
+    positive,
+    print_json,
+    print_table,
+    require_writable,
+)
 from ehubd.cli.series_options import add_series_arguments, series_options
 from ehubd.config.planning import Objective, Strategy
 from ehubd.config.site import Site, load_site, site_path
@@ -24,16 +32,6 @@ from ehubd.study.weather import read_weather, weather_between
 from ehubd.telemetry.report import write_report
 
 CONTROLLERS: tuple[Controller, ...] = (*get_args(Strategy), "standard")
-
-
-def _date(text: str) -> datetime:
-    try:
-        moment = datetime.fromisoformat(text.strip())
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"expected a date such as 2021-01-28, not {text!r}") from None
-    if not 1971 <= moment.year <= 2200:
-        raise argparse.ArgumentTypeError(f"expected a year from 1971 to 2200, not {moment.year}")
-    return moment
 
 
 def _seed(text: str) -> int:
@@ -51,7 +49,7 @@ def add_study_arguments(parser: argparse.ArgumentParser) -> None:
     add("--weather", type=Path, metavar="FILE", help="measured weather (default: generated from the seed)")
     add(
         "--start",
-        type=_date,
+        type=date_within(PLANT_YEARS),
         metavar="DATE",
         help="in the site's time zone (default: the start of the weather file, or 2020-12-15)",
     )

@@ -7,6 +7,7 @@ import pytest
 
 from ehubd.cli.main import COMMANDS
 from ehubd.clock import Clock
+from ehubd_hil.rig.rig import free_port
 from ehubd_hil.server import Emulator
 from ehubd_hil.server.faults import SensorFault
 
@@ -34,7 +35,7 @@ def test_bad_input_exits_with_2_and_a_message(ehubd, words, cause):
     assert cause in error
 
 
-async def test_check_connect_reads_every_point(nest, free_port, tmp_path, ehubd):
+async def test_check_connect_reads_every_point(nest, tmp_path, ehubd):
     site = nest.changed({"opcua": {"endpoint": f"opc.tcp://127.0.0.1:{free_port()}", "timeout_seconds": 20}})
     (path := tmp_path / "site.yaml").write_text(json.dumps(site.as_document()))
 

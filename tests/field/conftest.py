@@ -1,8 +1,10 @@
 import pytest
 
+from ehubd_hil.rig.rig import free_port
+
 
 @pytest.fixture
-def site(nest, free_port):
+def site(nest):
     return nest.changed(
         {"mode": "active", "opcua": {"endpoint": f"opc.tcp://127.0.0.1:{free_port()}", "timeout_seconds": 20}}
     )

@@ -3,6 +3,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from ehubd.clock import Clock
+from ehubd_hil.rig.rig import free_port
 
 
 class HandClock(Clock):
@@ -23,7 +24,7 @@ def clock():
 
 
 @pytest.fixture
-def on_free_port(free_port):
+def on_free_port():
     def move(site, **opcua):
         return site.changed({"opcua": {"endpoint": f"opc.tcp://127.0.0.1:{free_port()}", **opcua}})
 

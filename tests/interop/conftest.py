@@ -20,6 +20,7 @@ from cryptography.hazmat.primitives import hashes, serialization
 from ehubd.config.channels import WRITTEN, outputs, sensors
 from ehubd.config.opcua import OpcUa
 from ehubd.field.certificates import encoded, make_certificate, make_key
+from ehubd_hil.rig.rig import free_port
 
 HERE = Path(__file__).parent
 READINGS = {"zone": 21.5, "tank": 29.0, "demand": 25.0, "heat": 3.0, "ambient": 2.0, "irradiance": 50.0}
@@ -132,7 +133,7 @@ def authority_class():
 
 
 @pytest.fixture(scope="session")
-def plc(program, free_port, nest, tmp_path_factory):
+def plc(program, nest, tmp_path_factory):
     """node-opcua with the points of the NEST site."""
     node = program("node")
     program(str(HERE / "node_modules/.bin/pki"))  # there once `npm ci` has run in this folder
@@ -160,7 +161,7 @@ def plc(program, free_port, nest, tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def prometheus(program, root, free_port, tmp_path_factory):
+def prometheus(program, root, tmp_path_factory):
     """Start Prometheus on the shipped configuration, scraping loopback ports. Return a caller of its API."""
     binary = program("prometheus")
 

@@ -28,7 +28,7 @@ def identified(site: Site, seed: int) -> Site:
     buildings = {}
     for name in site.buildings:
         fit = identify(from_observations(observations, name, site.control.step)).fit
-        model = fit.network.model(fit.parameters, site.control.step_minutes)
+        model = fit.rc_model.model(fit.parameters, site.control.step_minutes)
         buildings[name] = {"model": model.model_dump(mode="json")}
     return site.changed({"buildings": buildings})
 

@@ -17,7 +17,7 @@ from ehubd import planning
 from ehubd.cli.common import print_table
 from ehubd.clock import Clock
 from ehubd.config.site import Site, load_site
-from ehubd.daemon.coordinator import load_roster
+from ehubd.daemon.coordinator_service import load_roster
 from ehubd.model.snapshot import load_snapshot
 from ehubd.network.coordinator import Coordinator
 from ehubd.network.split import COORDINATOR_FILE, group_owners

@@ -5,7 +5,7 @@ import asyncio
 from pathlib import Path
 
 from ehubd.cli.common import add_log_level
-from ehubd.daemon.coordinator import CoordinatorService
+from ehubd.daemon.coordinator_service import CoordinatorService
 from ehubd.telemetry.logs import configure_logging
 
 

@@ -86,7 +86,7 @@ def run(args: argparse.Namespace) -> int:
     except InputError as error:
         raise (InputError(error.cause, file=args.file) if str(error) == error.cause else error) from None
     if args.output:
-        model = result.fit.network.model(result.fit.parameters, minutes)
+        model = result.fit.rc_model.model(result.fit.parameters, minutes)
         write_atomically(args.output, model_text(model, result))
     if args.report:
         write_report(

@@ -83,7 +83,7 @@ def _error_by_lead(result: Assessment) -> Chart:
 
 def _step_responses(result: Assessment) -> Chart:
     hours = np.arange(1, 25) / 2
-    network, parameters = result.fit.network, result.fit.parameters[None]
+    network, parameters = result.fit.rc_model, result.fit.parameters[None]
     rises = np.array([network.systems(parameters, span).b[0].diagonal() for span in hours])
     lines = [Line(zone.name, hours, rises[:, index]) for index, zone in enumerate(network.zones)]
     return Chart("The model's response to 1 kW", "K", lines, x_label="Hours of heating", from_zero=True)

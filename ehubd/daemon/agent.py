@@ -8,7 +8,7 @@ from ehubd.config.site import Site, site_path
 from ehubd.daemon.faults import Faults
 from ehubd.daemon.service import Daemon
 from ehubd.errors import InputError
-from ehubd.network.agent import NetworkedPlanner
+from ehubd.network.networked_planner import NetworkedPlanner
 
 
 def agent_daemon(path: Path, *, state_dir: Path | None = None, clock: Clock | None = None) -> Daemon:

@@ -1,4 +1,4 @@
-"""The demand model: a heating curve and a network, corrected by the autocorrelation of their errors.
+"""The demand model: a heating curve and a neural net, corrected by the autocorrelation of their errors.
 
 Both parts are drawn toward what is usual, the more so the fewer and the noisier the data are. So one
 model serves from the first reading on, and there is no moment at which it switches.
@@ -19,7 +19,7 @@ from ehubd.forecast.features import (
     usual_coefficients,
 )
 from ehubd.forecast.grid import Slots, Steps
-from ehubd.forecast.network import Network
+from ehubd.forecast.neural_net import NeuralNet
 from ehubd.forecast.store import from_list
 from ehubd.timeseries.series import Floats
 
@@ -30,7 +30,7 @@ _SEASONAL_HOURS = 300 * 24
 _MAX_ROWS = 10_000
 _FITTED_LEADS = 8
 # Penalties, in hours of data for each unit of the relative error's variance.
-_NETWORK_PENALTY = 100.0
+_NEURAL_NET_PENALTY = 100.0
 _CORRECTION_PENALTY = 30.0
 
 
@@ -41,10 +41,10 @@ def history_steps(steps: Steps) -> int:
 
 @dataclass(frozen=True, eq=False)
 class DemandModel:
-    """Demand = scale_kw × (heating curve + network + coefficients · regressors)."""
+    """Demand = scale_kw × (heating curve + neural net + coefficients · regressors)."""
 
     scale_kw: float
-    network: Network
+    neural_net: NeuralNet
     coefficients: Floats
     """A row for each step of the horizon."""
     hours: float = 0
@@ -55,7 +55,7 @@ class DemandModel:
     @classmethod
     def untrained(cls, typical_kw: float, steps: Steps, horizon_steps: int) -> "DemandModel":
         leads = steps.hours * np.arange(1.0, horizon_steps + 1)
-        return cls(typical_kw, Network.blank(INPUTS), usual_coefficients(leads))
+        return cls(typical_kw, NeuralNet.blank(INPUTS), usual_coefficients(leads))
 
     def due_at(self, steps: Steps) -> int:
         """Return the slot of the next training: when data have grown by an eighth, and at least daily."""
@@ -94,14 +94,14 @@ class DemandModel:
         variance = float(misfit * model.hours + 0.1**2 * 48) / (model.hours + 48)
         weights = 1 + 3 * np.exp((known - known[-1]) / (14 * steps.per_day))  # recent weeks count more
         afresh = model.hours > max(2 * self.hours, 96) or model._seasonal != self._seasonal
-        network = self.network.trained(
+        neural_net = self.neural_net.trained(
             model._inputs(conditions)[known],
             (relative - conditions.heating)[known],
             weights,
-            decay=_NETWORK_PENALTY * variance / model.hours,
+            decay=_NEURAL_NET_PENALTY * variance / model.hours,
             rounds=1500 if afresh else 120,
         )
-        model = replace(model, network=network)
+        model = replace(model, neural_net=neural_net)
         return replace(model, coefficients=model._correction(conditions, demand_kw, variance))
 
     def as_document(self) -> dict[str, Any]:
@@ -110,16 +110,16 @@ class DemandModel:
             "scale_kw": self.scale_kw,
             "hours": self.hours,
             "trained_at_step": self.trained_at,
-            "hidden_weights": self.network.hidden.ravel().tolist(),
-            "output_weights": self.network.output.tolist(),
+            "hidden_weights": self.neural_net.hidden.ravel().tolist(),
+            "output_weights": self.neural_net.output.tolist(),
             "coefficients": self.coefficients.ravel().tolist(),
         }
 
     def restored(self, document: dict[str, Any]) -> "DemandModel":
         """Return a stored model of this one's shape. Raise ValueError if it is not one."""
         scale_kw, hours = numbers = from_list([document["scale_kw"], document["hours"]])
-        hidden = from_list(document["hidden_weights"]).reshape(self.network.hidden.shape)
-        output = from_list(document["output_weights"]).reshape(self.network.output.shape)
+        hidden = from_list(document["hidden_weights"]).reshape(self.neural_net.hidden.shape)
+        output = from_list(document["output_weights"]).reshape(self.neural_net.output.shape)
         coefficients = from_list(document["coefficients"]).reshape(self.coefficients.shape)
         if any(np.isnan(part).any() for part in (numbers, hidden, output, coefficients)):
             raise ValueError("the model has gaps")
@@ -127,7 +127,7 @@ class DemandModel:
             raise ValueError("the model's scale or hours are impossible")
         return DemandModel(
             float(scale_kw),
-            Network(hidden, output),
+            NeuralNet(hidden, output),
             coefficients,
             float(hours),
             int(document["trained_at_step"]),
@@ -145,7 +145,7 @@ class DemandModel:
         )
 
     def _base(self, conditions: Conditions) -> Floats:
-        return conditions.heating + self.network(self._inputs(conditions))
+        return conditions.heating + self.neural_net(self._inputs(conditions))
 
     def _errors(self, conditions: Conditions, demand_kw: Floats) -> tuple[Floats, Errors]:
         """With no scale to go by, the base is zero and the correction alone carries readings forward."""
@@ -159,7 +159,7 @@ class DemandModel:
         known = np.flatnonzero(np.isfinite(demand_kw))
         rows = np.random.default_rng(0).choice(known, _MAX_ROWS, False) if len(known) > _MAX_ROWS else known
         usual = DemandModel.untrained(0, steps, horizon).coefficients
-        # The network's errors on the first weeks of its own training data look smaller than they are.
+        # The neural net's errors on the first weeks of its own training data look smaller than they are.
         penalty = _CORRECTION_PENALTY * variance * (1 + 500 / self.hours) * len(rows) / self.hours
         leads = np.unique(np.geomspace(1, horizon, _FITTED_LEADS).round().astype(int)) - 1
         changes = []

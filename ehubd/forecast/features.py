@@ -1,4 +1,4 @@
-"""What the demand model looks at: weather and time for the network, past errors for its correction."""
+"""What the demand model looks at: weather and time for the neural net, past errors for its correction."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -74,7 +74,7 @@ class Conditions:
 
     @cached_property
     def inputs(self) -> Floats:
-        """The network's inputs, a row a step, all of about unit size."""
+        """The neural net's inputs, a row a step, all of about unit size."""
         means = [self.held_c, *(trailing_mean(self.held_c, self.steps.count(h)) for h in _AMBIENT_HOURS)]
         weekday = (self.local // self.steps.per_day + _THURSDAY) % 7
         year = 2 * np.pi * self.local * self.steps.hours / _YEAR_HOURS

@@ -18,15 +18,15 @@ from nats.js.errors import KeyNotFoundError
 from ehubd.clock import Clock
 from ehubd.config.network import Roster
 from ehubd.network.bus import FAILURES, Bus
-from ehubd.network.layout import Layout, Owner
+from ehubd.network.last_agreements import LastAgreements
 from ehubd.network.lease import Lease
-from ehubd.network.ledger import Ledger
 from ehubd.network.messages import UP, BadMessage, Call, Dismiss, Ready, Record, Wait, decode
-from ehubd.network.sitting import Abandoned, Seat, Sitting
+from ehubd.network.negotiation import Abandoned, Negotiation, Participant
 from ehubd.network.subjects import down, gone, up
+from ehubd.network.topology import Owner, Topology
 
-LEDGER_KEY = "ledger"
-SEATS_KEPT = 4
+AGREEMENTS_KEY = "ledger"
+TICKETS_KEPT = 4
 """How many of an owner's tickets are remembered, and so how many it can have open at once."""
 
 log = structlog.get_logger()
@@ -46,10 +46,10 @@ class Outcome:
 
 
 @dataclass
-class _Gathering:
-    layout: Layout
+class _RollCall:
+    topology: Topology
     missing: set[str]
-    seats: dict[str, Seat] = field(default_factory=dict)
+    participants: dict[str, Participant] = field(default_factory=dict)
     complete: asyncio.Event = field(default_factory=asyncio.Event)
 
     def stop_waiting_for(self, token: str) -> None:
@@ -62,16 +62,16 @@ class Coordinator:
     """Call `tend` three times in each lease; all else follows from messages."""
 
     def __init__(self, roster: Roster, clock: Clock) -> None:
-        self.roster, self._layout, self._clock = roster, Layout(roster), clock
+        self.roster, self._topology, self._clock = roster, Topology(roster), clock
         self.bus = Bus(roster.network, (up("*"), gone("*")), self._hear)
         self.lease = Lease(self.bus, clock, roster.network.lease_seconds)
         self.counts: Counter[str] = Counter(agreed=0, abandoned=0, rejected=0)
         self.outcome: Outcome | None = None
         """The latest, not counting a few owners who met apart from the rest."""
-        self._ledger = Ledger(roster.step_minutes, roster.horizon_steps)
+        self._last_agreements = LastAgreements(roster.step_minutes, roster.horizon_steps)
         self._term = 0
-        self._seats: dict[str, deque[Seat]] = defaultdict(lambda: deque(maxlen=SEATS_KEPT))
-        self._gatherings: dict[datetime, _Gathering] = {}
+        self._participants: dict[str, deque[Participant]] = defaultdict(lambda: deque(maxlen=TICKETS_KEPT))
+        self._roll_calls: dict[datetime, _RollCall] = {}
         self._complained: set[str] = set()
         self._tasks: set[asyncio.Task[None]] = set()
 
@@ -85,7 +85,7 @@ class Coordinator:
 
     def change_roster(self, roster: Roster) -> None:
         """Use other owners and links from the next negotiation on."""
-        self.roster, self._layout = roster, Layout(roster)
+        self.roster, self._topology = roster, Topology(roster)
 
     async def tend(self) -> None:
         """Keep the connection and the lease, or try to get them."""
@@ -94,7 +94,7 @@ class Coordinator:
             return
         await self._step_down()
         if term:
-            await self._read_ledger()
+            await self._read_last_agreements()
             self._term = term
         log.info("leading" if term else "standing by", term=term)
 
@@ -108,8 +108,8 @@ class Coordinator:
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
-        self._seats.clear()
-        self._gatherings.clear()
+        self._participants.clear()
+        self._roll_calls.clear()
 
     def _start(self, work: Coroutine[Any, Any, None]) -> None:
         self._tasks.add(task := asyncio.create_task(work))
@@ -126,18 +126,22 @@ class Coordinator:
             self._note_gone(token)
             return
         try:
-            if token not in self._layout.owners:
+            if token not in self._topology.owners:
                 raise BadMessage("comes from an owner that is not in the coordinator's file")
             message = decode(UP, data)
-            seat = next(
-                (s for s in self._seats[token] if (s.ticket, s.cycle) == (message.ticket, message.cycle)),
+            participant = next(
+                (
+                    p
+                    for p in self._participants[token]
+                    if (p.ticket, p.cycle) == (message.ticket, message.cycle)
+                ),
                 None,
             )
             if isinstance(message, Ready):
-                seat = seat or self._admit(self._layout.owners[token], message)
-                self._tell(token, seat.verdict or Wait(**seat.header))
-            elif seat and seat.sitting and seat.term == message.term:
-                seat.sitting.hear(seat, message)
+                participant = participant or self._admit(self._topology.owners[token], message)
+                self._tell(token, participant.verdict or Wait(**participant.header))
+            elif participant and participant.negotiation and participant.term == message.term:
+                participant.negotiation.hear(participant, message)
         except BadMessage as error:
             self.counts["rejected"] += 1
             if token not in self._complained:
@@ -145,84 +149,104 @@ class Coordinator:
                 log.warning("ignored a message", owner=token, problem=str(error))
 
     def _note_gone(self, token: str) -> None:
-        for gathering in self._gatherings.values():
-            gathering.stop_waiting_for(token)
-        for seat in self._seats.get(token, ()):
-            if seat.sitting:
-                seat.sitting.stop_waiting_for(seat)
+        for roll_call in self._roll_calls.values():
+            roll_call.stop_waiting_for(token)
+        for participant in self._participants.get(token, ()):
+            if participant.negotiation:
+                participant.negotiation.stop_waiting_for(participant)
 
-    def _admit(self, owner: Owner, ready: Ready) -> Seat:
-        seats, roster = self._seats[owner.token], self.roster
-        if len(seats) == SEATS_KEPT and seats[0].verdict is None:
+    def _admit(self, owner: Owner, ready: Ready) -> Participant:
+        participants, roster = self._participants[owner.token], self.roster
+        if len(participants) == TICKETS_KEPT and participants[0].verdict is None:
             raise BadMessage("asks for too many plans at once")
-        seats.append(
-            seat := Seat(owner, ready.cycle, ready.ticket, self._term, time.monotonic() + ready.seconds)
+        participants.append(
+            participant := Participant(
+                owner, ready.cycle, ready.ticket, self._term, time.monotonic() + ready.seconds
+            )
         )
         if (ready.step_minutes, ready.horizon_steps) != (roster.step_minutes, roster.horizon_steps):
             reason = f"the site plans {roster.horizon_steps} steps of {roster.step_minutes} minutes"
-            seat.verdict = Dismiss(**seat.header, reason=reason)
+            participant.verdict = Dismiss(**participant.header, reason=reason)
             self._note_gone(owner.token)
-            return seat
-        gathering = self._gatherings.get(ready.cycle) or self._gather(seat)
-        if owner.token not in gathering.layout.owners:
-            seat.verdict = Dismiss(**seat.header, reason="this owner joins from the next cycle")
-            return seat
-        if earlier := gathering.seats.get(owner.token):
+            return participant
+        roll_call = self._roll_calls.get(ready.cycle) or self._call_roll(participant)
+        if owner.token not in roll_call.topology.owners:
+            participant.verdict = Dismiss(**participant.header, reason="this owner joins from the next cycle")
+            return participant
+        if earlier := roll_call.participants.get(owner.token):
             earlier.verdict = Dismiss(**earlier.header, reason="this owner asked again; does it run twice?")
-        seat.owner, gathering.seats[owner.token] = gathering.layout.owners[owner.token], seat
-        gathering.stop_waiting_for(owner.token)
-        return seat
+        participant.owner, roll_call.participants[owner.token] = (
+            roll_call.topology.owners[owner.token],
+            participant,
+        )
+        roll_call.stop_waiting_for(owner.token)
+        return participant
 
-    def _gather(self, first: Seat) -> _Gathering:
+    def _call_roll(self, first: Participant) -> _RollCall:
         """Begin to wait for the owners that have not yet asked for this cycle."""
         missing = {
-            t for t in self._layout.owners if all(seat.cycle != first.cycle for seat in self._seats[t])
+            t
+            for t in self._topology.owners
+            if all(participant.cycle != first.cycle for participant in self._participants[t])
         }
-        gathering = self._gatherings[first.cycle] = _Gathering(self._layout, missing)
-        self._start(self._sit(gathering, first))
-        return gathering
+        roll_call = self._roll_calls[first.cycle] = _RollCall(self._topology, missing)
+        self._start(self._run_cycle(roll_call, first))
+        return roll_call
 
-    async def _sit(self, gathering: _Gathering, first: Seat) -> None:
+    async def _run_cycle(self, roll_call: _RollCall, first: Participant) -> None:
         settings = self.roster.network
-        for token in list(gathering.missing):
+        for token in list(roll_call.missing):
             await self.bus.send(down(token), Call(cycle=first.cycle), gone(token))
         with suppress(TimeoutError):
             async with asyncio.timeout(min(settings.wait_seconds, (first.deadline - time.monotonic()) / 2)):
-                await gathering.complete.wait()
-        del self._gatherings[first.cycle]
-        seats = [gathering.seats[token] for token in gathering.layout.owners if token in gathering.seats]
-        sitting = Sitting(
-            gathering.layout, seats, self.bus, self._ledger, settings.answer_seconds, lambda: self.leading
+                await roll_call.complete.wait()
+        del self._roll_calls[first.cycle]
+        participants = [
+            roll_call.participants[token]
+            for token in roll_call.topology.owners
+            if token in roll_call.participants
+        ]
+        negotiation = Negotiation(
+            roll_call.topology,
+            participants,
+            self.bus,
+            self._last_agreements,
+            settings.answer_seconds,
+            lambda: self.leading,
         )
         try:
-            await self._conclude(sitting, gathering.layout)
+            await self._conclude(negotiation, roll_call.topology)
         except Exception as error:
             self.counts["abandoned"] += 1
             unexpected = not isinstance(error, Abandoned)
             log.warning("no agreement", step=first.cycle.isoformat(), problem=str(error), exc_info=unexpected)
-            for seat in sitting.seats if self.leading else ():  # or else they wait for the next leader
-                seat.verdict = seat.verdict or Dismiss(**seat.header, reason="the negotiation failed")
-                self._tell(seat.owner.token, seat.verdict)
+            for participant in (
+                negotiation.participants if self.leading else ()
+            ):  # or else they wait for the next leader
+                participant.verdict = participant.verdict or Dismiss(
+                    **participant.header, reason="the negotiation failed"
+                )
+                self._tell(participant.owner.token, participant.verdict)
         finally:
-            for seat in seats:
-                seat.sitting, seat.last_kw = None, {}
+            for participant in participants:
+                participant.negotiation, participant.last_kw = None, {}
 
-    async def _conclude(self, sitting: Sitting, layout: Layout) -> None:
+    async def _conclude(self, negotiation: Negotiation, topology: Topology) -> None:
         began = time.monotonic()
-        agreement = await sitting.negotiate()
+        agreement = await negotiation.negotiate()
         if await self.lease.renew() != self._term:  # the store, not a clock, confirms who may close
             raise Abandoned("the lease was lost")
-        await sitting.close(agreement)
-        owners = frozenset(seat.owner.name for seat in sitting.seats)
+        await negotiation.close(agreement)
+        owners = frozenset(participant.owner.name for participant in negotiation.participants)
         rounds, seconds = len(agreement.trace), time.monotonic() - began
         self._count(Outcome(owners, rounds, seconds, agreement.residual_kw, self._clock.monotonic()))
         absent = [name for name in self.roster.owners if name not in owners]
-        step = sitting.cycle.isoformat()
+        step = negotiation.cycle.isoformat()
         log.info(
             "agreed", step=step, term=self._term, rounds=rounds, seconds=round(seconds, 3), absent=absent[:20]
         )
         try:
-            await (await self.lease.store()).put(LEDGER_KEY, self._ledger.encode(layout.links))
+            await (await self.lease.store()).put(AGREEMENTS_KEY, self._last_agreements.encode(topology.links))
         except FAILURES as error:
             log.warning("the next leader will not know this agreement", problem=str(error))
 
@@ -234,9 +258,9 @@ class Coordinator:
         if not (old and recent and len(new.owners) < len(old.owners) and new.owners.isdisjoint(old.owners)):
             self.outcome = new
 
-    async def _read_ledger(self) -> None:
+    async def _read_last_agreements(self) -> None:
         try:
-            self._ledger.restore((await (await self.lease.store()).get(LEDGER_KEY)).value or b"")
+            self._last_agreements.restore((await (await self.lease.store()).get(AGREEMENTS_KEY)).value or b"")
         except KeyNotFoundError:
             pass
         except (*FAILURES, BadMessage) as error:

@@ -105,7 +105,7 @@ class Ready(Message):
     horizon_steps: Count
 
 
-class Seated(Message):
+class Ticketed(Message):
     """Belongs to one owner's ticket under one leader."""
 
     ticket: Ticket
@@ -113,13 +113,13 @@ class Seated(Message):
     """The revision at which the leader took the lease. Owners obey only the highest that they have seen."""
 
 
-class Wait(Seated):
+class Wait(Ticketed):
     """The coordinator has the owner's ticket, and is busy with others."""
 
     kind: Literal["wait"] = "wait"
 
 
-class Open(Seated):
+class Open(Ticketed):
     """The negotiation begins."""
 
     kind: Literal["open"] = "open"
@@ -127,7 +127,7 @@ class Open(Seated):
     """The hub and the building of each row."""
 
 
-class Ask(Seated):
+class Ask(Ticketed):
     """A Request, for one owner's links."""
 
     kind: Literal["ask"] = "ask"
@@ -140,7 +140,7 @@ class Ask(Seated):
     firm: tuple[Count, ...]
 
 
-class Answer(Seated):
+class Answer(Ticketed):
     """A Reply."""
 
     kind: Literal["answer"] = "answer"
@@ -148,7 +148,7 @@ class Answer(Seated):
     cost: float = Field(ge=-1e18, le=1e18)
 
 
-class Close(Seated):
+class Close(Ticketed):
     """An Agreement, without the others' costs."""
 
     kind: Literal["close"] = "close"
@@ -162,7 +162,7 @@ class Close(Seated):
     """The rows whose other end did not take part."""
 
 
-class Dismiss(Seated):
+class Dismiss(Ticketed):
     """There will be no agreement for this ticket."""
 
     kind: Literal["dismiss"] = "dismiss"

@@ -15,7 +15,7 @@ from ehubd.config.schema import MAX_NAME_LENGTH, suggest
 from ehubd.config.site import Site
 from ehubd.errors import InputError
 from ehubd.files import write_atomically
-from ehubd.network.identities import Authority, kept_or_new_key, key_text, login
+from ehubd.network.authority import Authority, kept_or_new_key, key_text, login
 from ehubd.network.messages import MAX_BYTES
 from ehubd.network.subjects import BUCKET, down, gone, token, up
 

@@ -4,7 +4,7 @@ import hashlib
 import re
 
 BUCKET = "ehubd"
-"""The key-value bucket that holds the lease and the ledger."""
+"""The key-value bucket that holds the lease and the last agreements."""
 
 
 def token(name: str) -> str:

@@ -11,15 +11,15 @@ from ehubd.config.estimator import EstimatorSettings
 from ehubd.errors import InputError
 from ehubd.estimation.identification.assessment import identify, root_mean_square
 from ehubd.estimation.identification.fit import most_telling
-from ehubd.estimation.identification.network import Network, ZoneShape
 from ehubd.estimation.identification.prediction import steady_covariance
+from ehubd.estimation.identification.rc_model import RcModel, ZoneShape
 from ehubd.estimation.identification.records import from_observations, share_meter
 from ehubd.estimation.observers import Interval, Kalman
 from ehubd.model.state import Observation
 from ehubd.timeseries import Series
 
 HOUR = timedelta(hours=1)
-NETWORK = Network(
+RC_MODEL = RcModel(
     (ZoneShape("a", ("emitter", "mass"), 0.05, True, 0.1), ZoneShape("b", (), 2.0, True, 0.2)), ((0, 1),)
 )
 
@@ -30,7 +30,7 @@ def fitted(rooms):
 
 
 def steady_rise_k_per_kw(result):
-    model = result.fit.network.model(result.fit.parameters, 30)
+    model = result.fit.rc_model.model(result.fit.parameters, 30)
     return np.linalg.solve(np.eye(len(model.A)) - model.A, model.B)[: model.zone_count]
 
 
@@ -69,7 +69,7 @@ def test_the_last_third_reaches_neither_the_fit_nor_earlier_predictions(rooms, f
 
 
 def test_the_daemons_filter_predicts_as_well_as_the_one_that_was_tested(fitted):
-    records, model = fitted.records, fitted.fit.network.model(fitted.fit.parameters, 60)
+    records, model = fitted.records, fitted.fit.rc_model.model(fitted.fit.parameters, 60)
     zones = {"room 0": {"max_heat_kw": 1.6, "min_c": 20, "max_c": 24}}
     kalman = Kalman(Building(supplied_by=("hub",), zones=zones, model=model), EstimatorSettings())
     inputs = np.hstack([records.heat_kw, records.weather])
@@ -84,8 +84,8 @@ def test_the_daemons_filter_predicts_as_well_as_the_one_that_was_tested(fitted):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_any_parameters_give_a_stable_model_in_which_heat_warms(seed):
-    parameters = np.random.default_rng(seed).uniform(-3, 3, len(NETWORK.keys))
-    half, whole = (NETWORK.model(parameters, minutes) for minutes in (30, 60))
+    parameters = np.random.default_rng(seed).uniform(-3, 3, len(RC_MODEL.keys))
+    half, whole = (RC_MODEL.model(parameters, minutes) for minutes in (30, 60))
     assert np.abs(np.linalg.eigvals(half.A)).max() < 1
     assert min(np.min(half.A), np.min(half.B), np.min(half.E)) >= 0
     assert np.diagonal(half.B).min() > 0
@@ -93,7 +93,7 @@ def test_any_parameters_give_a_stable_model_in_which_heat_warms(seed):
 
 
 def test_the_batched_riccati_solution_is_scipys():
-    systems = NETWORK.systems(np.zeros((1, len(NETWORK.keys))), 0.5)
+    systems = RC_MODEL.systems(np.zeros((1, len(RC_MODEL.keys))), 0.5)
     a = np.block([[systems.a[0], np.eye(4, 2)], [np.zeros((2, 4)), np.eye(2)]])
     expected = solve_discrete_are(a.T, np.eye(6, 2), np.diag(systems.noise_k[0] ** 2), np.diag([0.01, 0.04]))
     assert_allclose(steady_covariance(systems)[0], expected, rtol=1e-5, atol=1e-10)

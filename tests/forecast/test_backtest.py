@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from ehubd.forecast.backtest import score
-from ehubd.forecast.network import Network
+from ehubd.forecast.neural_net import NeuralNet
 
 MONDAY = datetime(2026, 1, 5, tzinfo=UTC)
 COLUMNS = ("--demand", "heat", "--ambient", "outside")
@@ -32,11 +32,11 @@ def test_the_score_is_the_rmse_over_all_leads_and_known_steps():
     assert result.persistence_cv_rmse_percent == pytest.approx(10 * np.sqrt(12 / 4))
 
 
-def test_the_network_learns_what_no_line_can():
+def test_the_neural_net_learns_what_no_line_can():
     inputs = np.column_stack([np.ones(500), np.random.default_rng(0).uniform(-1, 1, (500, 2))])
     targets = inputs[:, 1] * inputs[:, 2]
-    network = Network.blank(3).trained(inputs, targets, np.ones(500), decay=0, rounds=1500)
-    assert np.std(network(inputs) - targets) < 0.15 * np.std(targets)
+    neural_net = NeuralNet.blank(3).trained(inputs, targets, np.ones(500), decay=0, rounds=1500)
+    assert np.std(neural_net(inputs) - targets) < 0.15 * np.std(targets)
 
 
 @pytest.mark.parametrize(("per_day", "minutes"), [(8, 180), (24, 60), (288, 15)])

@@ -23,9 +23,10 @@ import yaml
 from playwright.sync_api import sync_playwright
 
 from ehubd.config.channels import outputs
-from ehubd.daemon.coordinator import METRICS as COORDINATOR_METRICS
+from ehubd.daemon.coordinator_service import METRICS as COORDINATOR_METRICS
 from ehubd.field.certificates import encoded, read_certificates
 from ehubd.telemetry.metrics import METRICS
+from ehubd_hil.rig.rig import free_port
 
 pytestmark = pytest.mark.xdist_group("one daemon")
 
@@ -116,7 +117,7 @@ class Service:
 
 
 @pytest.fixture(scope="module")
-def service_for(nest, plc, free_port, tmp_path_factory):
+def service_for(nest, plc, tmp_path_factory):
     def make(changes, **security):
         zones = {zone: {"valve": {"min_pulse_seconds": 10}} for zone in nest.buildings["dfab"].zones}
         site = nest.changed(

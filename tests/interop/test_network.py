@@ -9,7 +9,7 @@ from pathlib import Path
 
 import yaml
 
-from ehubd.daemon.coordinator import METRICS
+from ehubd.daemon.coordinator_service import METRICS
 from ehubd_hil.rig.networked import Deployment
 from ehubd_hil.rig.rig import Rig
 

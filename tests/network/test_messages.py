@@ -10,8 +10,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ehubd.network.conversation import Conversation
 from ehubd.network.messages import DOWN, UP, Answer, Ask, BadMessage, Close, Open, decode, pack, unpack
+from ehubd.network.responder import Responder
 from ehubd.planning.protocol import links_of
 from ehubd.planning.worker import Job, PlanningError
 from ehubd_hil.rig.planners import InlineWorker
@@ -73,13 +73,13 @@ class CountingWorker(InlineWorker):
 
 
 @pytest.fixture
-def talk(district, snapshot):
+def owner_side(district, snapshot):
     """An owner of the whole district in an open negotiation of term 5, and a way to send it messages."""
     worker, links = CountingWorker(), links_of(district)
     asyncio.run(worker.call(lambda memory: memory.update(site=district), 1))
-    conversation = Conversation(Job(district, snapshot, 60), worker, time.monotonic() + 600)
+    responder = Responder(Job(district, snapshot, 60), worker, time.monotonic() + 600)
     zeros = pack(np.zeros((len(links), 24)))
-    header = {"cycle": snapshot.time, "ticket": conversation.ready().ticket, "term": 5}
+    header = {"cycle": snapshot.time, "ticket": responder.ready().ticket, "term": 5}
     usual = {
         Open: {"links": links},
         Ask: {
@@ -103,21 +103,21 @@ def talk(district, snapshot):
 
     def send(kind, **fields):
         message = kind(**header | usual[kind] | fields)
-        return asyncio.run(conversation.hear(message)) if conversation.concerns(message) else None
+        return asyncio.run(responder.hear(message)) if responder.concerns(message) else None
 
     send(Open)
     return send, worker
 
 
-def test_a_repeated_request_is_answered_from_memory_and_a_late_one_not_at_all(talk):
-    send, worker = talk
+def test_a_repeated_request_is_answered_from_memory_and_a_late_one_not_at_all(owner_side):
+    send, worker = owner_side
     answer, calls = send(Ask, round=2), worker.calls
     assert answer.round == 2
     assert (send(Open), send(Ask, round=2), send(Ask, round=1), worker.calls) == (None, answer, None, calls)
 
 
-def test_requests_of_another_cycle_or_of_a_replaced_leader_are_ignored(talk, snapshot):
-    send, _ = talk
+def test_requests_of_another_cycle_or_of_a_replaced_leader_are_ignored(owner_side, snapshot):
+    send, _ = owner_side
     for stale in ({"ticket": "f" * 16}, {"cycle": snapshot.time - timedelta(minutes=30)}, {"term": 4}):
         assert send(Ask, round=1, **stale) is None
     assert send(Ask, round=7)
@@ -127,15 +127,15 @@ def test_requests_of_another_cycle_or_of_a_replaced_leader_are_ignored(talk, sna
 
 
 @pytest.mark.parametrize("fault", [{"prices": b""}, {"penalties": pack(np.zeros(7))}, {"firm": (7,)}])
-def test_an_impossible_request_does_not_use_up_its_round(talk, fault):
-    send, _ = talk
+def test_an_impossible_request_does_not_use_up_its_round(owner_side, fault):
+    send, _ = owner_side
     with pytest.raises(BadMessage):
         send(Ask, round=1, **fault)
     assert send(Ask, round=1)
 
 
-def test_no_plan_comes_of_other_links_or_of_a_round_that_was_missed(talk, district):
-    send, _ = talk
+def test_no_plan_comes_of_other_links_or_of_a_round_that_was_missed(owner_side, district):
+    send, _ = owner_side
     send(Ask, round=1)
     with pytest.raises(PlanningError, match="missed"):
         send(Close, keep=(1, 2))

@@ -12,10 +12,10 @@ import pytest
 
 from ehubd import planning
 from ehubd.config.site import load_site
-from ehubd.daemon.coordinator import load_roster
+from ehubd.daemon.coordinator_service import load_roster
 from ehubd.model.snapshot import load_snapshot
-from ehubd.network import solving, split
-from ehubd.network.ledger import OFFER_STEPS
+from ehubd.network import solver_tasks, split
+from ehubd.network.last_agreements import OFFER_STEPS
 from ehubd.network.messages import Answer, Ready, pack
 from ehubd.network.subjects import up
 from ehubd.planning.verify import problems
@@ -48,7 +48,7 @@ class Watched(InlineWorker):
         self.requests, self.before = [], before
 
     async def call(self, task, seconds):
-        if task.func is solving.answer:
+        if task.func is solver_tasks.answer:
             self.requests.append(task.keywords["request"])
             if self.before:
                 await self.before(self.requests[-1])
@@ -155,7 +155,7 @@ def test_faulty_and_repeated_messages_change_nothing(on_network, district, snaps
         async def meddle(request):
             bus, ticket = (
                 network.planners["umar-1"].bus,
-                network.planners["umar-1"]._conversation.ready().ticket,
+                network.planners["umar-1"]._responder.ready().ticket,
             )
             header = {
                 "cycle": snapshot.time,
@@ -223,7 +223,7 @@ def test_with_no_coordinator_an_owner_holds_then_plans_alone_and_stays_so(on_net
 def test_a_hung_solver_is_killed_in_time_and_only_its_owner_falls_back(on_network, snapshot):
     class Hanging(Worker):
         async def call(self, task, seconds):
-            if task.func is solving.answer:
+            if task.func is solver_tasks.answer:
                 os.kill(pid := self._child.pid, signal.SIGSTOP)
                 stopped.append(pid)
                 seconds = min(seconds, 4)

@@ -7,7 +7,7 @@ from base64 import urlsafe_b64decode
 import numpy as np
 
 from ehubd.config.site import load_site
-from ehubd.daemon.coordinator import load_roster
+from ehubd.daemon.coordinator_service import load_roster
 from ehubd.network import split
 from ehubd.network.bus import Bus
 from ehubd.network.messages import Call

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from ehubd.config.network import broker_address
 from ehubd.config.site import load_site
-from ehubd.daemon.coordinator import load_roster
+from ehubd.daemon.coordinator_service import load_roster
 from ehubd.network.subjects import token
 
 

@@ -1,1 +1,1 @@
-"""Fit a building's thermal network to recorded data, and judge it on data held back."""
+"""Fit a building's RC model to recorded data, and judge it on data held back."""

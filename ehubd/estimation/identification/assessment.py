@@ -59,7 +59,7 @@ class Assessment:
         )
         return {
             zone.name: ZoneResult(zone.hidden, model[i], persistence[i], float(rises[i]), float(doubts[i]))
-            for i, zone in enumerate(self.fit.network.zones)
+            for i, zone in enumerate(self.fit.rc_model.zones)
         }
 
     @property
@@ -116,7 +116,7 @@ def identify(records: Records, progress: Callable[[], object] = lambda: None) ->
     predictor = Predictor(records, records.split, _MOST_ORIGINS)
     if np.isnan(predictor.measured_c).all():
         raise InputError("has no stretch of complete data in its last third, on which to test the model")
-    predicted_c = predictor.predict(fit.network.systems(fit.parameters[None], records.hours))[0]
+    predicted_c = predictor.predict(fit.rc_model.systems(fit.parameters[None], records.hours))[0]
     errors_k = (predicted_c - predictor.measured_c, predictor.latest_c - predictor.measured_c)
     return Assessment(records, fit, records.times[predictor.origins], predicted_c, *errors_k, faults)
 

@@ -1,4 +1,4 @@
-"""Choose each zone's hidden states and fit the network by its multi-step prediction error."""
+"""Choose each zone's hidden states and fit the RC model by its multi-step prediction error."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
 from ehubd.errors import InputError
-from ehubd.estimation.identification.network import Key, Network, ZoneShape
 from ehubd.estimation.identification.prediction import Predictor, steady_covariance
+from ehubd.estimation.identification.rc_model import Key, RcModel, ZoneShape
 from ehubd.estimation.identification.records import Records
 from ehubd.model.devices import Array
 
@@ -27,9 +27,9 @@ _DAMPINGS = np.array([0.0, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 1e3, 1e4])
 
 @dataclass(frozen=True)
 class Fit:
-    """A network with its parameters."""
+    """An RC model with its parameters."""
 
-    network: Network
+    rc_model: RcModel
     parameters: Array
     score: float
     """Minus twice the log of the evidence, up to a constant: lower is better, and complexity costs."""
@@ -37,8 +37,8 @@ class Fit:
 
     def heat_response_k_per_kw(self, hours: float) -> tuple[Array, Array]:
         """Return each zone's rise after heating it for some hours, and the relative doubt about that."""
-        zones = len(self.network.zones)
-        b = self.network.systems(_nudged(self.parameters), hours).b
+        zones = len(self.rc_model.zones)
+        b = self.rc_model.systems(_nudged(self.parameters), hours).b
         rises = np.diagonal(b[:, :zones, :zones], axis1=1, axis2=2)
         slopes = np.log(rises[1:] / rises[0]) / _DELTA
         return rises[0], np.sqrt(np.einsum("iz,ij,jz->z", slopes, self.covariance, slopes))
@@ -54,10 +54,10 @@ def fit_building(records: Records, progress: Callable[[], object] = lambda: None
     for zone in range(len(records.zones)):
         alone.append(_fit_zone(records.of_zones([zone])))
         progress()
-    network = Network(tuple(fit.network.zones[0] for fit in alone))
+    rc_model = RcModel(tuple(fit.rc_model.zones[0] for fit in alone))
     parameters = np.concatenate([fit.parameters for fit in alone])
     covariance = block_diag(*(fit.covariance for fit in alone))
-    best = Fit(network, parameters, sum(fit.score for fit in alone), covariance)
+    best = Fit(rc_model, parameters, sum(fit.score for fit in alone), covariance)
     if 1 < len(alone) <= MOST_COUPLED_ZONES:
         best = _with_walls(best, records)
     progress()
@@ -96,9 +96,9 @@ def _fit_zone(records: Records) -> Fit:
     sunny = bool(np.nanmax(records.weather[:, 1]) > 0)
     fits: list[Fit] = []
     for hidden in SHAPES:
-        network = Network((ZoneShape(records.zones[0], hidden, _nominal_loss_kw_per_k(records), sunny),))
-        objective = _Objective(network, predictor, records.hours)
-        starts = [np.zeros(len(network.keys)), *(_carried(fit, network) for fit in fits[1:])]
+        rc_model = RcModel((ZoneShape(records.zones[0], hidden, _nominal_loss_kw_per_k(records), sunny),))
+        objective = _Objective(rc_model, predictor, records.hours)
+        starts = [np.zeros(len(rc_model.keys)), *(_carried(fit, rc_model) for fit in fits[1:])]
         fits.append(min((objective.minimise(start) for start in starts), key=lambda fit: fit.score))
     return _with_true_noise(min(fits, key=lambda fit: fit.score), predictor, records.hours)
 
@@ -107,11 +107,11 @@ def _with_walls(apart: Fit, records: Records) -> Fit:
     predictor = Predictor(records, most_origins=300)
     if np.isnan(predictor.measured_c[0]).all(axis=-1).any():
         return apart
-    network = replace(apart.network, walls=tuple(combinations(range(len(records.zones)), 2)))
-    start = _carried(apart, network)
-    start[-len(network.walls) :] = -1.0
-    joined = _Objective(network, predictor, records.hours).minimise(start, passes=12)
-    alone = _Objective(apart.network, predictor, records.hours).minimise(apart.parameters, passes=0)
+    rc_model = replace(apart.rc_model, walls=tuple(combinations(range(len(records.zones)), 2)))
+    start = _carried(apart, rc_model)
+    start[-len(rc_model.walls) :] = -1.0
+    joined = _Objective(rc_model, predictor, records.hours).minimise(start, passes=12)
+    alone = _Objective(apart.rc_model, predictor, records.hours).minimise(apart.parameters, passes=0)
     return joined if joined.score < alone.score else apart
 
 
@@ -125,15 +125,15 @@ def _nominal_loss_kw_per_k(records: Records) -> float:
 
 def _with_true_noise(fit: Fit, predictor: Predictor, hours: float) -> Fit:
     """Only ratios of noises shape predictions. Scale them to the errors one step ahead."""
-    systems = fit.network.systems(fit.parameters[None], hours)
+    systems = fit.rc_model.systems(fit.parameters[None], hours)
     errors_k = predictor.predict(systems)[0, 0] - predictor.measured_c[0]
     sensor_k = float(np.sqrt(np.nanmean(errors_k**2) / (steady_covariance(systems)[0, 0, 0] + 1)))
-    return replace(fit, network=Network((replace(fit.network.zones[0], sensor_k=max(sensor_k, 0.002)),)))
+    return replace(fit, rc_model=RcModel((replace(fit.rc_model.zones[0], sensor_k=max(sensor_k, 0.002)),)))
 
 
-def _carried(fit: Fit, network: Network) -> Array:
-    known: dict[Key, float] = dict(zip(fit.network.keys, fit.parameters.tolist(), strict=True))
-    return np.array([known.get(key, 0.0) for key in network.keys])
+def _carried(fit: Fit, rc_model: RcModel) -> Array:
+    known: dict[Key, float] = dict(zip(fit.rc_model.keys, fit.parameters.tolist(), strict=True))
+    return np.array([known.get(key, 0.0) for key in rc_model.keys])
 
 
 def _nudged(parameters: Array) -> Array:
@@ -148,8 +148,8 @@ class _Objective:
     for the Jacobian and for the choice of damping, and because the weights follow the errors.
     """
 
-    def __init__(self, network: Network, predictor: Predictor, hours: float) -> None:
-        self._network, self._predictor, self._hours = network, predictor, hours
+    def __init__(self, rc_model: RcModel, predictor: Predictor, hours: float) -> None:
+        self._rc_model, self._predictor, self._hours = rc_model, predictor, hours
         self._known = np.isfinite(predictor.measured_c)
         self._counts = self._known.sum(axis=(0, 2))
         share = self._known.mean(axis=(0, 2))
@@ -170,10 +170,10 @@ class _Objective:
             if gain < 0.02 * len(self._samples):
                 break
         score = cost + np.linalg.slogdet(curvature)[1]
-        return Fit(self._network, parameters, float(score), np.linalg.inv(curvature).astype(float))
+        return Fit(self._rc_model, parameters, float(score), np.linalg.inv(curvature).astype(float))
 
     def _errors_k(self, batch: Array) -> Array:
-        predicted_c = self._predictor.predict(self._network.systems(batch, self._hours))
+        predicted_c = self._predictor.predict(self._rc_model.systems(batch, self._hours))
         predicted_c -= np.nan_to_num(self._predictor.measured_c)
         predicted_c *= self._known
         return predicted_c

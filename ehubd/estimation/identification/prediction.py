@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ehubd.estimation.identification.network import Systems
+from ehubd.estimation.identification.rc_model import Systems
 from ehubd.estimation.identification.records import Records
 from ehubd.model.devices import Array
 from ehubd.timeseries import bridge

@@ -2,7 +2,7 @@
 
 import sys
 
-from ehubd.daemon.coordinator import CoordinatorService
+from ehubd.daemon.coordinator_service import CoordinatorService
 from ehubd_hil.rig.launcher import launch
 
 if __name__ == "__main__":

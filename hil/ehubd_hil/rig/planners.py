@@ -9,13 +9,13 @@ from typing import Any, Self, TypeVar
 
 from ehubd.clock import Clock
 from ehubd.config.site import Site, load_site
-from ehubd.daemon.coordinator import load_roster
+from ehubd.daemon.coordinator_service import load_roster
 from ehubd.daemon.tasks import cancel
 from ehubd.model.plan import Plan
 from ehubd.model.snapshot import Snapshot
 from ehubd.network import split
-from ehubd.network.agent import NetworkedPlanner
 from ehubd.network.coordinator import Coordinator
+from ehubd.network.networked_planner import NetworkedPlanner
 from ehubd.planning.worker import Job, Memory, Worker
 from ehubd_hil.rig.broker import Broker, Relay
 from ehubd_hil.rig.networked import change_network

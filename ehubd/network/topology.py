@@ -21,7 +21,7 @@ class Owner:
     """For each side on which it has an agent, the ones among its rows whose end on that side is its own."""
 
 
-class Layout:
+class Topology:
     """All links in file order, and the owners by their tokens."""
 
     def __init__(self, roster: Roster) -> None:

@@ -17,8 +17,8 @@ from ehubd.config.network import Roster
 from ehubd.daemon.faults import Faults
 from ehubd.daemon.notify import notify
 from ehubd.errors import InputError
+from ehubd.network.authority import expiry
 from ehubd.network.coordinator import Coordinator
-from ehubd.network.identities import expiry
 from ehubd.telemetry.http import Reply, Server
 
 METRICS = {

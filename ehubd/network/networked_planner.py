@@ -10,10 +10,10 @@ from functools import partial
 from ehubd.clock import Clock
 from ehubd.config.site import Site
 from ehubd.model.plan import Plan
-from ehubd.network import solving
+from ehubd.network import solver_tasks
 from ehubd.network.bus import Bus
-from ehubd.network.conversation import Conversation
-from ehubd.network.messages import DOWN, BadMessage, Seated, decode
+from ehubd.network.messages import DOWN, BadMessage, Ticketed, decode
+from ehubd.network.responder import Responder
 from ehubd.network.subjects import down, token, up
 from ehubd.planning.worker import Job, PlanningError, Worker
 
@@ -41,26 +41,26 @@ class NetworkedPlanner:
         self._token = token(site.network.owner or site.name)
         self._wait_seconds = site.network.wait_seconds
         self.bus = Bus(site.network, [down(self._token)], self._hear)
-        self._conversation: Conversation | None = None
-        self._inbox: asyncio.Queue[Seated] = asyncio.Queue(MAX_WAITING_MESSAGES)
+        self._responder: Responder | None = None
+        self._inbox: asyncio.Queue[Ticketed] = asyncio.Queue(MAX_WAITING_MESSAGES)
         self._ignored, self._has_planned = "", False
         self._keeper: asyncio.Task[None] | None = None
 
     async def start(self) -> None:
         with suppress(PlanningError):  # `plan` tries again and reports it
-            await self._worker.call(partial(solving.warm_up, site=self._site), START_SECONDS)
+            await self._worker.call(partial(solver_tasks.warm_up, site=self._site), START_SECONDS)
         await self.bus.connect()
         self._report({"": self.bus.problem})
         self._keeper = asyncio.create_task(self._stay_connected())
 
     async def plan(self, job: Job) -> Plan:
         began, self._has_planned = time.monotonic(), True
-        conversation = Conversation(job, self._worker, began + (1 - FALLBACK_SHARE) * job.seconds)
-        self._conversation, self._inbox, self._ignored = conversation, asyncio.Queue(MAX_WAITING_MESSAGES), ""
+        responder = Responder(job, self._worker, began + (1 - FALLBACK_SHARE) * job.seconds)
+        self._responder, self._inbox, self._ignored = responder, asyncio.Queue(MAX_WAITING_MESSAGES), ""
         try:
-            await self._worker.call(partial(solving.warm_up, site=job.site), conversation.seconds_left)
-            plan = await self._negotiate(conversation)
-            self._report(dict.fromkeys(conversation.absent, "did not take part in the last negotiation"))
+            await self._worker.call(partial(solver_tasks.warm_up, site=job.site), responder.seconds_left)
+            plan = await self._negotiate(responder)
+            self._report(dict.fromkeys(responder.absent, "did not take part in the last negotiation"))
         except PlanningError as error:
             self._report({"": str(error)})
             if job.can_hold and job.previous and job.previous.strategy != "decentralized":
@@ -70,7 +70,7 @@ class NetworkedPlanner:
                 replace(job, seconds=seconds, strategy="decentralized", previous=None)
             )
         finally:
-            self._conversation = None
+            self._responder = None
         return plan.model_copy(update={"solve_seconds": time.monotonic() - began})
 
     async def close(self) -> None:
@@ -98,44 +98,44 @@ class NetworkedPlanner:
         except BadMessage as error:
             self._ignored = str(error)
             return
-        if self._conversation and self._conversation.concerns(message) and isinstance(message, Seated):
+        if self._responder and self._responder.concerns(message) and isinstance(message, Ticketed):
             with suppress(asyncio.QueueFull):
                 self._inbox.put_nowait(message)
 
-    async def _negotiate(self, conversation: Conversation) -> Plan:
+    async def _negotiate(self, responder: Responder) -> Plan:
         heard, quiet = time.monotonic(), True
-        while conversation.plan is None:
-            seconds = min(conversation.seconds_left, heard + self._wait_seconds - time.monotonic())
+        while responder.plan is None:
+            seconds = min(responder.seconds_left, heard + self._wait_seconds - time.monotonic())
             if seconds <= 0:
-                raise PlanningError(self._cause(conversation))
+                raise PlanningError(self._cause(responder))
             if quiet:
-                await self._say_ready(conversation, seconds)
+                await self._say_ready(responder, seconds)
             try:
                 async with asyncio.timeout(min(seconds, REPEAT_SECONDS, self._wait_seconds / 4)):
                     message = await self._inbox.get()
             except TimeoutError:
                 quiet = True
                 continue
-            if conversation.concerns(message):
-                await self._act(conversation, message)
+            if responder.concerns(message):
+                await self._act(responder, message)
                 heard, quiet = time.monotonic(), False
-        return conversation.plan
+        return responder.plan
 
-    async def _say_ready(self, conversation: Conversation, seconds: float) -> None:
+    async def _say_ready(self, responder: Responder, seconds: float) -> None:
         with suppress(TimeoutError):
             async with asyncio.timeout(seconds):
                 if await self.bus.connect(probe=True):
-                    await self.bus.send(up(self._token), conversation.ready())
+                    await self.bus.send(up(self._token), responder.ready())
 
-    async def _act(self, conversation: Conversation, message: Seated) -> None:
+    async def _act(self, responder: Responder, message: Ticketed) -> None:
         try:
-            if answer := await conversation.hear(message):
+            if answer := await responder.hear(message):
                 await self.bus.send(up(self._token), answer)
         except BadMessage as error:
             self._ignored = str(error)
 
-    def _cause(self, conversation: Conversation) -> str:
-        silence = "no coordinator answers" if conversation.seconds_left > 0 else "no agreement came in time"
+    def _cause(self, responder: Responder) -> str:
+        silence = "no coordinator answers" if responder.seconds_left > 0 else "no agreement came in time"
         return self.bus.problem or silence + (
             f"; a message was ignored: {self._ignored}" if self._ignored else ""
         )

@@ -1,4 +1,4 @@
-"""A small feed-forward network in numpy: one hidden layer of tanh units beside a linear path."""
+"""A small feed-forward neural net in numpy: one hidden layer of tanh units beside a linear path."""
 
 from dataclasses import dataclass
 
@@ -12,15 +12,15 @@ _RATE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class NeuralNet:
     """Output = [tanh(inputs · hidden), inputs] · output. A constant input serves as the bias."""
 
     hidden: Floats
     output: Floats
 
     @classmethod
-    def blank(cls, inputs: int) -> "Network":
-        """Return a network whose output is zero, always the same one."""
+    def blank(cls, inputs: int) -> "NeuralNet":
+        """Return a neural net whose output is zero, always the same one."""
         return cls(
             np.random.default_rng(0).normal(0, inputs**-0.5, (inputs, HIDDEN)), np.zeros(HIDDEN + inputs)
         )
@@ -32,18 +32,18 @@ class Network:
 
     def trained(
         self, inputs: Floats, targets: Floats, weights: Floats, decay: float, rounds: int
-    ) -> "Network":
+    ) -> "NeuralNet":
         """Go on from these weights by Adam, on rows drawn in proportion to `weights`.
 
-        It minimises the mean squared error plus `decay` times the squared distance from the blank network.
+        It minimises the mean squared error plus `decay` times the squared distance from the blank one.
         """
         cumulative = np.cumsum(weights)
         draws = np.random.default_rng(len(targets)).random(rounds * _BATCH) * cumulative[-1]
         batches = np.searchsorted(cumulative, draws).reshape(rounds, _BATCH)
-        blank = Network.blank(inputs.shape[1])
+        blank = NeuralNet.blank(inputs.shape[1])
         anchor, flat = np.append(blank.hidden, blank.output), np.append(self.hidden, self.output)
         # Views, which follow the updates of `flat`.
-        result = Network(flat[: self.hidden.size].reshape(self.hidden.shape), flat[self.hidden.size :])
+        result = NeuralNet(flat[: self.hidden.size].reshape(self.hidden.shape), flat[self.hidden.size :])
         mean, square = np.zeros_like(flat), np.zeros_like(flat)
         for done, rows in enumerate(batches):
             gradient = result._gradient(inputs[rows], targets[rows]) + decay * (flat - anchor)

@@ -7,7 +7,7 @@ from functools import partial
 from pydantic import ValidationError
 
 from ehubd.model.plan import Plan
-from ehubd.network import solving
+from ehubd.network import solver_tasks
 from ehubd.network.messages import (
     Answer,
     Ask,
@@ -17,7 +17,7 @@ from ehubd.network.messages import (
     Message,
     Open,
     Ready,
-    Seated,
+    Ticketed,
     flags,
     pack,
     unpack,
@@ -26,7 +26,7 @@ from ehubd.planning.protocol import Agreement, Link, Request, links_of
 from ehubd.planning.worker import Job, PlanningError, Worker
 
 
-class Conversation:
+class Responder:
     """Ends with `plan` set, or with a PlanningError. `deadline` is a time.monotonic()."""
 
     def __init__(self, job: Job, worker: Worker, deadline: float) -> None:
@@ -57,12 +57,12 @@ class Conversation:
     def concerns(self, message: Message) -> bool:
         """Say whether a message is for this very cycle, and not from a leader that has been replaced."""
         return (
-            isinstance(message, Seated)
+            isinstance(message, Ticketed)
             and (message.ticket, message.cycle) == (self._ticket, self._job.snapshot.time)
             and message.term >= self._term
         )
 
-    async def hear(self, message: Seated) -> Answer | None:
+    async def hear(self, message: Ticketed) -> Answer | None:
         """Act on a message that concerns this cycle, and return any answer. Raise BadMessage to ignore it."""
         if message.term > self._term:
             self._term, self._links, self._last, self._costs = message.term, None, None, {}
@@ -86,7 +86,7 @@ class Conversation:
         if strange or len(set(links)) < len(links):
             hub, building = min(strange or links)
             raise PlanningError(f"the coordinator's links are not this file's, as from {hub} to {building}")
-        begin = partial(solving.begin, snapshot=self._job.snapshot, links=links)
+        begin = partial(solver_tasks.begin, snapshot=self._job.snapshot, links=links)
         await self._worker.call(begin, self.seconds_left)
         self._links = links
 
@@ -98,7 +98,7 @@ class Conversation:
         request = Request(
             ask.round, ask.keep, ask.side, ask.stage, prices, targets_kw, penalties, flags(ask.firm, links)
         )
-        reply = await self._worker.call(partial(solving.answer, request=request), self.seconds_left)
+        reply = await self._worker.call(partial(solver_tasks.answer, request=request), self.seconds_left)
         self._costs[ask.round] = reply.cost
         header = {key: getattr(ask, key) for key in ("cycle", "round", "ticket", "term")}
         try:
@@ -113,7 +113,7 @@ class Conversation:
         prices, flows_kw = unpack(close.prices, *shape), unpack(close.flows_kw, *shape)
         agreement = Agreement(close.keep, prices, flows_kw, cost, close.residual_kw, close.converged, ())
         plan = await self._worker.call(
-            partial(solving.finish, agreement=agreement), max(1, self.seconds_left)
+            partial(solver_tasks.finish, agreement=agreement), max(1, self.seconds_left)
         )
         if plan is None:
             raise PlanningError("the agreement rests on a round that this owner missed")

@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 
 from ehubd.network.bus import Bus
-from ehubd.network.layout import Layout, Owner
-from ehubd.network.ledger import Ledger
+from ehubd.network.last_agreements import LastAgreements
 from ehubd.network.messages import (
     MAX_FLOW_KW,
     Answer,
@@ -27,6 +26,7 @@ from ehubd.network.messages import (
     unpack,
 )
 from ehubd.network.subjects import down, gone
+from ehubd.network.topology import Owner, Topology
 from ehubd.planning.coordination.decentralized import EVEN_SPLIT
 from ehubd.planning.coordination.distributed import coordinate
 from ehubd.planning.protocol import Agreement, Reply, Request
@@ -43,8 +43,8 @@ class Abandoned(Exception):
 
 
 @dataclass(eq=False)
-class Seat:
-    """One owner's wish for one plan."""
+class Participant:
+    """One owner in one cycle, as the coordinator knows it."""
 
     owner: Owner
     cycle: datetime
@@ -54,7 +54,7 @@ class Seat:
     """A time.monotonic()."""
     verdict: Close | Dismiss | None = None
     lag_seconds: float = 0
-    sitting: "Sitting | None" = None
+    negotiation: "Negotiation | None" = None
     last_kw: dict[Side, Floats] = field(default_factory=dict)
 
     @property
@@ -62,47 +62,56 @@ class Seat:
         return {"cycle": self.cycle, "ticket": self.ticket, "term": self.term}
 
 
-class Sitting:
+class Negotiation:
     """Drives `coordinate` over the broker. `leading` is asked before every request."""
 
     def __init__(
         self,
-        layout: Layout,
-        seats: Sequence[Seat],
+        topology: Topology,
+        participants: Sequence[Participant],
         bus: Bus,
-        ledger: Ledger,
+        last_agreements: LastAgreements,
         answer_seconds: float,
         leading: Callable[[], bool],
     ) -> None:
-        self._layout, self._bus, self._ledger, self._leading = layout, bus, ledger, leading
-        self.seats, self.cycle = list(seats), seats[0].cycle
+        self._topology, self._bus, self._last_agreements, self._leading = (
+            topology,
+            bus,
+            last_agreements,
+            leading,
+        )
+        self.participants, self.cycle = list(participants), participants[0].cycle
         self.requests = 0
         self._began = time.monotonic()
-        self._seconds = (1 - CLOSING_SHARE) * _common_seconds([seat.deadline - self._began for seat in seats])
+        self._seconds = (1 - CLOSING_SHARE) * _common_seconds(
+            [participant.deadline - self._began for participant in participants]
+        )
         self._answer_seconds = answer_seconds
         self._present: dict[Side, Flags] = {}
         self._assumed_kw: dict[Side, Floats] = {}
-        self._stranded = np.zeros(len(layout.links), bool)
-        self._awaited: set[Seat] = set()
-        self._answers: dict[Seat, tuple[float, Floats, float]] = {}
+        self._stranded = np.zeros(len(topology.links), bool)
+        self._awaited: set[Participant] = set()
+        self._answers: dict[Participant, tuple[float, Floats, float]] = {}
         self._complete = asyncio.Event()
-        for seat in seats:
-            seat.sitting = self
+        for participant in participants:
+            participant.negotiation = self
 
     async def negotiate(self) -> Agreement:
-        """Return the agreement among those who are still in `seats`, or raise Abandoned."""
-        links = self._layout.links
-        for seat in self.seats:
-            own = tuple(links[row] for row in seat.owner.rows)
-            await self._bus.send(down(seat.owner.token), Open(**seat.header, links=own))
+        """Return the agreement among those who are still in `participants`, or raise Abandoned."""
+        links = self._topology.links
+        for participant in self.participants:
+            own = tuple(links[row] for row in participant.owner.rows)
+            await self._bus.send(down(participant.owner.token), Open(**participant.header, links=own))
         self._assume_absent(())
-        start = self._ledger.start(self.cycle, links, self._present["hubs"] & self._present["buildings"])
-        negotiation = coordinate(links, self._layout.steps, self._began + self._seconds, start)
-        request = next(negotiation)
+        start = self._last_agreements.start(
+            self.cycle, links, self._present["hubs"] & self._present["buildings"]
+        )
+        rounds = coordinate(links, self._topology.steps, self._began + self._seconds, start)
+        request = next(rounds)
         while True:
             reply = await self._exchange(request)
             try:
-                request = negotiation.send(reply)
+                request = rounds.send(reply)
             except StopIteration as end:
                 agreement: Agreement = end.value
                 return agreement
@@ -110,10 +119,10 @@ class Sitting:
     async def close(self, agreement: Agreement) -> None:
         """Tell each owner its part of the agreement, and remember it."""
         hubs, buildings = self._present["hubs"], self._present["buildings"]
-        for seat in self.seats:
-            own = agreement.take(seat.owner.rows)
-            seat.verdict = Close(
-                **seat.header,
+        for participant in self.participants:
+            own = agreement.take(participant.owner.rows)
+            participant.verdict = Close(
+                **participant.header,
                 round=self.requests,
                 keep=own.keep,
                 prices=pack(own.prices),
@@ -121,23 +130,23 @@ class Sitting:
                 iterations=len(own.trace),
                 residual_kw=own.residual_kw,
                 converged=own.converged,
-                absent=rows_where(~(hubs & buildings)[seat.owner.rows]),
+                absent=rows_where(~(hubs & buildings)[participant.owner.rows]),
             )
-            await self._bus.send(down(seat.owner.token), seat.verdict)
-        self._ledger.note(self.cycle, self._layout.links, agreement, buildings, hubs)
+            await self._bus.send(down(participant.owner.token), participant.verdict)
+        self._last_agreements.note(self.cycle, self._topology.links, agreement, buildings, hubs)
 
-    def hear(self, seat: Seat, answer: Answer) -> None:
+    def hear(self, participant: Participant, answer: Answer) -> None:
         """Take the first valid answer to the open request. Raise BadMessage for an impossible one."""
-        if seat not in self._awaited or answer.round != self.requests:
+        if participant not in self._awaited or answer.round != self.requests:
             return
-        flows_kw = unpack(answer.flows_kw, len(seat.owner.rows), self._layout.steps)
+        flows_kw = unpack(answer.flows_kw, len(participant.owner.rows), self._topology.steps)
         if flows_kw.min(initial=0) < -1e-3 or flows_kw.max(initial=0) > MAX_FLOW_KW:
             raise BadMessage(f"holds a flow outside 0 to {MAX_FLOW_KW:g} kW")
-        self._answers[seat] = time.monotonic(), flows_kw, answer.cost
-        self.stop_waiting_for(seat)
+        self._answers[participant] = time.monotonic(), flows_kw, answer.cost
+        self.stop_waiting_for(participant)
 
-    def stop_waiting_for(self, seat: Seat) -> None:
-        self._awaited.discard(seat)
+    def stop_waiting_for(self, participant: Participant) -> None:
+        self._awaited.discard(participant)
         if not self._awaited:
             self._complete.set()
 
@@ -145,22 +154,24 @@ class Sitting:
         if not self._leading():
             raise Abandoned("the lease was lost")
         side = request.side
-        asked = [seat for seat in self.seats if side in seat.owner.ends]
+        asked = [participant for participant in self.participants if side in participant.owner.ends]
         await self._collect(self._for_stranded(request) if side == "buildings" else request, asked)
         await self._dismiss_slow(asked)
         flows_kw, cost = self._assumed_kw[side].copy(), 0.0
-        for seat in (seat for seat in asked if seat.verdict is None):
-            _, seat.last_kw[side], own_cost = self._answers[seat]
-            ends = seat.owner.ends[side]
-            flows_kw[seat.owner.rows[ends]] = seat.last_kw[side][ends]
+        for participant in (participant for participant in asked if participant.verdict is None):
+            _, participant.last_kw[side], own_cost = self._answers[participant]
+            ends = participant.owner.ends[side]
+            flows_kw[participant.owner.rows[ends]] = participant.last_kw[side][ends]
             cost += own_cost
         return Reply(flows_kw, cost, ~self._present[side])
 
-    async def _collect(self, request: Request, asked: Sequence[Seat]) -> None:
+    async def _collect(self, request: Request, asked: Sequence[Participant]) -> None:
         self.requests, self._awaited, self._answers = request.number, set(asked), {}
         self._complete.clear()
-        for seat in asked:
-            await self._bus.send(down(seat.owner.token), _ask(seat, request), gone(seat.owner.token))
+        for participant in asked:
+            await self._bus.send(
+                down(participant.owner.token), _ask(participant, request), gone(participant.owner.token)
+            )
         left = self._began + self._seconds - time.monotonic()
         with suppress(TimeoutError):
             async with asyncio.timeout(min(self._answer_seconds, max(left / 3, self._seconds / 30))):
@@ -168,39 +179,41 @@ class Sitting:
                     await self._complete.wait()
         self._awaited = set()
 
-    async def _dismiss_slow(self, asked: Sequence[Seat]) -> None:
+    async def _dismiss_slow(self, asked: Sequence[Participant]) -> None:
         usual = statistics.median_low([at for at, *_ in self._answers.values()] or [0])
-        for seat, (at, *_) in self._answers.items():
-            seat.lag_seconds += max(0, at - usual)
-        slow = [s for s in asked if s not in self._answers or s.lag_seconds > LAG_SHARE * self._seconds]
-        for seat in slow:
-            self.seats.remove(seat)
+        for participant, (at, *_) in self._answers.items():
+            participant.lag_seconds += max(0, at - usual)
+        slow = [p for p in asked if p not in self._answers or p.lag_seconds > LAG_SHARE * self._seconds]
+        for participant in slow:
+            self.participants.remove(participant)
             reason = f"this owner was too slow in round {self.requests}"
-            seat.verdict = Dismiss(**seat.header, round=self.requests, reason=reason)
-            await self._bus.send(down(seat.owner.token), seat.verdict)
-        if not self.seats:
+            participant.verdict = Dismiss(**participant.header, round=self.requests, reason=reason)
+            await self._bus.send(down(participant.owner.token), participant.verdict)
+        if not self.participants:
             raise Abandoned("no owner is left")
         if slow:
             self._assume_absent(slow)
 
-    def _assume_absent(self, leaving: Sequence[Seat]) -> None:
+    def _assume_absent(self, leaving: Sequence[Participant]) -> None:
         """Fix the flows of every end that is not here: at its last plan, or else its last answer."""
-        links, steps = self._layout.links, self._layout.steps
+        links, steps = self._topology.links, self._topology.steps
         for side in ("hubs", "buildings"):
             self._present[side] = np.zeros(len(links), bool)
             self._assumed_kw.setdefault(side, np.zeros((len(links), steps)))
-        for seat in self.seats:
-            for side, ends in seat.owner.ends.items():
-                self._present[side][seat.owner.rows[ends]] = True
-        for seat in (seat for seat in leaving if "buildings" in seat.last_kw):
-            ends = seat.owner.ends["buildings"]
-            self._assumed_kw["buildings"][seat.owner.rows[ends]] = seat.last_kw["buildings"][ends]
+        for participant in self.participants:
+            for side, ends in participant.owner.ends.items():
+                self._present[side][participant.owner.rows[ends]] = True
+        for participant in (participant for participant in leaving if "buildings" in participant.last_kw):
+            ends = participant.owner.ends["buildings"]
+            self._assumed_kw["buildings"][participant.owner.rows[ends]] = participant.last_kw["buildings"][
+                ends
+            ]
         for row in np.flatnonzero(~self._present["buildings"]):
-            if (demand_kw := self._ledger.demand_kw(self.cycle, links[row])) is not None:
+            if (demand_kw := self._last_agreements.demand_kw(self.cycle, links[row])) is not None:
                 self._assumed_kw["buildings"][row] = demand_kw
         offered = self._present["hubs"].copy()
         for row in np.flatnonzero(~offered):
-            if (offer_kw := self._ledger.offer_kw(self.cycle, links[row])) is not None:
+            if (offer_kw := self._last_agreements.offer_kw(self.cycle, links[row])) is not None:
                 self._assumed_kw["hubs"][row], offered[row] = offer_kw, True
         supplied = {links[row].building for row in np.flatnonzero(offered)}
         self._stranded = np.array([link.building not in supplied for link in links], bool)
@@ -224,10 +237,10 @@ def _common_seconds(seconds: Sequence[float]) -> float:
     return max(0, min((left for left in seconds if left >= usual / 2), default=0))
 
 
-def _ask(seat: Seat, request: Request) -> Ask:
-    own = request.take(seat.owner.rows)
+def _ask(participant: Participant, request: Request) -> Ask:
+    own = request.take(participant.owner.rows)
     return Ask(
-        **seat.header,
+        **participant.header,
         round=own.number,
         side=own.side,
         stage=own.stage,

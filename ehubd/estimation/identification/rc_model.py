@@ -1,4 +1,4 @@
-"""The grey box: a network of heat capacities and conductances, and its exact discrete form.
+"""The grey box: an RC model of heat capacities and conductances, and its exact discrete form.
 
 Every capacity, conductance and share is positive by construction, and every zone leaks to ambient.
 So any choice of parameters gives a stable model in which heat and sun can only warm.
@@ -71,7 +71,7 @@ class Systems:
 
 
 @dataclass(frozen=True)
-class Network:
+class RcModel:
     """Maps parameters, each in units of its prior's spread from its typical value, to models."""
 
     zones: tuple[ZoneShape, ...]

@@ -28,7 +28,7 @@ class Entry(BaseModel):
 
 
 class Stored(Record):
-    """The ledger in the key-value store, for the next leader."""
+    """The last agreements in the key-value store, for the next leader."""
 
     step_minutes: Count
     agreed: tuple[Entry, ...]
@@ -38,7 +38,7 @@ class Stored(Record):
 _STORED = TypeAdapter(Stored)
 
 
-class Ledger:
+class LastAgreements:
     """The last agreement on each link, and any later plan that its building made without the hub."""
 
     def __init__(self, step_minutes: int, steps: int) -> None:

@@ -88,6 +88,7 @@ class ModelPlant:
         self._capacity = floats(tank.capacity_kwh_per_k for tank in tanks)
         self._loss = floats(tank.loss_kw_per_k for tank in tanks)
         self._surroundings_c = floats(tank.surroundings_c for tank in tanks)
+        self._empty_c = floats(min(tank.surroundings_c, tank.hard_limits_c[0]) for tank in tanks)
         self._max_heat_kw = floats(zone.max_heat_kw for zone in layout.zone_settings)
 
         random = generator(scenario.seed, "start")
@@ -136,6 +137,15 @@ class ModelPlant:
             ]
         )
 
+    def _move_tanks(self, in_kw: Array, wanted_kw: Array) -> Array:
+        """Advance the tanks by a minute, and return the share of the wanted heat that each could give."""
+        hubs = self._hubs
+        net_kw = in_kw - self._loss * (hubs.tank_c - self._surroundings_c)
+        available_kw = np.maximum(net_kw + 60 * self._capacity * (hubs.tank_c - self._empty_c), 0)
+        served = np.divide(available_kw, wanted_kw, out=np.ones_like(net_kw), where=wanted_kw > available_kw)
+        hubs.tank_c = hubs.tank_c + (net_kw - served * wanted_kw) / 60 / self._capacity
+        return np.asarray(served)
+
     def _minute(self, seconds: float, step: int, planned: Array | None, drift_k: Array, cops: Array) -> None:
         layout, hubs, truth, recorder = self._layout, self._hubs, self._truth, self._recorder
         min_c, max_c, setpoint_c = self._room_targets_c(seconds)
@@ -149,8 +159,11 @@ class ModelPlant:
         heat_kw = target[layout.zone_part] * self._max_heat_kw
         draws_kw = layout.per_building(heat_kw)[layout.building_of_link] * target[layout.link_part]
         out_kw = truth.demand_kw[step] + np.bincount(layout.hub_of_link, draws_kw, len(layout.hubs))
-        out_kw += self._loss * (hubs.tank_c - self._surroundings_c)
-        hubs.tank_c = hubs.tank_c + (cops * hubs.heat_pump_kw + hubs.boiler_kw - out_kw) / 60 / self._capacity
+        served = self._move_tanks(cops * hubs.heat_pump_kw + hubs.boiler_kw, out_kw)
+        missing_kw = draws_kw * (1 - served[layout.hub_of_link])
+        wanted_kw = np.maximum(layout.per_building(heat_kw), 1e-12)
+        lacking = np.bincount(layout.building_of_link, missing_kw, len(wanted_kw)) / wanted_kw
+        heat_kw, draws_kw = heat_kw * (1 - lacking[layout.building_of_zone]), draws_kw - missing_kw
         self._buildings.move(1 / self._site.control.step_minutes, drift_k, heat_kw)
 
         electric_kw, price = float((hubs.heat_pump_kw + hubs.boiler_kw).sum()), truth.price_per_kwh[step]
@@ -163,7 +176,7 @@ class ModelPlant:
             hubs.max_c,
             hubs.heat_pump_kw,
             hubs.boiler_kw,
-            truth.demand_kw[step],
+            truth.demand_kw[step] * served,
         )
         external = np.full(len(target), planned is not None)
         recorder.add(seconds, 60, np.concatenate([scalars, *by_zone, *by_hub, draws_kw, external]))

@@ -72,14 +72,14 @@ def test_minimum_run_times_hold_across_cycles(nest, plant):
     assert all(switch.after_seconds >= (5400 if switch.on else 3600) - 1e-3 for switch in switches)
 
 
-def test_an_empty_tank_heats_no_room_on_the_emulator_but_does_on_the_model(nest):
+@pytest.mark.parametrize("plant", ["emulator", "model"])
+@pytest.mark.parametrize("controller", ["standard", "decentralized"])
+def test_an_empty_tank_heats_no_room_and_cools_no_further(nest, plant, controller):
     weak = {"heat_pump": {"min_electric_kw": 0, "max_electric_kw": 0}, "tank": {"capacity_kwh_per_k": 0.2}}
     site = nest.changed({"hubs": dict.fromkeys(nest.hubs, weak)})
-    emulator, model = (
-        simulate(site, "standard", Scenario(0.5, plant=plant)).recording.room_heat_kw[-48:].sum(axis=1).mean()
-        for plant in ("emulator", "model")
-    )
-    assert emulator < 0.2 < 2 < model
+    recording = simulate(site, controller, Scenario(0.5, plant=plant)).recording
+    assert recording.room_heat_kw[-48:].sum(axis=1).mean() < 0.2
+    assert recording.tank_c.min() > 19
 
 
 def test_the_controller_sees_the_emulator_only_through_sensors_and_forecasts(nest):

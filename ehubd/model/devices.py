@@ -1,15 +1,12 @@
 """Facts about devices that follow from a site and a snapshot."""
 
 import math
-from datetime import datetime
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ehubd.config.buildings import Building
 from ehubd.config.dynamics import BuildingModel
 from ehubd.config.hubs import HeatPump
-from ehubd.config.site import Site
 from ehubd.model.snapshot import HubSnapshot
 
 Array = NDArray[np.float64]
@@ -34,17 +31,6 @@ def locked_steps(pump: HeatPump, now: HubSnapshot, step_minutes: float) -> int:
         return 0
     minimum = pump.min_on_minutes if now.heat_pump_on else pump.min_off_minutes
     return whole_steps(minimum - now.heat_pump_minutes, step_minutes)
-
-
-def comfort_bands_c(site: Site, building: Building, start: datetime) -> tuple[Array, Array]:
-    """Return lower and upper limits, steps × zones, at the end of each step after `start` (UTC)."""
-    zones, steps = building.zones.values(), site.control.horizon_steps
-    if any(zone.schedule for zone in zones):
-        ends = [(start + (k + 1) * site.control.step).astimezone(site.zone_info) for k in range(steps)]
-        bands = np.array([[zone.band_c(end) for zone in zones] for end in ends], float)
-    else:
-        bands = np.tile(np.array([(zone.min_c, zone.max_c) for zone in zones], float), (steps, 1, 1))
-    return bands[..., 0], bands[..., 1]
 
 
 def settled_hidden_c(model: BuildingModel, zones_c: ArrayLike, ambient_c: float) -> Array:

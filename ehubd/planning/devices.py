@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from ehubd.config.bands import comfort_bands_c
 from ehubd.config.buildings import Building, Zone
 from ehubd.config.hubs import Boiler, HeatPump, Tank
 from ehubd.config.site import Site
-from ehubd.model.devices import comfort_bands_c, cop, locked_steps, settled_hidden_c, whole_steps
+from ehubd.model.devices import cop, locked_steps, settled_hidden_c, whole_steps
 from ehubd.model.snapshot import BuildingSnapshot, HubSnapshot, Snapshot
 from ehubd.statement import Agent, Device, Input, Store, Switch, Weights, weights_of
 
@@ -84,7 +85,9 @@ def building(
     drift = (np.array(model.E) @ np.array([snapshot.ambient_c[:steps], snapshot.irradiance_w_m2[:steps]])).T
     for constant in (model.offset_k, now.disturbance_k):
         drift = drift + (constant or 0.0)
-    low, high = comfort_bands_c(site, settings, snapshot.time)
+    low, high = comfort_bands_c(
+        settings.zones.values(), site.zone_info, snapshot.time, site.control.step, steps
+    )
     margin_k = [max(weights.comfort_margin_k, now.margin_k.get(name, 0.0)) for name in settings.zones]
     inset = np.minimum(margin_k, (high - low) / 2)
     released = [name in now.uncontrolled_kw for name in settings.zones]

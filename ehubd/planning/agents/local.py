@@ -13,6 +13,8 @@ from ehubd.statement import Agent, Flags, Floats, Indices, Switch
 
 WORTHWHILE = 1e-7
 """The share of its cost that a new schedule must save an agent."""
+BALANCED_KW = 1e-5
+"""A converged solver closes a heat balance at least this well."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,8 @@ class Local:
         point = self._solver.solve(own.joined(links), agents)
         cost = own.cost(point.x[:, : self.inputs]).sum(axis=(1, 2)) + self._start_costs(on)
         cost += 0.5 * (self._solver.rows.compliance * point.multipliers**2).sum(axis=1)
-        return Solution(point.x, point.y, point.multipliers, on, cost)
+        x = self._closed(point) if self._balanced else point.x
+        return Solution(x, point.y, point.multipliers, on, cost)
 
     def value(self, links: Variables, solution: Solution) -> Floats:
         """Return what each agent minimises: its own cost and what it pays on its links."""
@@ -110,6 +113,19 @@ class Local:
                 better = changed & (self.value(links, new) < before - WORTHWHILE * np.abs(solution.cost))
                 solution = new.where(better, solution)
         return solution
+
+    def _closed(self, point: Point) -> Floats:
+        """Return the variables with the links making up whatever the solver left of the heat balance."""
+        surplus_kw = point.y[:, None, -self.steps :]
+        if not (unbalanced := np.abs(surplus_kw) > BALANCED_KW).any():
+            return point.x
+        inputs, flows_kw = np.split(point.x, [self.inputs], axis=1)
+        shares = flows_kw.copy()
+        shares[:, 0] += 1e-12  # Where nothing flows, the first link takes it all.
+        closed_kw = (
+            (flows_kw.sum(axis=1, keepdims=True) - surplus_kw) * shares / shares.sum(axis=1, keepdims=True)
+        )
+        return np.concatenate([inputs, np.where(unbalanced, closed_kw, flows_kw)], axis=1)
 
     def _start_costs(self, on: Flags) -> Floats | float:
         if not self._start_cost.any():

@@ -42,9 +42,22 @@ class _Path:
         self.distance = np.where(self.movable > 0, [self.value - lower, upper - self.value], 1.0)
         gradient = np.abs(self.curvature * self.value + self.slope) * self.movable
         self.scale = gradient.sum(axis=1, keepdims=True) / self.pairs + 1e-9
-        self.dual = 30 * self.scale * self.movable / self.distance
+        self.dual = np.maximum(30 * self.scale, self.band_scale()) * self.movable / self.distance
         self.multipliers = nothing.copy()
         self.infeasibility = np.ones_like(self.scale)
+
+    def band_scale(self) -> Floats:
+        """Return the mean gradient of the rows' penalties, as (agents, 1).
+
+        It can exceed that of the variables' own costs a millionfold. Duals that start far below their
+        final size grow by only a little in each step.
+        """
+        rows = self.rows
+        y = rows.times(self.split(self.value)[0]) + rows.offset
+        forces = (y - np.clip(y, rows.low, rows.high)) / np.where(
+            rows.compliance > 0, rows.compliance, np.inf
+        )
+        return np.asarray((np.abs(self.pull(forces)) * self.movable).sum(axis=1, keepdims=True) / self.pairs)
 
     def join(self, x: Floats, s: Floats) -> Floats:
         return np.concatenate([x.reshape(len(s), -1), s], axis=1)

@@ -1,5 +1,6 @@
 """The two objectives, as weights that devices put on their own variables."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -16,6 +17,8 @@ MACHINE_SMOOTHING = 0.04
 ZONE_SMOOTHING = 0.02
 """Under `cost`, the last kilowatt of a machine or zone is dearer than its first by this share of the
 price level. Among plans with the same bill, that picks the steadiest."""
+SCARCE_PRICE_FACTOR = 2
+"""Under `cost`, heat is scarce when it is worth this many times the horizon's dearest electricity."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,13 @@ class Weights:
     @property
     def steps(self) -> int:
         return len(self.price_per_kwh)
+
+    @property
+    def scarce_price(self) -> float:
+        """The price of heat, a kilowatt and step, that only a hub which cannot keep its band would pass."""
+        if self.objective != "cost":
+            return math.inf
+        return SCARCE_PRICE_FACTOR * max(float(self.price_per_kwh.max()), self.level) * self.step_hours
 
     def electricity(self, max_kw: float) -> tuple[Floats, Floats]:
         """Return the weights on electric power squared, and on electric power."""

@@ -36,6 +36,10 @@ class Batch:
             self._latest = self._switched(request.stage, links, self._relaxed)
         return self._latest
 
+    def marginal_costs(self, solution: Solution) -> Floats:
+        """Return what one more kilowatt on a link would cost its agent, as (agents, links, steps)."""
+        return self._local.pull(solution)[:, self.inputs :]
+
     def _switched(self, stage: Stage, links: Variables, relaxed: Solution) -> Solution:
         local, on = self._local, self._latest.on
         before = local.binary_steps

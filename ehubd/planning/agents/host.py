@@ -11,10 +11,11 @@ from ehubd.model.plan import Plan
 from ehubd.model.snapshot import Snapshot
 from ehubd.planning.agents.batch import Batch
 from ehubd.planning.agents.condense import shape_of
+from ehubd.planning.agents.scarcity import offers_kw
 from ehubd.planning.devices import state_agents
 from ehubd.planning.protocol import Agreement, Link, Negotiation, Reply, Request, rows_by_agent
 from ehubd.planning.results import Decisions, building_plan, hub_plan
-from ehubd.statement import Agent, Floats, Side
+from ehubd.statement import Agent, Floats, Side, weights_of
 
 BATCH_BYTES = 16e6
 """The size of a batch's matrices, which bounds the memory for intermediate results."""
@@ -33,6 +34,7 @@ class Host:
     def __init__(self, site: Site, snapshot: Snapshot, links: Sequence[Link]) -> None:
         self.links, self.site, self._time = list(links), site, snapshot.time
         self.agents = state_agents(site, snapshot)
+        self.scarce_price = weights_of(site.control, snapshot.price_per_kwh).scarce_price
         self._rows = rows = rows_by_agent(links)
         self._batches: dict[Side, list[Batch]] = {side: [] for side in SIDES}
         for group in _grouped(self.agents):
@@ -43,14 +45,17 @@ class Host:
     def answer(self, request: Request) -> Reply:
         """Let the agents on the request's side solve their own problems."""
         flows_kw, cost, answers = np.zeros_like(request.prices), 0.0, []
+        marginal_costs = np.zeros_like(flows_kw)
         for batch in self._batches[request.side]:
             solution, real = batch.answer(request), batch.links >= 0
             flows_kw[batch.links[real]] = solution.x[:, batch.inputs :][real]
+            if request.side == "hubs":
+                marginal_costs[batch.links[real]] = batch.marginal_costs(solution)[real]
             cost += float(solution.cost.sum())
             answers.append(solution.x)
         kept = {number: old for number, old in self._answers[request.side].items() if number in request.keep}
         self._answers[request.side] = kept | {request.number: answers}
-        return Reply(flows_kw, cost)
+        return Reply(offers_kw(request, flows_kw, marginal_costs, self.scarce_price), cost)
 
     def holds(self, agreement: Agreement) -> bool:
         """Tell whether this host gave the answers that were agreed on, and so has a plan."""

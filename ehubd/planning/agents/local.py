@@ -85,6 +85,10 @@ class Local:
         x = self._closed(point) if self._balanced else point.x
         return Solution(x, point.y, point.multipliers, on, cost)
 
+    def pull(self, solution: Solution) -> Floats:
+        """Return what one more unit of each variable would cost through the bands and the heat balance."""
+        return self._solver.rows.pull(solution.multipliers, solution.x.shape)
+
     def value(self, links: Variables, solution: Solution) -> Floats:
         """Return what each agent minimises: its own cost and what it pays on its links."""
         return np.asarray(solution.cost + links.cost(solution.x[:, self.inputs :]).sum(axis=(1, 2)))
@@ -145,7 +149,7 @@ class Local:
     def _doubtful(self, solution: Solution, series: int) -> Flags:
         """Flag the agents whose multipliers do not prove their schedule the best."""
         own, minimum = self.own, self.minimum[:, series]
-        pull = self._solver.rows.pull(solution.multipliers, solution.x.shape)[:, series]
+        pull = self.pull(solution)[:, series]
         slope, curvature = own.slope[:, series] + pull, own.curvature[:, series]
         running = np.clip(-slope / curvature, minimum, own.upper[:, series])
         cost = (0.5 * curvature * running + slope) * running

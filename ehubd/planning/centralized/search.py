@@ -3,14 +3,17 @@
 import math
 import time
 
+import numpy as np
+
 from ehubd.model.plan import Plan
 from ehubd.planning.agents.host import Host
-from ehubd.planning.centralized.whole import Whole
+from ehubd.planning.centralized.whole import TRACE_KW, Whole
 from ehubd.planning.coordination.distributed import coordinate
-from ehubd.planning.protocol import Start
+from ehubd.planning.protocol import Agreement, Start
 from ehubd.planning.results import Decisions
 from ehubd.planning.solvers.osqp import solve_relaxation
 from ehubd.planning.solvers.sparse import Outcome
+from ehubd.statement import Floats
 
 SOLVER_GAP = 1e-6
 SOLVER_SLACK = 1e-3
@@ -18,26 +21,41 @@ SOLVER_SLACK = 1e-3
 
 
 def plan_centrally(host: Host, deadline: float, start: Start | None) -> Plan:
-    """Try the relaxation first. If it proves nothing, let SCIP improve on a `distributed` plan."""
+    """Try the relaxation first. If it proves nothing, let SCIP improve on a `distributed` plan.
+
+    Where heat can be scarce the negotiation comes first. Buildings keep what it gives them from an
+    overloaded hub, since the cheapest plan of all would take that from them for the sake of a tank's band.
+    """
     control = host.site.control
     search = _Search(host, max(control.centralized.gap, SOLVER_GAP))
-    agreement = None
+    negotiation = coordinate(host.links, control.horizon_steps, deadline, start)
+    agreement, least_kw = None, np.zeros((len(host.links), control.horizon_steps))
+    if math.isfinite(host.scarce_price):
+        agreement = host.negotiate(negotiation)
+        least_kw = _promised_kw(host, agreement)
     if (now := time.monotonic()) < deadline:
-        relaxed = Whole(host.agents, host.links, relaxed=True)
+        relaxed = Whole(host.agents, host.links, relaxed=True, least_kw=least_kw)
         search.learn(relaxed, solve_relaxation(relaxed.programme, now + (deadline - now) / 3))
     if not search.proved:
-        agreement = host.negotiate(coordinate(host.links, control.horizon_steps, deadline, start))
+        agreement = agreement or host.negotiate(negotiation)
         search.offer(host.decisions(agreement))
     if not search.proved and time.monotonic() < deadline:
         from ehubd.planning.solvers.scip import solve_exactly  # Slow to load, and often not needed.
 
-        whole = Whole(host.agents, host.links)
+        whole = Whole(host.agents, host.links, least_kw=least_kw)
         search.learn(
             whole, solve_exactly(whole.programme, deadline, control.centralized.gap, whole.point(search.best))
         )
     plan = host.describe(search.best, agreement.prices if agreement else None)
     result = {"cost": search.cost, "bound": search.bound, "gap": search.gap, "converged": search.proved}
     return plan.model_copy(update=result | {"iterations": len(agreement.trace) if agreement else 0})
+
+
+def _promised_kw(host: Host, agreement: Agreement) -> Floats:
+    """Return the agreed (links, steps) flows of hubs that ever sell scarce heat, and zero elsewhere."""
+    sold = ((agreement.prices > host.scarce_price) & (agreement.flows_kw > TRACE_KW)).any(axis=1)
+    overloaded = {link.hub for link, scarce in zip(host.links, sold, strict=True) if scarce}
+    return agreement.flows_kw * np.array([link.hub in overloaded for link in host.links], bool)[:, None]
 
 
 class _Search:

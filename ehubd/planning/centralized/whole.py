@@ -26,11 +26,22 @@ class _Place:
 
 
 class Whole:
-    """The paper's problem P1. With `relaxed`, switches are left out except where they are locked."""
+    """The paper's problem P1. With `relaxed`, switches are left out except where they are locked.
 
-    def __init__(self, agents: Sequence[Agent], links: Sequence[Link], relaxed: bool = False) -> None:
+    `least_kw` is what the links must carry at least, as (links, steps).
+    """
+
+    def __init__(
+        self,
+        agents: Sequence[Agent],
+        links: Sequence[Link],
+        relaxed: bool = False,
+        least_kw: Floats | float = 0.0,
+    ) -> None:
         self._builder, self._relaxed = Builder(), relaxed
-        self._flows = self._builder.variables(np.zeros((len(links), len(agents[0].demand_kw))), np.inf)
+        self._flows = self._builder.variables(
+            np.full((len(links), len(agents[0].demand_kw)), least_kw), np.inf
+        )
         rows = rows_by_agent(links)
         self._places = [self._add(agent, rows[agent.name]) for agent in agents]
         self.programme = self._builder.finish()

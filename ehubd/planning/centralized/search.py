@@ -53,9 +53,10 @@ def plan_centrally(host: Host, deadline: float, start: Start | None) -> Plan:
 
 def _promised_kw(host: Host, agreement: Agreement) -> Floats:
     """Return the agreed (links, steps) flows of hubs that ever sell scarce heat, and zero elsewhere."""
-    sold = ((agreement.prices > host.scarce_price) & (agreement.flows_kw > TRACE_KW)).any(axis=1)
-    overloaded = {link.hub for link, scarce in zip(host.links, sold, strict=True) if scarce}
-    return agreement.flows_kw * np.array([link.hub in overloaded for link in host.links], bool)[:, None]
+    sold = (agreement.prices > host.scarce_price) & (agreement.flows_kw > TRACE_KW)
+    overloaded = {link.hub for link, steps in zip(host.links, sold, strict=True) if steps.any()}
+    promised = np.array([link.hub in overloaded for link in host.links], bool)
+    return np.where(promised[:, None], agreement.flows_kw, 0.0)
 
 
 class _Search:

@@ -1,4 +1,8 @@
-"""Like agents that answer requests together."""
+"""Like agents that answer requests together.
+
+A request becomes costs and bounds on each agent's links, and its stage decides what happens to the
+switches. The problem that follows is solved in local.py.
+"""
 
 from collections.abc import Sequence
 
@@ -14,7 +18,7 @@ UNLIMITED_KW = 1e6
 
 
 class Batch:
-    """`links` holds each agent's rows of a request, filled up with -1 for idle links."""
+    """`links` is (agents, links): each agent's rows of a request, filled up with -1 for idle links."""
 
     def __init__(self, agents: Sequence[Agent], links: Sequence[Sequence[int]], paper: PaperSettings) -> None:
         self.agents, self._paper = agents, paper
@@ -41,6 +45,7 @@ class Batch:
         return self._local.pull(solution)[:, self.inputs :]
 
     def _switched(self, stage: Stage, links: Variables, relaxed: Solution) -> Solution:
+        """Solve with schedules that are kept, rounded or searched for, at first from `relaxed`."""
         local, on = self._local, self._latest.on
         before = local.binary_steps
         local.binary_steps = (
@@ -61,28 +66,32 @@ class Batch:
         return self._local.held(wanted)
 
     def _terms(self, request: Request) -> Variables:
-        """Return the cost and limits of each agent's links."""
+        """Return the cost and limits of each agent's links, as (agents, links, steps).
+
+        A link costs ± price · flow + penalty/2 · (flow − target)². An idle one is held at zero.
+        """
         real = self.links >= 0
-        shape = (*real.shape, self._local.steps)
-        curvature, slope, lower, upper = np.ones(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape)
-        rows = self.links[real]
-        penalties, targets, firm = (
-            request.penalties[rows, None],
-            request.targets_kw[rows],
-            request.firm[rows, None],
-        )
-        curvature[real], upper[real] = penalties, UNLIMITED_KW
-        slope[real] = self.agents[0].link_heat * request.prices[rows] - penalties * targets
-        if firm.any():
-            upper[real] = np.where(firm, np.maximum(targets, 0), UNLIMITED_KW)
-            if request.side == "hubs":
-                lower[real] = upper[real] * firm
-            else:  # Zones that the PLC controls take their heat whether or not it is offered.
-                upper[:, 0] += np.maximum(self._local.own.lower.sum(axis=1) - upper.sum(axis=1), 0)
-        return Variables(curvature, slope, lower, upper)
+        shape, rows = (*real.shape, self._local.steps), self.links[real]
+        terms = Variables(np.ones(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape))
+        penalties, targets_kw = request.penalties[rows, None], request.targets_kw[rows]
+        terms.curvature[real], terms.upper[real] = penalties, UNLIMITED_KW
+        terms.slope[real] = self.agents[0].link_heat * request.prices[rows] - penalties * targets_kw
+        if request.firm[rows].any():
+            self._bind_firm_links(terms, request, real)
+        return terms
+
+    def _bind_firm_links(self, terms: Variables, request: Request, real: Flags) -> None:
+        """Make hubs deliver exactly the target of a firm link, and buildings draw at most that."""
+        rows, upper = self.links[real], terms.upper
+        firm = request.firm[rows, None]
+        upper[real] = np.where(firm, np.maximum(request.targets_kw[rows], 0), UNLIMITED_KW)
+        if request.side == "hubs":
+            terms.lower[real] = upper[real] * firm
+        else:  # Zones that the PLC controls take their heat whether or not it is offered.
+            upper[:, 0] += np.maximum(self._local.own.lower.sum(axis=1) - upper.sum(axis=1), 0)
 
 
 def _spread(relaxed: Floats, minimum: Floats) -> Flags:
-    """Round so that the running total of the inputs follows that of the relaxed ones."""
+    """Round (agents, inputs, steps) so that their running totals follow those of the relaxed inputs."""
     share = np.minimum(relaxed / np.maximum(minimum, 1e-12), 1)
     return np.asarray(np.diff(np.floor(share.cumsum(axis=2) + 0.5), axis=2, prepend=0) > 0)

@@ -32,6 +32,10 @@ def condense(agents: Sequence[Agent]) -> Rows:
 
 
 def _store_rows(stores: list[Store], inputs: slice, heat: Floats, demand_kw: Floats) -> tuple[Floats, ...]:
+    """Return the fields of Rows for one store of each agent, by running it through the horizon.
+
+    `heat` is (agents, inputs and then one link, steps), and `demand_kw` is (agents, steps).
+    """
     count, series, steps = heat.shape
     bounded = stores[0].low.shape[1]
     transition = np.array([store.transition for store in stores])

@@ -1,5 +1,6 @@
 """A host answers a coordinator on behalf of any number of hubs and buildings."""
 
+import math
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 
@@ -46,10 +47,11 @@ class Host:
         """Let the agents on the request's side solve their own problems."""
         flows_kw, cost, answers = np.zeros_like(request.prices), 0.0, []
         marginal_costs = np.zeros_like(flows_kw)
+        may_be_scarce = request.side == "hubs" and math.isfinite(self.scarce_price)
         for batch in self._batches[request.side]:
             solution, real = batch.answer(request), batch.links >= 0
             flows_kw[batch.links[real]] = solution.x[:, batch.inputs :][real]
-            if request.side == "hubs":
+            if may_be_scarce:
                 marginal_costs[batch.links[real]] = batch.marginal_costs(solution)[real]
             cost += float(solution.cost.sum())
             answers.append(solution.x)

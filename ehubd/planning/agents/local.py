@@ -1,4 +1,10 @@
-"""The local problems of a batch of like agents. Each agent's result depends on its own data alone."""
+"""The local problems of a batch of like agents. Each agent's result depends on its own data alone.
+
+    minimise    the cost of its inputs, starts and bands  +  what it pays on its links
+    subject to  the inputs' limits, their on/off schedules, and its heat balance
+
+For given schedules this is the programme of solvers/dense.py. `Local.improve` looks for better schedules.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -18,12 +24,9 @@ BALANCED_KW = 1e-5
 
 
 @dataclass(frozen=True)
-class Solution:
-    """A point, the schedules it keeps to, and each agent's own cost."""
+class Solution(Point):
+    """A point, the (agents, inputs, steps) schedules it keeps to, and each agent's own cost."""
 
-    x: Floats
-    y: Floats
-    multipliers: Floats
     on: Flags
     cost: Floats
 
@@ -38,7 +41,9 @@ class Solution:
 class Local:
     """Variables are (agents, inputs and then links, steps); schedules are (agents, inputs, steps).
 
-    Schedules hold for the first `binary_steps` steps, and switches are relaxed after that.
+    An argument `links` holds the links' costs and bounds, as (agents, links, steps). Schedules hold for
+    the first `binary_steps` steps, and switches are relaxed after that. `minimum` is each input's least
+    power while on, as (agents, inputs, 1).
     """
 
     def __init__(self, agents: Sequence[Agent], links: int) -> None:
@@ -76,9 +81,8 @@ class Local:
         """Solve with these terms on the links. The result means nothing for agents that are left out."""
         own = self.own
         if self.binary_steps:
-            on, binary = self._supplied(links, on), np.arange(self.steps) < self.binary_steps
-            lower, upper = np.maximum(own.lower, self.minimum * (on & binary)), own.upper * (on | ~binary)
-            own = Variables(own.curvature, own.slope, lower, upper)
+            on = self._supplied(links, on)
+            own = self._scheduled(on)
         point = self._solver.solve(own.joined(links), agents)
         cost = own.cost(point.x[:, : self.inputs]).sum(axis=(1, 2)) + self._start_costs(on)
         cost += 0.5 * (self._solver.rows.compliance * point.multipliers**2).sum(axis=1)
@@ -96,7 +100,7 @@ class Local:
     def improve(self, links: Variables, solution: Solution, guess: Floats) -> Solution:
         """Give each switched input in turn its best schedule under these terms.
 
-        `solution` is optimal for its own schedules. The best ones keep the rows near `guess`.
+        `solution` is optimal for its own schedules. The best ones keep the rows near `guess` (agents, rows).
         """
         variables = self.own.joined(links)
         for series in np.flatnonzero(self.minimum.any(axis=0)).tolist():
@@ -106,21 +110,33 @@ class Local:
             on[agents, series] = propose(
                 self._solver.rows.take(agents),
                 variables.take(agents),
-                Point(solution.x[agents], solution.y[agents], solution.multipliers[agents]),
+                solution.take(agents),
                 guess[agents],
                 series,
                 [self.switches[agent, series] for agent in agents.tolist()],
                 self.binary_steps,
             )
-            if (changed := (on != solution.on)[..., : self.binary_steps].any(axis=(1, 2))).any():
-                new, before = self.solve(links, on, np.flatnonzero(changed)), self.value(links, solution)
-                better = changed & (self.value(links, new) < before - WORTHWHILE * np.abs(solution.cost))
-                solution = new.where(better, solution)
+            solution = self._adopt_if_cheaper(links, solution, on)
         return solution
+
+    def _adopt_if_cheaper(self, links: Variables, solution: Solution, on: Flags) -> Solution:
+        """Solve exactly for proposed schedules, and keep them for the agents that gain by them."""
+        changed = (on != solution.on)[..., : self.binary_steps].any(axis=(1, 2))
+        if not changed.any():
+            return solution
+        new, before = self.solve(links, on, np.flatnonzero(changed)), self.value(links, solution)
+        better = changed & (self.value(links, new) < before - WORTHWHILE * np.abs(solution.cost))
+        return new.where(better, solution)
+
+    def _scheduled(self, on: Flags) -> Variables:
+        """Return the inputs with the bounds that these schedules give them."""
+        own, binary = self.own, np.arange(self.steps) < self.binary_steps
+        lower, upper = np.maximum(own.lower, self.minimum * (on & binary)), own.upper * (on | ~binary)
+        return Variables(own.curvature, own.slope, lower, upper)
 
     def _closed(self, point: Point) -> Floats:
         """Return the variables with the links making up whatever the solver left of the heat balance."""
-        surplus_kw = point.y[:, None, -self.steps :]
+        surplus_kw = point.y[:, None, -self.steps :]  # The balance is the last series of rows.
         if not (unbalanced := np.abs(surplus_kw) > BALANCED_KW).any():
             return point.x
         inputs, flows_kw = np.split(point.x, [self.inputs], axis=1)
@@ -132,6 +148,7 @@ class Local:
         return np.concatenate([inputs, np.where(unbalanced, closed_kw, flows_kw)], axis=1)
 
     def _start_costs(self, on: Flags) -> Floats | float:
+        """Return what each agent pays for the starts in its schedules."""
         if not self._start_cost.any():
             return 0.0
         starts = on & ~np.concatenate([self._was_on, on[..., :-1]], axis=2)
@@ -147,7 +164,11 @@ class Local:
         )
 
     def _doubtful(self, solution: Solution, series: int) -> Flags:
-        """Flag the agents whose multipliers do not prove their schedule the best."""
+        """Flag the agents whose multipliers do not prove their schedule for one input the best.
+
+        The multipliers price the input in each step. A schedule is proved if it has no start to pay
+        for, and is on in just the steps where running gains at those prices.
+        """
         own, minimum = self.own, self.minimum[:, series]
         pull = self.pull(solution)[:, series]
         slope, curvature = own.slope[:, series] + pull, own.curvature[:, series]

@@ -1,4 +1,11 @@
-"""A warm-started primal-dual active-set method for a batch of dense programmes.
+"""A warm-started primal-dual active-set method for a batch of the programmes in dense.py.
+
+Given a guess of which limits bind, the free variables follow from the multipliers m of the binding
+rows, and those from one linear system:
+
+    (response · give · responseᵀ + compliance) · m = how far the rows pass their limits at m = 0
+
+where give is 1 / curvature for a free variable and 0 for a bound one. The result corrects the guess.
 
 From one round to the next an agent's binding limits hardly change, so most solves cost one
 back-substitution with a kept Cholesky factor. The method can cycle; an agent that has not
@@ -20,7 +27,11 @@ DAMPING = 1e-9
 
 
 class ActiveSet:
-    """Solves the programmes of one batch again and again as costs and bounds change."""
+    """Solves the programmes of one batch again and again as costs and bounds change.
+
+    `shape` is that of the variables: (agents, series, steps). An argument `agents` holds positions in
+    the batch, in rising order, and arrays beside it have one entry for each of those.
+    """
 
     def __init__(self, rows: Rows, shape: tuple[int, int, int]) -> None:
         self.rows = rows
@@ -41,6 +52,7 @@ class ActiveSet:
         return Point(self._point.x.copy(), self._point.y.copy(), self._point.multipliers.copy())
 
     def _guess(self, variables: Variables, pending: Indices, guesses: int) -> Indices:
+        """Correct the guesses of the pending agents, and return those that have not settled."""
         for _ in range(guesses):
             if not len(pending):
                 break
@@ -66,31 +78,43 @@ class ActiveSet:
         side, row_side = self._variable_side[agents], self._row_side[agents]
         lower, upper = variables.lower, variables.upper
         movable, equality = upper > lower, rows.compliance == 0
-        free, binding = movable & (side == 0), equality | (row_side != 0)
-        give = 1 / variables.curvature
+        free, give = movable & (side == 0), 1 / variables.curvature
         bound = np.where(side > 0, upper, lower)
         damping = equality * (DAMPING * give[:, 0].max(axis=1, keepdims=True))
 
         excess = rows.times(np.where(free, -variables.slope * give, bound)) + rows.offset
         excess += damping * self._point.multipliers[agents] - np.where(row_side > 0, rows.high, rows.low)
-        self._factorise(agents, rows.merge(give * free), binding, rows.compliance + damping)
-        multipliers = np.zeros_like(excess)
-        for agent, result, right in zip(agents.tolist(), multipliers, excess, strict=True):
-            chosen, factor = self._factors[agent]
-            if len(chosen):
-                result[chosen] = dpotrs(factor, right[chosen], 1)[0]
+        self._factorise(
+            agents, rows.merge(give * free), equality | (row_side != 0), rows.compliance + damping
+        )
+        multipliers = self._back_substitute(agents, excess)
 
         wish = -(variables.slope + rows.pull(multipliers, side.shape)) * give
         x = np.where(free, wish, bound)
         y = rows.times(x) + rows.offset
-        new_side = _next_side(side, wish, lower, upper) * movable
+        self._store(agents, Point(np.minimum(np.maximum(x, lower), upper), y, multipliers))
+        return self._correct_guess(rows, variables, agents, wish, y)
+
+    def _correct_guess(
+        self, rows: Rows, variables: Variables, agents: Indices, wish: Floats, y: Floats
+    ) -> Flags:
+        """Bind and free limits, and flag the agents that needed no change.
+
+        `wish` is (agents, series, steps): where each variable would go without its bounds.
+        """
+        side, row_side = self._variable_side[agents], self._row_side[agents]
+        movable, equality = variables.upper > variables.lower, rows.compliance == 0
+        new_side = _next_side(side, wish, variables.lower, variables.upper) * movable
         new_row_side = _next_side(row_side, y, rows.low, rows.high) * ~equality
         self._variable_side[agents], self._row_side[agents] = new_side, new_row_side
-        self._store(agents, Point(np.minimum(np.maximum(x, lower), upper), y, multipliers))
         wrong = (new_row_side != row_side) | (equality & ~(np.abs(y - rows.low) < 100 * TOLERANCE))
         return np.asarray(~(wrong.any(axis=1) | ((new_side != side) & movable).any(axis=(1, 2))))
 
     def _factorise(self, agents: Indices, give: Floats, binding: Flags, diagonal: Floats) -> None:
+        """Renew the Cholesky factors that are out of date.
+
+        `give` is (agents, columns); `binding` and `diagonal` are (agents, rows).
+        """
         stale = (give != self._factored_give[agents]).any(axis=1)
         stale |= (binding != self._factored_rows[agents]).any(axis=1)
         if not stale.any():
@@ -104,6 +128,15 @@ class ActiveSet:
             matrix = scaled @ scaled.T
             matrix.ravel()[:: len(chosen) + 1] += diagonal[index].take(chosen)
             self._factors[agent] = chosen, dpotrf(matrix.T, 1, 0, 1)[0]
+
+    def _back_substitute(self, agents: Indices, excess: Floats) -> Floats:
+        """Return the multipliers for an excess, both as (agents, rows). Rows that do not bind get zero."""
+        multipliers = np.zeros_like(excess)
+        for agent, result, right in zip(agents.tolist(), multipliers, excess, strict=True):
+            chosen, factor = self._factors[agent]
+            if len(chosen):
+                result[chosen] = dpotrs(factor, right[chosen], 1)[0]
+        return multipliers
 
 
 def _next_side(side: Floats, value: Floats, low: Floats, high: Floats) -> Floats:

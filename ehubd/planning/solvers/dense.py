@@ -6,7 +6,8 @@
 A row whose `low` equals its `high` and whose compliance is zero is an equality.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -14,11 +15,22 @@ from ehubd.statement import Floats, Indices
 
 
 @dataclass(frozen=True)
-class Rows:
-    """The constrained quantities y of each agent, as (agents, rows).
+class ByAgent:
+    """Arrays whose first axis runs over the agents of a batch."""
 
-    Variables are (agents, series, steps). `response` has one column a step for each device's series
-    and then for one more, which all the remaining series (the links) share.
+    def take(self, agents: Indices) -> Self:
+        """Return the part of some agents, given in rising order."""
+        arrays = vars(self).values()
+        if len(agents) == len(next(iter(arrays))):
+            return self
+        return type(self)(*(array[agents] for array in arrays))
+
+
+@dataclass(frozen=True)
+class Rows(ByAgent):
+    """The constrained quantities y. `response` is (agents, rows, columns), and the rest (agents, rows).
+
+    There is one column a step for each input, and then for one more series, which all links share.
     """
 
     response: Floats
@@ -27,14 +39,8 @@ class Rows:
     high: Floats
     compliance: Floats
 
-    def take(self, agents: Indices) -> "Rows":
-        """Return the rows of some agents, given in rising order."""
-        if len(agents) == len(self.offset):
-            return self
-        return Rows(*(getattr(self, field.name)[agents] for field in fields(self)))
-
     def merge(self, x: Floats) -> Floats:
-        """Sum the series that share columns, giving one value a column."""
+        """Sum the links of (agents, series, steps), giving (agents, columns)."""
         own = self.response.shape[2] // x.shape[2] - 1
         merged = x[:, : own + 1].copy()
         if x.shape[1] > own + 1:
@@ -42,11 +48,11 @@ class Rows:
         return merged.reshape(len(x), -1)
 
     def times(self, x: Floats) -> Floats:
-        """Return response · x."""
+        """Return response · x, as (agents, rows), for x of (agents, series, steps)."""
         return (self.response @ self.merge(x)[:, :, None])[:, :, 0]
 
     def pull(self, multipliers: Floats, shape: tuple[int, ...]) -> Floats:
-        """Return responseᵀ · multipliers in the shape of the variables."""
+        """Return responseᵀ · (agents, rows) multipliers, in the variables' shape (agents, series, steps)."""
         columns = (multipliers[:, None, :] @ self.response).reshape(len(multipliers), -1, shape[2])
         if columns.shape[1] == shape[1]:
             return columns
@@ -54,19 +60,13 @@ class Rows:
 
 
 @dataclass(frozen=True)
-class Variables:
+class Variables(ByAgent):
     """Costs and bounds, as (agents, series, steps). Curvature is positive and bounds are finite."""
 
     curvature: Floats
     slope: Floats
     lower: Floats
     upper: Floats
-
-    def take(self, agents: Indices) -> "Variables":
-        """Return the variables of some agents, given in rising order."""
-        if len(agents) == len(self.slope):
-            return self
-        return Variables(self.curvature[agents], self.slope[agents], self.lower[agents], self.upper[agents])
 
     def joined(self, other: "Variables") -> "Variables":
         """Return these series followed by the other's."""
@@ -83,8 +83,8 @@ class Variables:
 
 
 @dataclass(frozen=True)
-class Point:
-    """Variables x, row values y and the rows' multipliers."""
+class Point(ByAgent):
+    """Variables x, as (agents, series, steps); row values y and their multipliers, as (agents, rows)."""
 
     x: Floats
     y: Floats

@@ -1,4 +1,4 @@
-"""Mehrotra's predictor-corrector method for a batch of dense programmes.
+"""Mehrotra's predictor-corrector method for a batch of the programmes in dense.py.
 
 Each row gets a variable s in [low, high], with y − s = compliance · multiplier, so that all
 inequalities are bounds and each step is one positive definite system of the size of the rows.
@@ -18,7 +18,7 @@ SIGNS = np.array([1.0, -1.0])[:, None, None]
 
 
 def solve_interior(rows: Rows, variables: Variables) -> Point:
-    """Solve from a cold start."""
+    """Solve from a cold start. After MAX_STEPS the point is within its bounds, but may miss an equality."""
     path = _Path(rows, variables)
     for _ in range(MAX_STEPS):
         if not path.advance():
@@ -28,7 +28,10 @@ def solve_interior(rows: Rows, variables: Variables) -> Point:
 
 
 class _Path:
-    """The iterates. Distances to the bounds and their duals are (2, agents, variables)."""
+    """The iterates. `value` is (agents, unknowns): every x and then every s.
+
+    Distances to the bounds and their duals are (lower and upper, agents, unknowns).
+    """
 
     def __init__(self, rows: Rows, variables: Variables) -> None:
         self.rows, self.shape = rows, variables.slope.shape

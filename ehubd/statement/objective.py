@@ -17,7 +17,7 @@ MACHINE_SMOOTHING = 0.04
 ZONE_SMOOTHING = 0.02
 """Under `cost`, the last kilowatt of a machine or zone is dearer than its first by this share of the
 price level. Among plans with the same bill, that picks the steadiest."""
-SCARCE_PRICE_FACTOR = 2
+SCARCE_PRICE_FACTOR = 3
 """Under `cost`, heat is scarce when it is worth this many times the horizon's dearest electricity."""
 
 

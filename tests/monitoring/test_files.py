@@ -66,3 +66,10 @@ def test_dashboards_can_be_provisioned_together(folder):
         assert max(cells)[0] < 24
         defined = {variable["name"] for variable in board["templating"]["list"]}
         assert set(re.findall(r"\$\{?([a-z]\w*)", json.dumps(board))) <= defined
+
+
+def test_state_timelines_take_their_colours_from_their_states(folder):
+    """With the colour mode `thresholds`, Grafana merges all states between two thresholds into one band."""
+    boards = [json.loads(path.read_text()) for path in folder.glob("grafana/dashboards/*.json")]
+    timelines = [panel for board in boards for panel in board["panels"] if panel["type"] == "state-timeline"]
+    assert {panel["fieldConfig"]["defaults"]["color"]["mode"] for panel in timelines} == {"fixed"}

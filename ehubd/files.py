@@ -8,6 +8,8 @@ from pathlib import Path
 
 from ehubd.errors import InputError
 
+SYSTEM_ROOT = Path("/")
+
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -52,9 +54,18 @@ def read_text(path: Path, limit_bytes: int) -> str:
 
 
 def secret_path(path: Path) -> Path:
-    """Return the systemd credential with this file's name if there is one, or else the path itself."""
-    folder = os.environ.get("CREDENTIALS_DIRECTORY")
-    return Path(folder, path.name) if folder and Path(folder, path.name).exists() else path
+    """Return the systemd credential with this file's name if there is one, or else the path itself.
+
+    A command that is run by hand is given no credentials. For a missing file it looks in systemd's store,
+    and then among those of the running service, which systemd has decrypted.
+    """
+    if given := os.environ.get("CREDENTIALS_DIRECTORY"):
+        places = [Path(given, path.name)]
+    else:
+        units = (f"ehubd-agent@{path.absolute().parent.name}.service", "ehubd.service")
+        folders = ["etc/credstore", *(f"run/credentials/{unit}" for unit in units)]
+        places = [path, *(SYSTEM_ROOT / folder / path.name for folder in folders)]
+    return next(filter(os.path.lexists, places), path)
 
 
 def read_secret(path: Path) -> str:

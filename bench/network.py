@@ -89,7 +89,7 @@ async def measure(cases: Path, trial: Trial, repeats: int, folder: Path) -> list
         pipe.recv()
         if trial.delay_seconds:
             relay = await network.relay()
-            relay.delay_seconds, way = trial.delay_seconds, {"broker": f"tls://127.0.0.1:{relay.port}"}
+            relay.delay_seconds, way = trial.delay_seconds, {"broker": relay.urls}
         for owner in network.owners:
             await network.add_owner(
                 owner, (Worker if len(network.owners) <= MOST_CHILDREN else InlineWorker)(), **way

@@ -4,15 +4,16 @@ import argparse
 from pathlib import Path
 
 from ehubd.cli.common import add_json, add_site, print_json, print_table
-from ehubd.config.network import DEFAULT_BROKER, broker_address
+from ehubd.config.network import DEFAULT_BROKER, broker_addresses
 from ehubd.config.site import load_site, site_path
 from ehubd.errors import InputError
 from ehubd.network import split
+from ehubd.network.broker_files import nodes_at
 
 
-def _broker(text: str) -> str:
+def _brokers(text: str) -> tuple[str, ...]:
     try:
-        return broker_address(text)
+        return broker_addresses(text)
     except ValueError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
 
@@ -22,10 +23,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", metavar="DIR", type=Path, help="a new or empty folder")
     parser.add_argument(
         "--broker",
-        type=_broker,
-        default=DEFAULT_BROKER,
+        type=_brokers,
+        action="extend",
         metavar="URL",
-        help=f"where every machine reaches nats-server (default: {DEFAULT_BROKER})",
+        help=f"where every machine reaches nats-server; three for a cluster (default: {DEFAULT_BROKER})",
     )
     parser.add_argument(
         "--owner",
@@ -45,18 +46,20 @@ def run(args: argparse.Namespace) -> int:
     site, folder = load_site(args.site), args.folder
     split.require_splittable(site, site_path(args.site))
     owners = split.group_owners(site, args.owner)
+    nodes = nodes_at(args.broker or [DEFAULT_BROKER])
     _require_room(folder, args.update)
-    split.split(site, folder, owners, args.broker)
+    split.split(site, folder, owners, nodes)
     files = {owner: str(folder / split.owner_file(owner)) for owner in owners}
-    coordinator, broker = str(folder / split.COORDINATOR_FILE), str(folder / split.BROKER_FILE)
+    coordinator, brokers = str(folder / split.COORDINATOR_FILE), [str(folder / node.file) for node in nodes]
     if args.json:
         parts = {owner: {"file": files[owner], "agents": agents} for owner, agents in owners.items()}
-        print_json({"owners": parts, "coordinator": coordinator, "broker": broker})
+        print_json({"owners": parts, "coordinator": coordinator, "broker": brokers[0], "brokers": brokers})
         return 0
     rows = [("ehubd agent", file) for file in files.values()]
-    print_table([*rows, ("ehubd coordinator", coordinator), ("nats-server -c", broker)], left=2)
+    rows += [("ehubd coordinator", coordinator), *(("nats-server -c", file) for file in brokers)]
+    print_table(rows, left=2)
     print("\nStart nats-server in the folder of its file.")
-    print(f"Give each machine its own folder only, and keep {folder / split.AUTHORITY_KEY} to yourself.")
+    print(f"Give each machine its own folder only, and keep the keys at the top of {folder} to yourself.")
     return 0
 
 

@@ -3,10 +3,10 @@
 import ipaddress
 import re
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from ehubd.config.operation import Monitoring
 from ehubd.config.points import listed
@@ -14,6 +14,7 @@ from ehubd.config.schema import Invalid, LocalPath, Name, Named, Positive, Secti
 
 DEFAULT_BROKER = "tls://127.0.0.1:4222"
 COORDINATOR_PORT = 9811
+MAX_BROKERS = 7
 
 _HOST_NAME = re.compile(r"(?=.{1,253}$)[a-z0-9_-]{1,63}(\.[a-z0-9_-]{1,63})*")
 
@@ -26,13 +27,33 @@ def broker_address(url: str) -> str:
     try:
         parts = urlsplit(url if "://" in url else f"tls://{url}")
         host, port = parts.hostname or "", 4222 if parts.port is None else parts.port
-        if not _HOST_NAME.fullmatch(host):
+        if host.isdecimal() or not _HOST_NAME.fullmatch(host):  # a port alone is no host
             host = f"[{ipaddress.IPv6Address(host)}]"
         if parts.scheme in ("tls", "nats") and port and not (parts.path.strip("/") or parts.query):
             return f"tls://{host}:{port}"
     except ValueError:
         pass
     raise ValueError(f"expected an address such as {DEFAULT_BROKER}")
+
+
+def broker_addresses(value: Any) -> tuple[str, ...]:
+    """Return the addresses in a list, or in one text with commas between them. Raise ValueError."""
+    texts = listed(value)
+    if not isinstance(texts, list | tuple) or not all(isinstance(text, str) for text in texts):
+        raise ValueError(f"expected an address such as {DEFAULT_BROKER}, or a list of them")
+    urls = [url for text in texts for url in text.split(",")]
+    if not 1 <= len(urls) <= MAX_BROKERS:
+        raise ValueError(f"expected from 1 to {MAX_BROKERS} addresses, not {len(urls)}")
+    addresses = tuple(map(broker_address, urls))
+    for address in addresses:
+        if addresses.count(address) > 1:
+            raise ValueError(f"names {address} twice")
+    return addresses
+
+
+def _one_or_more_addresses(value: Any) -> str | tuple[str, ...]:
+    addresses = broker_addresses(value)
+    return addresses if len(addresses) > 1 else addresses[0]
 
 
 Names = Annotated[tuple[Name, ...], BeforeValidator(listed)]
@@ -42,12 +63,17 @@ Seconds = Annotated[Positive, Field(le=3600)]
 class Connection(Section):
     """How a process reaches the broker. The link is always TLS, and the certificate is the login."""
 
-    broker: Annotated[str, AfterValidator(broker_address)] = DEFAULT_BROKER
+    broker: Annotated[str | tuple[str, ...], BeforeValidator(_one_or_more_addresses)] = DEFAULT_BROKER
+    """One nats-server, or the nodes of a cluster."""
     certificate: LocalPath = Field(Path("network.pem"), validate_default=True)
     private_key: LocalPath = Field(Path("network-key.pem"), validate_default=True)
     certificate_authority: LocalPath = Field(Path("authority.pem"), validate_default=True)
     wait_seconds: Seconds = 60
     """How long an agent waits for a sign of a coordinator, and a coordinator for late owners."""
+
+    @property
+    def brokers(self) -> tuple[str, ...]:
+        return (self.broker,) if isinstance(self.broker, str) else self.broker
 
 
 class Network(Connection):

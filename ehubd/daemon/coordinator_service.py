@@ -80,7 +80,10 @@ class CoordinatorService:
             notify("STOPPING=1")
 
     def _state(self) -> str:
-        return self._coordinator.problem or ("leading" if self._coordinator.leading else "standing by")
+        problem = self._coordinator.problem
+        if self._coordinator.leading:
+            return f"leading, though {problem}" if problem else "leading"
+        return problem or "standing by"
 
     def _reload(self) -> None:
         old = self._coordinator.roster
@@ -134,7 +137,7 @@ class CoordinatorService:
     def _samples(self) -> dict[str, list[tuple[dict[str, str], float]]]:
         coordinator, counts = self._coordinator, self._coordinator.counts
         samples: dict[str, list[tuple[dict[str, str], float]]] = {
-            "leader": [({}, coordinator.leading)],
+            "leader": [({}, coordinator.holds_lease)],
             "connected": [({}, not coordinator.problem)],
             "negotiations_total": [({"result": key}, counts[key]) for key in ("agreed", "abandoned")],
             "bytes_total": [({"direction": key}, size) for key, size in coordinator.bus.bytes.items()],

@@ -18,6 +18,8 @@ VALID = timedelta(days=3650)
 BACKDATED = timedelta(days=7)
 """For machines whose clock lags."""
 
+_CLIENT, _SERVER = ExtendedKeyUsageOID.CLIENT_AUTH, ExtendedKeyUsageOID.SERVER_AUTH
+
 Key = ec.EllipticCurvePrivateKey
 
 
@@ -58,29 +60,28 @@ def expiry(path: Path) -> datetime | None:
 class Authority:
     """Issues certificates as PEM."""
 
-    def __init__(self, key: Key) -> None:
+    def __init__(self, key: Key, name: str = "ehubd authority") -> None:
         self.key = key
-        self._name = _name("ehubd authority")
+        self._name = _name(name)
         builder = self._builder(self._name, key, authority=True)
         self.certificate = self._signed(builder)
 
     def client(self, key: Key, word: str) -> str:
         """Certify the login of an owner or a coordinator."""
-        return self._issue(key, word, x509.RFC822Name(login(key)), ExtendedKeyUsageOID.CLIENT_AUTH)
+        return self._issue(key, word, x509.RFC822Name(login(key)), [_CLIENT])
 
     def server(self, key: Key, host: str) -> str:
         """Certify the broker under the name or address that its clients use."""
-        name: x509.GeneralName
-        try:
-            name = x509.IPAddress(ipaddress.ip_address(host))
-        except ValueError:
-            name = x509.DNSName(host)
-        return self._issue(key, "ehubd broker", name, ExtendedKeyUsageOID.SERVER_AUTH)
+        return self._issue(key, "ehubd broker", _host_name(host), [_SERVER])
 
-    def _issue(self, key: Key, word: str, name: x509.GeneralName, purpose: x509.ObjectIdentifier) -> str:
+    def node(self, key: Key, host: str) -> str:
+        """Certify a node of a cluster to the others, which it both calls and answers."""
+        return self._issue(key, "ehubd node", _host_name(host), [_SERVER, _CLIENT])
+
+    def _issue(self, key: Key, word: str, name: x509.GeneralName, uses: list[x509.ObjectIdentifier]) -> str:
         builder = self._builder(_name(word), key, authority=False)
         builder = builder.add_extension(x509.SubjectAlternativeName([name]), critical=False)
-        return self._signed(builder.add_extension(x509.ExtendedKeyUsage([purpose]), critical=False))
+        return self._signed(builder.add_extension(x509.ExtendedKeyUsage(uses), critical=False))
 
     def _builder(self, subject: x509.Name, key: Key, *, authority: bool) -> x509.CertificateBuilder:
         now, public = datetime.now(UTC), key.public_key()
@@ -101,6 +102,13 @@ class Authority:
 
     def _signed(self, builder: x509.CertificateBuilder) -> str:
         return builder.sign(self.key, hashes.SHA256()).public_bytes(serialization.Encoding.PEM).decode()
+
+
+def _host_name(host: str) -> x509.GeneralName:
+    try:
+        return x509.IPAddress(ipaddress.ip_address(host))
+    except ValueError:
+        return x509.DNSName(host)
 
 
 def _name(text: str) -> x509.Name:

@@ -7,21 +7,21 @@ import asyncio
 import time
 from collections import Counter, defaultdict, deque
 from collections.abc import Coroutine
-from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
 import structlog
-from nats.js.errors import KeyNotFoundError
 
 from ehubd.clock import Clock
 from ehubd.config.network import Roster
 from ehubd.network.bus import FAILURES, Bus
 from ehubd.network.last_agreements import LastAgreements
 from ehubd.network.lease import Lease
-from ehubd.network.messages import UP, BadMessage, Call, Dismiss, Ready, Record, Wait, decode
+from ehubd.network.messages import UP, Answer, BadMessage, Dismiss, Ready, Record, Wait, decode
 from ehubd.network.negotiation import Abandoned, Negotiation, Participant
+from ehubd.network.roll_call import RollCall
+from ehubd.network.store import Store
 from ehubd.network.subjects import down, gone, up
 from ehubd.network.topology import Owner, Topology
 
@@ -45,39 +45,34 @@ class Outcome:
     """On the coordinator's monotonic clock."""
 
 
-@dataclass
-class _RollCall:
-    topology: Topology
-    missing: set[str]
-    participants: dict[str, Participant] = field(default_factory=dict)
-    complete: asyncio.Event = field(default_factory=asyncio.Event)
-
-    def stop_waiting_for(self, token: str) -> None:
-        self.missing.discard(token)
-        if not self.missing:
-            self.complete.set()
-
-
 class Coordinator:
     """Call `tend` three times in each lease; all else follows from messages."""
 
     def __init__(self, roster: Roster, clock: Clock) -> None:
         self.roster, self._topology, self._clock = roster, Topology(roster), clock
         self.bus = Bus(roster.network, (up("*"), gone("*")), self._hear)
-        self.lease = Lease(self.bus, clock, roster.network.lease_seconds)
+        self.store = Store(self.bus)
+        self.lease = Lease(self.bus, self.store, clock, roster.network.lease_seconds)
         self.counts: Counter[str] = Counter(agreed=0, abandoned=0, rejected=0)
         self.outcome: Outcome | None = None
         """The latest, not counting a few owners who met apart from the rest."""
         self._last_agreements = LastAgreements(roster.step_minutes, roster.horizon_steps)
         self._term = 0
         self._participants: dict[str, deque[Participant]] = defaultdict(lambda: deque(maxlen=TICKETS_KEPT))
-        self._roll_calls: dict[datetime, _RollCall] = {}
+        self._roll_calls: dict[datetime, RollCall] = {}
+        self._outranked_in: datetime | None = None
+        """The last cycle in which owners were heard answering a higher term."""
         self._complained: set[str] = set()
         self._tasks: set[asyncio.Task[None]] = set()
 
     @property
     def leading(self) -> bool:
         return 0 < self._term == self.lease.term
+
+    @property
+    def holds_lease(self) -> bool:
+        """While the store fails, a coordinator leads without the lease."""
+        return self.leading and not self.lease.problem
 
     @property
     def problem(self) -> str:
@@ -89,14 +84,20 @@ class Coordinator:
 
     async def tend(self) -> None:
         """Keep the connection and the lease, or try to get them."""
-        term = await self.lease.renew() if await self.bus.connect(probe=bool(self.lease.problem)) else 0
-        if term == self._term:
-            return
-        await self._step_down()
-        if term:
-            await self._read_last_agreements()
+        term = await self.lease.renew() if await self.bus.connect() else 0
+        if self.lease.problem and self.bus.connected:  # the cause may be a node that has died silently
+            client = self.bus.client
+            if await self.bus.connect(probe=True) and self.bus.client is not client:
+                await self.lease.renew()
+            term = self.lease.term
+        if term != self._term:
+            await self._step_down()
+            if term and not self.lease.problem:
+                await self._read_last_agreements()
             self._term = term
-        log.info("leading" if term else "standing by", term=term)
+            log.info("leading" if term else "standing by", term=term)
+        if self.holds_lease:
+            await self.store.raise_replicas()
 
     async def close(self) -> None:
         await self._step_down()
@@ -128,41 +129,40 @@ class Coordinator:
         try:
             if token not in self._topology.owners:
                 raise BadMessage("comes from an owner that is not in the coordinator's file")
-            message = decode(UP, data)
-            participant = next(
-                (
-                    p
-                    for p in self._participants[token]
-                    if (p.ticket, p.cycle) == (message.ticket, message.cycle)
-                ),
-                None,
-            )
-            if isinstance(message, Ready):
-                participant = participant or self._admit(self._topology.owners[token], message)
-                self._tell(token, participant.verdict or Wait(**participant.header))
-            elif participant and participant.negotiation and participant.term == message.term:
-                participant.negotiation.hear(participant, message)
+            self._act_on(self._topology.owners[token], decode(UP, data))
         except BadMessage as error:
             self.counts["rejected"] += 1
             if token not in self._complained:
                 self._complained.add(token)
                 log.warning("ignored a message", owner=token, problem=str(error))
 
+    def _act_on(self, owner: Owner, message: Ready | Answer) -> None:
+        known = {(p.ticket, p.cycle): p for p in self._participants[owner.token]}
+        participant = known.get((message.ticket, message.cycle))
+        if isinstance(message, Ready):
+            participant = participant or self._admit(owner, message)
+            self._tell(owner.token, participant.verdict or Wait(**participant.header))
+            if participant.negotiation:
+                self._start(participant.negotiation.repeat(participant))
+        elif participant and message.term > participant.term:
+            self._outranked_in = message.cycle
+        elif participant and participant.negotiation and message.term == participant.term:
+            participant.negotiation.hear(participant, message)
+
     def _note_gone(self, token: str) -> None:
         for roll_call in self._roll_calls.values():
             roll_call.stop_waiting_for(token)
         for participant in self._participants.get(token, ()):
-            if participant.negotiation:
+            if participant.negotiation and not self.bus.clustered:  # or else it may be changing nodes
                 participant.negotiation.stop_waiting_for(participant)
 
     def _admit(self, owner: Owner, ready: Ready) -> Participant:
         participants, roster = self._participants[owner.token], self.roster
         if len(participants) == TICKETS_KEPT and participants[0].verdict is None:
             raise BadMessage("asks for too many plans at once")
+        deadline = time.monotonic() + ready.seconds
         participants.append(
-            participant := Participant(
-                owner, ready.cycle, ready.ticket, self._term, time.monotonic() + ready.seconds
-            )
+            participant := Participant(owner, ready.cycle, ready.ticket, self._term, deadline)
         )
         if (ready.step_minutes, ready.horizon_steps) != (roster.step_minutes, roster.horizon_steps):
             reason = f"the site plans {roster.horizon_steps} steps of {roster.step_minutes} minutes"
@@ -173,80 +173,73 @@ class Coordinator:
         if owner.token not in roll_call.topology.owners:
             participant.verdict = Dismiss(**participant.header, reason="this owner joins from the next cycle")
             return participant
-        if earlier := roll_call.participants.get(owner.token):
+        if earlier := roll_call.present.get(owner.token):
             earlier.verdict = Dismiss(**earlier.header, reason="this owner asked again; does it run twice?")
-        participant.owner, roll_call.participants[owner.token] = (
-            roll_call.topology.owners[owner.token],
-            participant,
-        )
+        participant.owner = roll_call.topology.owners[owner.token]
+        roll_call.present[owner.token] = participant
         roll_call.stop_waiting_for(owner.token)
         return participant
 
-    def _call_roll(self, first: Participant) -> _RollCall:
+    def _call_roll(self, first: Participant) -> RollCall:
         """Begin to wait for the owners that have not yet asked for this cycle."""
-        missing = {
-            t
-            for t in self._topology.owners
-            if all(participant.cycle != first.cycle for participant in self._participants[t])
-        }
-        roll_call = self._roll_calls[first.cycle] = _RollCall(self._topology, missing)
-        self._start(self._run_cycle(roll_call, first))
+        asked = {t for t, known in self._participants.items() if any(p.cycle == first.cycle for p in known)}
+        roll_call = RollCall(self._topology, first.cycle, self._topology.owners.keys() - asked)
+        self._roll_calls[first.cycle] = roll_call
+        self._start(self._run_cycle(roll_call, first.deadline))
         return roll_call
 
-    async def _run_cycle(self, roll_call: _RollCall, first: Participant) -> None:
-        settings = self.roster.network
-        for token in list(roll_call.missing):
-            await self.bus.send(down(token), Call(cycle=first.cycle), gone(token))
-        with suppress(TimeoutError):
-            async with asyncio.timeout(min(settings.wait_seconds, (first.deadline - time.monotonic()) / 2)):
-                await roll_call.complete.wait()
-        del self._roll_calls[first.cycle]
-        participants = [
-            roll_call.participants[token]
-            for token in roll_call.topology.owners
-            if token in roll_call.participants
-        ]
+    async def _run_cycle(self, roll_call: RollCall, deadline: float) -> None:
+        settings, topology = self.roster.network, roll_call.topology
+        present = await roll_call.take(
+            self.bus, min(settings.wait_seconds, (deadline - time.monotonic()) / 2)
+        )
+        del self._roll_calls[roll_call.cycle]
         negotiation = Negotiation(
-            roll_call.topology,
-            participants,
-            self.bus,
-            self._last_agreements,
-            settings.answer_seconds,
-            lambda: self.leading,
+            topology, present, self.bus, self._last_agreements, settings.answer_seconds, lambda: self.leading
         )
         try:
-            await self._conclude(negotiation, roll_call.topology)
+            await self._conclude(negotiation, topology)
         except Exception as error:
-            self.counts["abandoned"] += 1
-            unexpected = not isinstance(error, Abandoned)
-            log.warning("no agreement", step=first.cycle.isoformat(), problem=str(error), exc_info=unexpected)
-            for participant in (
-                negotiation.participants if self.leading else ()
-            ):  # or else they wait for the next leader
-                participant.verdict = participant.verdict or Dismiss(
-                    **participant.header, reason="the negotiation failed"
-                )
-                self._tell(participant.owner.token, participant.verdict)
+            self._abandon(negotiation, error)
         finally:
-            for participant in participants:
+            for participant in present:
                 participant.negotiation, participant.last_kw = None, {}
+
+    def _abandon(self, negotiation: Negotiation, error: Exception) -> None:
+        if self._outranked_in != negotiation.cycle:
+            self.counts["abandoned"] += 1
+            step, unexpected = negotiation.cycle.isoformat(), not isinstance(error, Abandoned)
+            log.warning("no agreement", step=step, problem=str(error), exc_info=unexpected)
+        if not self.leading:  # the owners wait for the next leader
+            return
+        for participant in negotiation.participants:
+            dismissal = Dismiss(**participant.header, reason="the negotiation failed")
+            participant.verdict = participant.verdict or dismissal
+            self._tell(participant.owner.token, participant.verdict)
 
     async def _conclude(self, negotiation: Negotiation, topology: Topology) -> None:
         began = time.monotonic()
         agreement = await negotiation.negotiate()
-        if await self.lease.renew() != self._term:  # the store, not a clock, confirms who may close
+        if not self.lease.problem:  # the store, not a clock, confirms who may close
+            await self.lease.renew()
+        if not self.leading:
             raise Abandoned("the lease was lost")
         await negotiation.close(agreement)
         owners = frozenset(participant.owner.name for participant in negotiation.participants)
         rounds, seconds = len(agreement.trace), time.monotonic() - began
         self._count(Outcome(owners, rounds, seconds, agreement.residual_kw, self._clock.monotonic()))
-        absent = [name for name in self.roster.owners if name not in owners]
-        step = negotiation.cycle.isoformat()
         log.info(
-            "agreed", step=step, term=self._term, rounds=rounds, seconds=round(seconds, 3), absent=absent[:20]
+            "agreed",
+            step=negotiation.cycle.isoformat(),
+            term=self._term,
+            lease=self.holds_lease,
+            rounds=rounds,
+            seconds=round(seconds, 3),
+            absent=[name for name in self.roster.owners if name not in owners][:20],
         )
         try:
-            await (await self.lease.store()).put(AGREEMENTS_KEY, self._last_agreements.encode(topology.links))
+            if self.holds_lease:
+                await self.store.write(AGREEMENTS_KEY, self._last_agreements.encode(topology.links))
         except FAILURES as error:
             log.warning("the next leader will not know this agreement", problem=str(error))
 
@@ -260,8 +253,8 @@ class Coordinator:
 
     async def _read_last_agreements(self) -> None:
         try:
-            self._last_agreements.restore((await (await self.lease.store()).get(AGREEMENTS_KEY)).value or b"")
-        except KeyNotFoundError:
-            pass
+            _, stored = await self.store.read(AGREEMENTS_KEY)
+            if stored:
+                self._last_agreements.restore(stored)
         except (*FAILURES, BadMessage) as error:
             log.warning("starting without the last leader's agreement", problem=str(error))

@@ -89,13 +89,22 @@ class LastAgreements:
         return Stored(step_minutes=self._minutes, agreed=agreed, planned=planned).encode()
 
     def restore(self, data: bytes) -> None:
-        """Take over from `encode`, leaving out what has another step or horizon. Raise BadMessage."""
+        """Take from `encode` what is no older than ours, with our step and horizon. Raise BadMessage."""
         stored, size = decode(_STORED, data), 8 * self._steps
-        if stored.step_minutes == self._minutes:
-            self._agreed = {
-                Link(e.hub, e.building): e for e in stored.agreed if len(e.flows_kw) == len(e.prices) == size
-            }
-            self._planned = {Link(e.hub, e.building): e for e in stored.planned if len(e.flows_kw) == size}
+        if stored.step_minutes != self._minutes:
+            return
+        for entry in stored.agreed:
+            if len(entry.flows_kw) == len(entry.prices) == size and self._is_news(entry):
+                self._agreed[Link(entry.hub, entry.building)] = entry
+                self._planned.pop(Link(entry.hub, entry.building), None)
+        for entry in stored.planned:
+            if len(entry.flows_kw) == size and self._is_news(entry):
+                self._planned[Link(entry.hub, entry.building)] = entry
+
+    def _is_news(self, entry: Entry) -> bool:
+        link = Link(entry.hub, entry.building)
+        own = self._planned.get(link) or self._agreed.get(link)
+        return own is None or own.time <= entry.time
 
     def _rest_kw(self, entry: Entry, cycle: datetime) -> Floats:
         """Return the rest of a plan, and then its mean: its last steps let the rooms run down."""

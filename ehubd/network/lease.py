@@ -2,27 +2,31 @@
 
 Every write is a compare-and-set on the key's revision. The leader counts its lease from before it
 writes, and a standby counts from after it first reads that revision, each on its own monotonic clock.
-So the leader has stopped before a standby may start. The revision of a takeover is the `term`, by
-which owners reject a leader whose clock stood still.
+So the leader has stopped before a standby may start. Each takeover begins a higher `term`, by which
+owners reject a leader whose clock stood still.
+
+A store that fails must not end negotiation. The last holder then leads on without the lease, and a
+standby joins it after one lease. No two coordinators have the same term, so all owners obey the same one.
 """
 
 import asyncio
 import math
 import secrets
 from contextlib import suppress
+from typing import Annotated
 
-from nats.js.errors import KeyNotFoundError, KeyWrongLastSequenceError
-from nats.js.kv import KeyValue
 from pydantic import Field, TypeAdapter
 
 from ehubd.clock import Clock
 from ehubd.network.bus import FAILURES, Bus
-from ehubd.network.messages import BadMessage, Record, decode
-from ehubd.network.subjects import BUCKET
+from ehubd.network.messages import BadMessage, Count, Record, decode
+from ehubd.network.store import Store
 
 KEY = "lease"
 HELD_SHARE = 0.8
 """The leader uses this much of its lease, which allows for clocks that run at different rates."""
+RANKS = 10**6
+"""A term is a count of takeovers times this, plus a rank that each coordinator draws at its start."""
 
 
 class Claim(Record):
@@ -30,6 +34,7 @@ class Claim(Record):
 
     holder: str
     seconds: float = Field(ge=0, le=3600)
+    term: Annotated[Count, Field(lt=2**62)] = 0
 
 
 _CLAIM = TypeAdapter(Claim)
@@ -38,73 +43,84 @@ _CLAIM = TypeAdapter(Claim)
 class Lease:
     """Call `renew` about three times in each `seconds`."""
 
-    def __init__(self, bus: Bus, clock: Clock, seconds: float) -> None:
-        self._bus, self._clock = bus, clock
-        self._claim = Claim(holder=secrets.token_hex(8), seconds=seconds)
+    def __init__(self, bus: Bus, store: Store, clock: Clock, seconds: float) -> None:
+        self._bus, self._store, self._clock, self._seconds = bus, store, clock, seconds
+        self._name, self._rank = secrets.token_hex(8), 1 + secrets.randbelow(RANKS - 1)
         self._turn = asyncio.Lock()
-        self._store: KeyValue | None = None
         self._client: object = None
-        self._revision, self._seen_at = 0, 0.0
+        """The connection on which the term began. Messages may be lost between two."""
+        self._claim, self._revision, self._seen_at = Claim(holder="", seconds=0), -1, 0.0
+        """The key as last read or written, and when that revision was first seen."""
+        self._highest_term = 0
         self._term, self._until = 0, -math.inf
+        self._failing_since = math.inf
         self.problem = ""
 
     @property
     def term(self) -> int:
-        """The revision at which this process took the lease, or 0 if it does not hold it now."""
+        """The term in which this process leads, or 0 if it does not lead now."""
         same_link = self._bus.connected and self._bus.client is self._client
         return self._term if same_link and self._clock.monotonic() < self._until else 0
 
     async def renew(self) -> int:
         """Extend the lease, or take it if it is free or has run out. Return the term."""
         async with self._turn:
+            if self._client is not self._bus.client:
+                self._client, self._until, self._revision = self._bus.client, -math.inf, -1
             try:
-                await self._renew()
-                self.problem = ""
-            except KeyWrongLastSequenceError:  # another was quicker
-                self._until, self.problem = -math.inf, ""
+                await self._look()
+                await self._claim_if_free()
             except FAILURES as error:
-                self._until, self._client = -math.inf, None
                 self.problem = f"the broker's key-value store failed: {str(error) or 'no answer'}"
+                self._lead_without_store()
+            else:
+                self.problem, self._failing_since = "", math.inf
         return self.term
 
     async def release(self) -> None:
         """Let a standby take over at once."""
         async with self._turn:
-            held, self._until = self.term, -math.inf
-            if held and self._store:
+            held, self._until = self.term and not self.problem, -math.inf
+            if held:
                 with suppress(*FAILURES):
-                    await self._store.update(KEY, Claim(holder="", seconds=0).encode(), last=self._revision)
+                    free = Claim(holder="", seconds=0, term=self._term)
+                    await self._store.replace(KEY, free.encode(), self._revision)
 
-    async def store(self) -> KeyValue:
-        """Return the bucket, and make it if the broker has none."""
-        if self._store is None or self._client is not (client := self._bus.client):
-            client, self._until, self._revision = self._bus.client, -math.inf, 0
-            self._store = await client.jetstream(timeout=self._bus.seconds).create_key_value(bucket=BUCKET)
-            self._client = client
-        return self._store
+    async def _look(self) -> None:
+        try:
+            revision, value = await self._store.read(KEY)
+        except FAILURES:
+            self._revision = -1  # once the store is back, the holder gets a whole lease to renew in
+            raise
+        claim = self._claim  # in a new bucket the last holder's claim stands, for it may not know yet
+        if revision:
+            try:
+                claim = decode(_CLAIM, value)
+            except BadMessage:
+                claim = Claim(holder="unknown", seconds=self._seconds)
+        if (revision, claim) != (self._revision, self._claim):
+            self._claim, self._revision, self._seen_at = claim, revision, self._clock.monotonic()
+        # A claim of version 0.1 names no term, and used a revision as one.
+        self._highest_term = max(self._highest_term, self._claim.term or revision)
 
-    async def _renew(self) -> None:
-        store = await self.store()
-        revision, claim = await self._read(store)
+    async def _claim_if_free(self) -> None:
         now = self._clock.monotonic()
-        if revision != self._revision:
-            self._revision, self._seen_at = revision, now
-        if claim.holder != self._claim.holder:
+        if self._claim.holder != self._name and now - self._seen_at < self._claim.seconds:
             self._until = -math.inf
-            if now - self._seen_at < claim.seconds:
-                return
-        self._revision = await store.update(KEY, self._claim.encode(), last=revision)
-        self._term = self.term or self._revision
-        self._until = now + HELD_SHARE * self._claim.seconds
+            return
+        term = self.term
+        if not term or term < self._highest_term:
+            term = (max(self._highest_term, self._term) // RANKS + 1) * RANKS + self._rank
+        claim = Claim(holder=self._name, seconds=self._seconds, term=term)
+        if (revision := await self._store.replace(KEY, claim.encode(), self._revision)) is None:
+            self._until = -math.inf
+            return
+        self._claim, self._revision = claim, revision
+        self._term, self._until = term, now + HELD_SHARE * self._seconds
 
-    async def _read(self, store: KeyValue) -> tuple[int, Claim]:
-        try:
-            entry = await store.get(KEY)
-        except KeyNotFoundError as error:
-            if error.entry is None:
-                return 0, Claim(holder="", seconds=0)
-            entry = error.entry  # somebody deleted the key, and its holder may not know yet
-        try:
-            return entry.revision or 0, decode(_CLAIM, entry.value or b"")
-        except BadMessage:
-            return entry.revision or 0, Claim(holder="unknown", seconds=self._claim.seconds)
+    def _lead_without_store(self) -> None:
+        now = self._clock.monotonic()
+        self._failing_since = min(self._failing_since, now)
+        if self._claim.holder == self._name or now - self._failing_since >= self._seconds:
+            self._term = self.term or (self._term + RANKS if self._term else self._rank)
+            self._until = math.inf

@@ -110,7 +110,7 @@ class Ticketed(Message):
 
     ticket: Ticket
     term: Count
-    """The revision at which the leader took the lease. Owners obey only the highest that they have seen."""
+    """Rises with each new leader. Owners obey only the highest that they have seen."""
 
 
 class Wait(Ticketed):

@@ -63,7 +63,7 @@ class Participant:
 
 
 class Negotiation:
-    """Drives `coordinate` over the broker. `leading` is asked before every request."""
+    """Drives `coordinate` over the broker. `leading` is asked after every request."""
 
     def __init__(
         self,
@@ -93,6 +93,7 @@ class Negotiation:
         self._awaited: set[Participant] = set()
         self._answers: dict[Participant, tuple[float, Floats, float]] = {}
         self._complete = asyncio.Event()
+        self._request: Request | None = None
         for participant in participants:
             participant.negotiation = self
 
@@ -100,8 +101,7 @@ class Negotiation:
         """Return the agreement among those who are still in `participants`, or raise Abandoned."""
         links = self._topology.links
         for participant in self.participants:
-            own = tuple(links[row] for row in participant.owner.rows)
-            await self._bus.send(down(participant.owner.token), Open(**participant.header, links=own))
+            await self._send_open(participant)
         self._assume_absent(())
         start = self._last_agreements.start(
             self.cycle, links, self._present["hubs"] & self._present["buildings"]
@@ -145,17 +145,28 @@ class Negotiation:
         self._answers[participant] = time.monotonic(), flows_kw, answer.cost
         self.stop_waiting_for(participant)
 
+    async def repeat(self, participant: Participant) -> None:
+        """Send again what an owner needs in order to answer. It may have been lost with a cluster's node."""
+        if self._request and participant in self._awaited:
+            ask = _ask(participant, self._request)
+            await self._send_open(participant)
+            await self._bus.send(down(participant.owner.token), ask)
+
     def stop_waiting_for(self, participant: Participant) -> None:
         self._awaited.discard(participant)
         if not self._awaited:
             self._complete.set()
 
+    async def _send_open(self, participant: Participant) -> None:
+        links = tuple(self._topology.links[row] for row in participant.owner.rows)
+        await self._bus.send(down(participant.owner.token), Open(**participant.header, links=links))
+
     async def _exchange(self, request: Request) -> Reply:
-        if not self._leading():
-            raise Abandoned("the lease was lost")
         side = request.side
         asked = [participant for participant in self.participants if side in participant.owner.ends]
         await self._collect(self._for_stranded(request) if side == "buildings" else request, asked)
+        if not self._leading():  # then silence says nothing about the owners
+            raise Abandoned("the lease was lost")
         await self._dismiss_slow(asked)
         flows_kw, cost = self._assumed_kw[side].copy(), 0.0
         for participant in (participant for participant in asked if participant.verdict is None):
@@ -167,6 +178,7 @@ class Negotiation:
 
     async def _collect(self, request: Request, asked: Sequence[Participant]) -> None:
         self.requests, self._awaited, self._answers = request.number, set(asked), {}
+        self._request = request
         self._complete.clear()
         for participant in asked:
             await self._bus.send(

@@ -11,7 +11,7 @@ from ehubd.clock import Clock
 from ehubd.config.site import Site
 from ehubd.model.plan import Plan
 from ehubd.network import solver_tasks
-from ehubd.network.bus import Bus
+from ehubd.network.bus import RETRY_SECONDS, Bus
 from ehubd.network.messages import DOWN, BadMessage, Ticketed, decode
 from ehubd.network.responder import Responder
 from ehubd.network.subjects import down, token, up
@@ -19,8 +19,8 @@ from ehubd.planning.worker import Job, PlanningError, Worker
 
 FALLBACK_SHARE = 0.15
 """This share of a job's time is kept for planning alone."""
-REPEAT_SECONDS = 5
-"""How often an owner repeats that it is ready, and tries to reach a broker that has gone."""
+SILENCES_ON_ONE_NODE = 3
+"""After this many silences in a row an owner tries another node: its own may be cut off from the cluster."""
 START_SECONDS = 60
 MAX_WAITING_MESSAGES = 64
 
@@ -85,12 +85,14 @@ class NetworkedPlanner:
         """A coordinator waits only for owners that are connected when the first of them is ready."""
         while self._keeper:
             if self.bus.connected:
-                await asyncio.sleep(REPEAT_SECONDS)
+                await self.bus.until_lost()
+                await asyncio.sleep(0.1)  # never spin on a broker that drops each new connection
             else:
-                await self._clock.sleep(max(REPEAT_SECONDS, self._site.safety.fast_loop_seconds))
-                await self.bus.connect()
-                if not self._has_planned:  # from then on a fault describes the last cycle
-                    self._report({"": self.bus.problem})
+                await self._clock.sleep(max(RETRY_SECONDS, self._site.safety.fast_loop_seconds))
+            if await self.bus.connect() and self._responder:
+                await self.bus.send(up(self._token), self._responder.ready())
+            if not self._has_planned:  # from then on a fault describes the last cycle
+                self._report({"": self.bus.problem})
 
     def _hear(self, _: str, data: bytes) -> None:
         try:
@@ -103,7 +105,7 @@ class NetworkedPlanner:
                 self._inbox.put_nowait(message)
 
     async def _negotiate(self, responder: Responder) -> Plan:
-        heard, quiet = time.monotonic(), True
+        heard, quiet, silences = time.monotonic(), True, 0
         while responder.plan is None:
             seconds = min(responder.seconds_left, heard + self._wait_seconds - time.monotonic())
             if seconds <= 0:
@@ -111,14 +113,16 @@ class NetworkedPlanner:
             if quiet:
                 await self._say_ready(responder, seconds)
             try:
-                async with asyncio.timeout(min(seconds, REPEAT_SECONDS, self._wait_seconds / 4)):
+                async with asyncio.timeout(min(seconds, RETRY_SECONDS, self._wait_seconds / 4)):
                     message = await self._inbox.get()
             except TimeoutError:
-                quiet = True
+                quiet, silences = True, silences + 1
+                if self.bus.clustered and silences % SILENCES_ON_ONE_NODE == 0:
+                    await self.bus.close()
                 continue
             if responder.concerns(message):
                 await self._act(responder, message)
-                heard, quiet = time.monotonic(), False
+                heard, quiet, silences = time.monotonic(), False, 0
         return responder.plan
 
     async def _say_ready(self, responder: Responder, seconds: float) -> None:

@@ -1,55 +1,29 @@
 """Cut a site into the files that each owner, the coordinator and the broker need."""
 
-import json
 from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 
 import yaml
 
-from ehubd.config.network import COORDINATOR_PORT, DEFAULT_BROKER
+from ehubd.config.network import COORDINATOR_PORT
 from ehubd.config.opcua import is_loopback
 from ehubd.config.schema import MAX_NAME_LENGTH, suggest
 from ehubd.config.site import Site
 from ehubd.errors import InputError
 from ehubd.files import write_atomically
-from ehubd.network.authority import Authority, kept_or_new_key, key_text, login
-from ehubd.network.messages import MAX_BYTES
-from ehubd.network.subjects import BUCKET, down, gone, token, up
+from ehubd.network.authority import Authority, Key, kept_or_new_key, key_text, login
+from ehubd.network.broker_files import Node, configuration
+from ehubd.network.subjects import token
 
 COORDINATOR_FILE = Path("coordinator/coordinator.yaml")
-BROKER_FILE = Path("broker/nats.conf")
 AUTHORITY_KEY = Path("authority-key.pem")
+CLUSTER_AUTHORITY_KEY = Path("cluster-authority-key.pem")
 SHARED = ("timezone", "mode", "control", "estimator", "tariff", "safety", "journal", "opcua", "weather")
 """The sections that every owner gets whole. They hold nothing of any one hub or building."""
 
 Owners = Mapping[str, Sequence[str]]
-
-_NATS = """\
-# Start it in this folder: nats-server -c nats.conf
-listen: {listen}
-max_payload: {max_payload}
-ping_interval: "20s"
-# Given as a flag instead, the folder would stop nats-server 2.9 from reloading this file.
-jetstream {{store_dir: "store"}}
-
-tls {{
-  cert_file: "network.pem"
-  key_file: "network-key.pem"
-  ca_file: "authority.pem"
-  verify_and_map: true
-  timeout: 10
-}}
-
-authorization {{
-  timeout: 10
-  users: [
-{users}
-  ]
-}}
-"""
 
 
 def owner_file(owner: str) -> Path:
@@ -93,31 +67,23 @@ def require_splittable(site: Site, file: Path | str) -> None:
         )
 
 
-def split(site: Site, folder: Path, owners: Owners, broker: str = DEFAULT_BROKER) -> None:
+def split(site: Site, folder: Path, owners: Owners, nodes: Sequence[Node]) -> None:
     """Write every file. Keys that the folder already holds are kept, so running owners stay valid."""
     authority = Authority(kept_or_new_key(folder / AUTHORITY_KEY))
-    address, document = urlsplit(broker), site.as_document()
-    local = is_loopback(address.hostname or "")
+    document, local = site.as_document(), is_loopback(nodes[0].host)
+    broker = [node.url for node in nodes] if len(nodes) > 1 else nodes[0].url
     files: dict[Path, str] = {AUTHORITY_KEY: key_text(authority.key)}
 
-    def certify(place: Path, host: str = "") -> str:
+    def certify(place: Path, host: str = "") -> Key:
         key = kept_or_new_key(folder / place / "network-key.pem")
         files[place / "network-key.pem"] = key_text(key)
         files[place / "network.pem"] = (
             authority.server(key, host) if host else authority.client(key, place.name)
         )
         files[place / "authority.pem"] = authority.certificate
-        return login(key)
+        return key
 
-    listens = [up("*"), gone("*"), "_INBOX.>"]
-    users = [
-        _user(
-            "coordinators",
-            certify(COORDINATOR_FILE.parent),
-            [down("*"), "$JS.API.>", f"$KV.{BUCKET}.>"],
-            listens,
-        )
-    ]
+    coordinators, logins = login(certify(COORDINATOR_FILE.parent)), {}
     for index, (owner, agents) in enumerate(owners.items()):
         part = _part(site, document, owner, agents, broker)
         if local and site.monitoring.port:  # all run on one machine, so each needs a port of its own
@@ -127,18 +93,26 @@ def split(site: Site, folder: Path, owners: Owners, broker: str = DEFAULT_BROKER
         files[owner_file(owner)] = _yaml(
             part, "One owner's part of a networked site. Run it with `ehubd agent`."
         )
-        users.append(
-            _user(token(owner), certify(owner_file(owner).parent), [up(token(owner))], [down(token(owner))])
-        )
+        logins[token(owner)] = login(certify(owner_file(owner).parent))
     files[COORDINATOR_FILE] = _yaml(_roster(site, owners, broker), "Run this with `ehubd coordinator`.")
-    certify(BROKER_FILE.parent, address.hostname or "")
-    listen = json.dumps(address.netloc if local else f"0.0.0.0:{address.port}")
-    files[BROKER_FILE] = _NATS.format(listen=listen, max_payload=MAX_BYTES, users="\n".join(users))
+    keys = {node: certify(node.file.parent, node.host) for node in nodes}
+    files |= {node.file: configuration(node, nodes, coordinators, logins) for node in nodes}
+    if len(nodes) > 1:
+        files |= _cluster_certificates(folder, keys)
     _write(folder, files)
 
 
+def _cluster_certificates(folder: Path, keys: Mapping[Node, Key]) -> dict[Path, str]:
+    authority = Authority(kept_or_new_key(folder / CLUSTER_AUTHORITY_KEY), "ehubd cluster authority")
+    files = {CLUSTER_AUTHORITY_KEY: key_text(authority.key)}
+    for node, key in keys.items():
+        files[node.file.with_name("cluster.pem")] = authority.node(key, node.host)
+        files[node.file.with_name("cluster-authority.pem")] = authority.certificate
+    return files
+
+
 def _part(
-    site: Site, document: Mapping[str, Any], owner: str, agents: Sequence[str], broker: str
+    site: Site, document: Mapping[str, Any], owner: str, agents: Sequence[str], broker: str | list[str]
 ) -> dict[str, Any]:
     hubs = [name for name in agents if name in site.hubs]
     buildings = [name for name in agents if name in site.buildings]
@@ -161,7 +135,7 @@ def _part(
     return _filled(**part)
 
 
-def _roster(site: Site, owners: Owners, broker: str) -> dict[str, Any]:
+def _roster(site: Site, owners: Owners, broker: str | list[str]) -> dict[str, Any]:
     return {
         "version": 1,
         "name": site.name,
@@ -176,11 +150,6 @@ def _roster(site: Site, owners: Owners, broker: str) -> dict[str, Any]:
 
 def _filled(**keys: Any) -> dict[str, Any]:
     return {key: value for key, value in keys.items() if value}
-
-
-def _user(word: str, name: str, publish: list[str], subscribe: list[str]) -> str:
-    permissions = f"publish: {json.dumps(publish)}, subscribe: {json.dumps(subscribe)}"
-    return f'    # {word}\n    {{user: "{name}", permissions: {{{permissions}}}}}'
 
 
 def _yaml(document: Mapping[str, Any], comment: str) -> str:

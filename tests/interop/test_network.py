@@ -45,7 +45,7 @@ def test_the_network_dashboard_and_alerts_get_data(program, prometheus, eventual
     async def main():
         async with Rig(nest) as rig:
             site = Deployment(rig)
-            await site.broker.start()
+            await site.start_brokers()
             await rig.emulator.listen()
             processes = [site.spawn_coordinator("leader"), *map(site.spawn_owner, site.owners)]
             await rig.run(600)

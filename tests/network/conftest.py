@@ -1,12 +1,31 @@
 import asyncio
 import sys
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
 
+from ehubd.clock import Clock
 from ehubd.model.snapshot import Snapshot
 from ehubd_hil.rig.planners import Planners
+
+
+class SetClock(Clock):
+    """A monotonic clock that the test moves. It has no time of day."""
+
+    def __init__(self, seconds=0.0):
+        self.seconds = seconds
+
+    def monotonic(self):
+        return self.seconds
+
+    def now(self):
+        raise AssertionError("a coordinator must not need the time of day")
+
+
+@pytest.fixture(scope="session")
+def set_clock():
+    return SetClock
 
 
 @pytest.fixture(scope="session")
@@ -38,14 +57,27 @@ def snapshot(district):
 def on_network(nats_server, district, tmp_path):
     """Run a coroutine function on the split of a site, with its real broker."""
 
-    def run(work, site=district, owners=None):
+    def run(work, site=district, owners=None, nodes=1):
         async def main():
-            async with Planners(site, tmp_path / "split", owners) as network:
+            async with Planners(site, tmp_path / "split", owners, nodes) as network:
                 return await work(network)
 
         return asyncio.run(main())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def agree():
+    """Plan some steps after a snapshot, and require that all owners agreed on it with each other."""
+
+    async def plan(network, snapshot, steps):
+        time = snapshot.time + steps * timedelta(minutes=30)
+        plans = await network.plan(snapshot.model_copy(update={"time": time}))
+        assert {owner: faults for owner, faults in network.faults.items() if faults} == {}
+        assert {plan.strategy for plan in plans.values()} == {"distributed"}
+
+    return plan
 
 
 @pytest.fixture(scope="session")

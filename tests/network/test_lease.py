@@ -1,25 +1,10 @@
 import asyncio
 import random
 
-from ehubd.clock import Clock
 
-
-class SetClock(Clock):
-    """A monotonic clock that the test moves. It has no time of day."""
-
-    def __init__(self, seconds=0.0):
-        self.seconds = seconds
-
-    def monotonic(self):
-        return self.seconds
-
-    def now(self):
-        raise AssertionError("a coordinator must not need the time of day")
-
-
-def test_two_never_lead_at_once_whatever_the_pauses_and_the_clocks(on_network):
+def test_two_never_lead_at_once_whatever_the_pauses_and_the_clocks(on_network, set_clock):
     rng = random.Random(1)
-    clocks, rates = [SetClock(start) for start in (0, 1e6, -5e3)], (0.92, 1, 1.08)
+    clocks, rates = [set_clock(start) for start in (0, 1e6, -5e3)], (0.92, 1, 1.08)
 
     async def work(network):
         coordinators = [await network.add_coordinator(clock) for clock in clocks]
@@ -39,10 +24,10 @@ def test_two_never_lead_at_once_whatever_the_pauses_and_the_clocks(on_network):
     assert len(set(terms)) > 20
 
 
-def test_a_standby_waits_out_the_leaders_lease_and_not_its_own(on_network):
+def test_a_standby_waits_out_the_leaders_lease_and_not_its_own(on_network, set_clock):
     async def work(network):
-        leader = await network.add_coordinator(SetClock(), lease_seconds=100)
-        standby = await network.add_coordinator(clock := SetClock(), lease_seconds=5)
+        leader = await network.add_coordinator(set_clock(), lease_seconds=100)
+        standby = await network.add_coordinator(clock := set_clock(), lease_seconds=5)
         for clock.seconds, leads in ((99, False), (100, True)):
             await standby.tend()
             assert standby.leading == leads
@@ -51,10 +36,10 @@ def test_a_standby_waits_out_the_leaders_lease_and_not_its_own(on_network):
     on_network(work)
 
 
-def test_a_leader_whose_clock_stood_still_closes_no_cycle(on_network, snapshot):
+def test_a_leader_whose_clock_stood_still_closes_no_cycle(on_network, set_clock, snapshot):
     async def work(network):
-        frozen = await network.add_coordinator(SetClock())
-        successor = await network.add_coordinator(clock := SetClock())
+        frozen = await network.add_coordinator(set_clock())
+        successor = await network.add_coordinator(clock := set_clock())
         clock.seconds = 31
         await successor.tend()
         assert frozen.leading
@@ -69,9 +54,9 @@ def test_a_leader_whose_clock_stood_still_closes_no_cycle(on_network, snapshot):
     on_network(work)
 
 
-def test_the_lease_ends_with_the_broker_and_returns_with_it(on_network, until):
+def test_the_lease_ends_with_the_broker_and_returns_with_it(on_network, set_clock, until):
     async def work(network):
-        leader, standby = [await network.add_coordinator(SetClock()) for _ in range(2)]
+        leader, standby = [await network.add_coordinator(set_clock()) for _ in range(2)]
         network.broker.kill()
         await until(lambda: not (leader.leading or standby.bus.connected))
         await leader.tend()

@@ -97,7 +97,7 @@ def test_an_absent_building_is_a_fixed_demand_at_its_last_plan_even_for_a_new_le
         first = await start(network, {"hub-1": hub})
         last = (await network.plan(snapshot))["umar-1"].buildings["umar-1"].draws_kw["hub-1"]
         await leave(network, "umar-1")
-        while not await (await first.lease.store()).keys(["ledger"]):
+        while not (await first.store.read("ledger"))[0]:
             await asyncio.sleep(0.01)
         await first.close()
         await network.add_coordinator()
@@ -260,7 +260,7 @@ def test_a_new_building_joins_a_running_site(on_network, district, snapshot, unt
     async def work(network):
         coordinator = await start(network)
         await network.plan(snapshot)
-        split.split(district, network.folder, split.group_owners(district), f"tls://127.0.0.1:{network.port}")
+        split.split(district, network.folder, split.group_owners(district), network.nodes)
         network.broker.process.send_signal(signal.SIGHUP)
         await until(lambda: "Reloaded server configuration" in network.broker.log.read_text())
         coordinator.change_roster(load_roster(network.folder / split.COORDINATOR_FILE))

@@ -60,7 +60,7 @@ def test_all_traffic_holds_no_temperature_limit_or_model(on_network, district, s
     site, traffic = marked(district), []
 
     async def work(network):
-        file = network.folder / split.BROKER_FILE
+        file = network.broker.configuration
         file.write_text(
             file.read_text().replace('"_INBOX.>"', '">"')
         )  # so that the recorder hears everything
@@ -133,7 +133,7 @@ def test_an_owner_can_neither_read_nor_speak_for_another(on_network, snapshot, u
 
 def test_only_this_sites_current_certificates_get_in(on_network, district, tmp_path, until):
     async def work(network):
-        broker, owners = f"tls://127.0.0.1:{network.port}", split.group_owners(district)
+        broker, owners = network.nodes, split.group_owners(district)
         split.split(district, tmp_path / "elsewhere", owners, broker)
         ours, foreign = (
             load_site(f / split.owner_file("hub-1")).network for f in (network.folder, tmp_path / "elsewhere")

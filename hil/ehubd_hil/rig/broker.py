@@ -1,15 +1,23 @@
 """A real nats-server on loopback, and a relay that makes the way to it slow or broken."""
 
 import asyncio
+import resource
 import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
+from nats.js.api import DiscardPolicy
+
+from ehubd.config.network import Connection
 from ehubd.errors import RunError
+from ehubd.network.broker_files import Node, nodes_at
+from ehubd.network.bus import Bus
+from ehubd.network.subjects import BUCKET
 
 START_SECONDS = 60
 
@@ -23,19 +31,25 @@ def find_nats_server() -> str:
     )
 
 
+def loopback_nodes(count: int, take_port: Callable[[], int]) -> list[Node]:
+    """Return one broker, or the three nodes of a cluster, on ports of this machine."""
+    urls = [f"tls://127.0.0.1:{take_port()}" for _ in range(count)]
+    return nodes_at(urls, [take_port() for _ in urls])
+
+
 class Broker:
     """Runs the configuration that `ehubd split` wrote. Its log and its store lie beside that file."""
 
     def __init__(self, configuration: Path) -> None:
-        self._program, self._configuration = find_nats_server(), configuration
+        self.program, self.configuration = find_nats_server(), configuration
         self.log = configuration.with_name("nats.log")
         self.process: subprocess.Popen[bytes] | None = None
 
     async def start(self) -> None:
         with self.log.open("wb") as log:
             self.process = subprocess.Popen(
-                [self._program, "-c", self._configuration.name],
-                cwd=self._configuration.parent,
+                [self.program, "-c", self.configuration.name],
+                cwd=self.configuration.parent,
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
@@ -53,13 +67,39 @@ class Broker:
             self.process.wait()
         self.process = None
 
+    def set_disk_full(self, full: bool) -> None:
+        """Make each write of the running server to a file fail, or work again. Only Linux can."""
+        assert self.process
+        _, most = resource.prlimit(self.process.pid, resource.RLIMIT_FSIZE)
+        resource.prlimit(self.process.pid, resource.RLIMIT_FSIZE, (0 if full else most, most))
+
+
+async def leave_old_bucket(settings: Connection) -> None:
+    """Make the bucket as nats-server 2.9 stored it: without the settings that later versions have added."""
+    bus = Bus(settings, (), lambda subject, data: None)
+    try:
+        if not await bus.connect():
+            raise RunError(bus.problem)
+        await bus.client.jetstream(timeout=START_SECONDS).add_stream(
+            name=f"KV_{BUCKET}",
+            subjects=[f"$KV.{BUCKET}.>"],
+            max_msgs_per_subject=1,
+            discard=DiscardPolicy.NEW,
+            deny_delete=True,
+            allow_rollup_hdrs=True,
+        )
+    finally:
+        await bus.close()
+
 
 class Relay:
-    """Passes connections on to a loopback port. It sees only TLS, and can hold it up like a real network."""
+    """Passes connections on to loopback ports. It sees only TLS, and can hold it up like a real network."""
 
-    def __init__(self, target: int) -> None:
-        self._target = target
-        self.port = 0
+    def __init__(self, targets: Sequence[int]) -> None:
+        self._targets = targets
+        self._servers: list[asyncio.Server] = []
+        self.urls: list[str] = []
+        """Where it listens, for each target."""
         self.delay_seconds = 0.0
         """Real time that is added in each direction."""
         self.held_up = 0
@@ -72,23 +112,27 @@ class Relay:
         self._tasks: set[asyncio.Task[None]] = set()
 
     async def listen(self) -> None:
-        self._server = await asyncio.start_server(self._accept, "127.0.0.1", 0)
-        self.port = self._server.sockets[0].getsockname()[1]
+        for target in self._targets:
+            self._servers.append(
+                server := await asyncio.start_server(partial(self._accept, target), "127.0.0.1", 0)
+            )
+            self.urls.append(f"tls://127.0.0.1:{server.sockets[0].getsockname()[1]}")
 
     async def close(self) -> None:
-        self._server.close()
+        for server in self._servers:
+            server.close()
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
 
-    def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        self._tasks.add(task := asyncio.create_task(self._serve(reader, writer)))
+    def _accept(self, target: int, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        self._tasks.add(task := asyncio.create_task(self._serve(target, reader, writer)))
         task.add_done_callback(self._tasks.discard)
         task.add_done_callback(lambda _: writer.close())
 
-    async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    async def _serve(self, target: int, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         with suppress(OSError):
-            far_reader, far_writer = await asyncio.open_connection("127.0.0.1", self._target)
+            far_reader, far_writer = await asyncio.open_connection("127.0.0.1", target)
             await asyncio.gather(
                 self._carry(reader, far_writer, lambda size: self.on_sent(size)),
                 self._carry(far_reader, writer, lambda size: None),

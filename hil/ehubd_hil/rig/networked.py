@@ -12,7 +12,7 @@ from ehubd.model.status import CycleRecord, Source
 from ehubd.network import split
 from ehubd.network.subjects import token
 from ehubd.telemetry import journal
-from ehubd_hil.rig.broker import Broker, find_nats_server
+from ehubd_hil.rig.broker import Broker, find_nats_server, loopback_nodes
 from ehubd_hil.rig.demo import DemoResult, run_steps, step_count
 from ehubd_hil.rig.process import RigProcess
 from ehubd_hil.rig.rig import Rig
@@ -33,18 +33,24 @@ def worst(sources: Sequence[Source]) -> Source:
 class Deployment:
     """The files of a split in the rig's folder. The rig ends all that is started from them."""
 
-    def __init__(self, rig: Rig, groups: Sequence[Sequence[str]] = ()) -> None:
+    def __init__(self, rig: Rig, groups: Sequence[Sequence[str]] = (), nodes: int = 1) -> None:
         find_nats_server()
         split.require_splittable(rig.site, rig.site.name)
-        self._rig, self._folder, self.port = rig, rig.folder / "split", rig.reserve_port()
+        self._rig, self._folder = rig, rig.folder / "split"
+        self.nodes = loopback_nodes(nodes, rig.reserve_port)
         self.owners = split.group_owners(rig.site, groups)
-        split.split(rig.site, self._folder, self.owners, f"tls://127.0.0.1:{self.port}")
+        split.split(rig.site, self._folder, self.owners, self.nodes)
         self.files = {owner: self._folder / split.owner_file(owner) for owner in self.owners}
         self.sites = {owner: load_site(file) for owner, file in self.files.items()}
         self.coordinator_file = self._folder / split.COORDINATOR_FILE
         change_network(self.coordinator_file, lease_seconds=max(30, 3 * rig.site.safety.fast_loop_seconds))
-        self.broker = Broker(self._folder / split.BROKER_FILE)
-        rig.undo.callback(self.broker.kill)
+        self.brokers = [Broker(self._folder / node.file) for node in self.nodes]
+        for broker in self.brokers:
+            rig.undo.callback(broker.kill)
+
+    async def start_brokers(self) -> None:
+        for broker in self.brokers:
+            await broker.start()
 
     def spawn_owner(self, owner: str) -> RigProcess:
         return self._rig.spawn(
@@ -68,7 +74,7 @@ async def networked_demo(rig: Rig, hours: float, on_step: Callable[[], object]) 
     """Control the site with a process for each agent. A cycle's source is the worst among them."""
     async with rig:
         deployment = Deployment(rig)
-        await deployment.broker.start()
+        await deployment.start_brokers()
         await rig.emulator.listen()
         processes = [*map(deployment.spawn_owner, deployment.owners), deployment.spawn_coordinator("leader")]
         recording = await run_steps(rig, processes, hours, on_step)

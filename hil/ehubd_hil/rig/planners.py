@@ -17,7 +17,7 @@ from ehubd.network import split
 from ehubd.network.coordinator import Coordinator
 from ehubd.network.networked_planner import NetworkedPlanner
 from ehubd.planning.worker import Job, Memory, Worker
-from ehubd_hil.rig.broker import Broker, Relay
+from ehubd_hil.rig.broker import Broker, Relay, loopback_nodes
 from ehubd_hil.rig.networked import change_network
 from ehubd_hil.rig.rig import free_port
 
@@ -53,19 +53,21 @@ def joined(plans: Iterable[Plan]) -> Plan:
 class Planners:
     """An async context manager around the files of a split and their broker."""
 
-    def __init__(self, site: Site, folder: Path, owners: split.Owners | None = None) -> None:
-        self.folder, self.port = folder, free_port()
+    def __init__(self, site: Site, folder: Path, owners: split.Owners | None = None, nodes: int = 1) -> None:
+        self.folder, self.nodes = folder, loopback_nodes(nodes, free_port)
         self.owners = owners or split.group_owners(site)
-        split.split(site, folder, self.owners, f"tls://127.0.0.1:{self.port}")
-        self.broker = Broker(folder / split.BROKER_FILE)
+        split.split(site, folder, self.owners, self.nodes)
+        self.brokers = [Broker(folder / node.file) for node in self.nodes]
+        self.broker = self.brokers[0]
         self.sites: dict[str, Site] = {}
         self.planners: dict[str, NetworkedPlanner] = {}
         self.faults: dict[str, Mapping[str, str]] = {}
         self.undo = AsyncExitStack()
 
     async def __aenter__(self) -> Self:
-        self.undo.callback(self.broker.kill)
-        await self.broker.start()
+        for broker in self.brokers:
+            self.undo.callback(broker.kill)
+            await broker.start()
         return self
 
     async def __aexit__(self, *exception: object) -> None:
@@ -73,7 +75,7 @@ class Planners:
 
     async def relay(self) -> Relay:
         """Return a new way to the broker."""
-        await (relay := Relay(self.port)).listen()
+        await (relay := Relay([node.port for node in self.nodes])).listen()
         self.undo.push_async_callback(relay.close)
         return relay
 

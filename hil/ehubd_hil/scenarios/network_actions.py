@@ -4,7 +4,7 @@ import asyncio
 import signal
 from collections.abc import Iterator
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
@@ -16,8 +16,8 @@ from ehubd.model.status import CycleRecord
 from ehubd.planning.protocol import links_of
 from ehubd_hil.rig.process import RigProcess
 from ehubd_hil.scenarios.judge import verdict
-from ehubd_hil.scenarios.networked import ANSWER_SECONDS, NetworkedSession
-from ehubd_hil.scenarios.script import Action, action
+from ehubd_hil.scenarios.networked import ANSWER_SECONDS, NetworkedAction, NetworkedSession
+from ehubd_hil.scenarios.script import action
 from ehubd_hil.scenarios.session import Session
 from ehubd_hil.scenarios.terms import NotApplicable, Span, duration
 
@@ -53,17 +53,6 @@ Agents = Annotated[tuple[Annotated[Name, AfterValidator(_known)], ...], BeforeVa
 SomeAgents = Annotated[Agents, Field(min_length=1)]
 
 
-class _Networked(Action):
-    async def run(self, session: Session) -> None:
-        if not isinstance(session, NetworkedSession):
-            session.require("the scenario is networked", "this step needs `stage: networked`")
-        assert isinstance(session, NetworkedSession)
-        await self.act(session)
-
-    async def act(self, session: NetworkedSession) -> None:
-        raise NotImplementedError
-
-
 def _agents(session: Session, targets: tuple[str, ...]) -> list[str]:
     return [agent for target in targets for agent in agents_named(session.site, target)]
 
@@ -79,7 +68,7 @@ def _running(session: NetworkedSession, processes: dict[str, RigProcess], name: 
 
 
 @action("run_apart")
-class RunApart(_Networked):
+class RunApart(NetworkedAction):
     """Under `before`: give these agents a process each, too."""
 
     agents: SomeAgents
@@ -91,7 +80,7 @@ class RunApart(_Networked):
 
 
 @action("stop_agent")
-class StopAgent(_Networked):
+class StopAgent(NetworkedAction):
     """End the process of some agents or, under `before`, do not start it. `mend` starts it."""
 
     agents: SomeAgents
@@ -118,7 +107,7 @@ class StopAgent(_Networked):
 
 
 @action("start_standby")
-class StartStandby(_Networked):
+class StartStandby(NetworkedAction):
     """Start a second coordinator."""
 
     async def act(self, session: NetworkedSession) -> None:
@@ -127,7 +116,7 @@ class StartStandby(_Networked):
 
 
 @action("stop_coordinator")
-class StopCoordinator(_Networked):
+class StopCoordinator(NetworkedAction):
     """Send the first coordinator a signal. `mend` starts it again, or lets it continue."""
 
     by: Literal["SIGTERM", "SIGKILL", "SIGSTOP"] = "SIGKILL"
@@ -143,19 +132,8 @@ class StopCoordinator(_Networked):
             session.inject(name, lambda: led, lambda: session.start_coordinator("leader"))
 
 
-@action("stop_broker")
-class StopBroker(_Networked):
-    """Kill nats-server. `mend` starts it again."""
-
-    async def act(self, session: NetworkedSession) -> None:
-        broker = session.deployed.broker
-        ran = broker.process is not None
-        broker.kill()
-        session.inject("broker gone", lambda: ran, broker.start)
-
-
 @action("partition")
-class Partition(_Networked):
+class Partition(NetworkedAction):
     """Cut some agents off without telling either end: at once, or after they have answered some requests."""
 
     agents: SomeAgents
@@ -185,7 +163,7 @@ class Partition(_Networked):
 
 
 @action("slow_down")
-class SlowDown(_Networked):
+class SlowDown(NetworkedAction):
     """Delay some agents' messages so much that an answer just misses the coordinator's limit."""
 
     agents: SomeAgents
@@ -209,7 +187,7 @@ class SlowDown(_Networked):
 
 
 @action("skew_clock")
-class SkewClock(_Networked):
+class SkewClock(NetworkedAction):
     """Set the time of day of some agents' machine or, with none given, of the coordinators'."""
 
     agents: Agents = ()
@@ -232,7 +210,7 @@ class SkewClock(_Networked):
 
 
 @action("expect_cycle")
-class ExpectCycle(_Networked):
+class ExpectCycle(NetworkedAction):
     """Wait for the next step. Running agents that are not named must have agreed on it with each other."""
 
     held: Agents = ()
@@ -241,6 +219,8 @@ class ExpectCycle(_Networked):
     apart: Agents = ()
     """These negotiated it, but each without the other owners."""
     led_by: Literal["leader", "standby"] | None = None
+    lease: bool | None = None
+    """Whether the coordinator that led it held the lease, which it can only while the store works."""
 
     async def act(self, session: NetworkedSession) -> None:
         step = session.site.control.step
@@ -253,7 +233,9 @@ class ExpectCycle(_Networked):
         found = await session.until(waiting, 2 * step.total_seconds())
         cycles = {} if found else {owner: await _recorded(session, owner, time) for owner in session.owners}
         found = found or verdict("", list(self._breaches(session, time, cycles))).detail
-        given = [f"{key}: {', '.join(v) if isinstance(v, tuple) else v}" for key, v in self if v]
+        given = [
+            f"{key}: {', '.join(v) if isinstance(v, tuple) else v}" for key, v in self if v not in ((), None)
+        ]
         name = "; ".join([*given, "the rest agree" if given else "all running agents agree"])
         session.require(name, found and f"{session.judge.when(time.timestamp())}: {found}")
 
@@ -274,10 +256,19 @@ class ExpectCycle(_Networked):
                 missed = _missed(session, owner, together if owner in together else {owner})
                 if faults.keys() != missed:
                     yield f"{owner} negotiated without {sorted(faults)}, not without {sorted(missed)}"
-        if self.led_by and time not in (
-            datetime.fromisoformat(e["step"]) for e in session.said(self.led_by, "agreed")
-        ):
+        if self.led_by and not _agreements(session, time, self.led_by):
             yield f"the {self.led_by} did not lead"
+        if self.lease is not None and self.lease not in (e["lease"] for e in _agreements(session, time)):
+            yield f"no coordinator led it {'with' if self.lease else 'without'} the lease"
+
+
+def _agreements(
+    session: NetworkedSession, time: datetime, coordinator: str | None = None
+) -> list[dict[str, Any]]:
+    """Return what a coordinator, or else either, has logged of agreements on one cycle."""
+    names = [coordinator] if coordinator else ["leader", "standby"]
+    entries = (entry for name in names for entry in session.said(name, "agreed"))
+    return [entry for entry in entries if datetime.fromisoformat(entry["step"]) == time]
 
 
 def _missed(session: NetworkedSession, owner: str, present: set[str]) -> set[str]:

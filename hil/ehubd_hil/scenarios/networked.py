@@ -7,15 +7,16 @@ from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
+from ehubd.daemon.coordinator_service import load_roster
 from ehubd.errors import InputError, RunError
 from ehubd.model.status import Event, Status
 from ehubd.telemetry import journal
-from ehubd_hil.rig.broker import Relay
+from ehubd_hil.rig.broker import Relay, leave_old_bucket
 from ehubd_hil.rig.networked import Deployment, change_network, worst
 from ehubd_hil.rig.process import RigProcess
 from ehubd_hil.rig.rig import Rig
 from ehubd_hil.scenarios.judge import verdict
-from ehubd_hil.scenarios.script import STAGES
+from ehubd_hil.scenarios.script import STAGES, Action
 from ehubd_hil.scenarios.session import Session
 from ehubd_hil.scenarios.terms import NotApplicable
 
@@ -34,6 +35,7 @@ class NetworkedSession(Session):
         """The agents with a process of their own."""
         self.late: list[str] = []
         """The agents whose process does not start with the rest."""
+        self.broker_nodes, self.old_bucket = 1, False
         self.owners: dict[str, RigProcess] = {}
         self.coordinators: dict[str, RigProcess] = {}
         self.relays: dict[str, Relay] = {}
@@ -45,17 +47,24 @@ class NetworkedSession(Session):
     async def begin(self) -> None:
         rest = [name for name in (*self.site.hubs, *self.site.buildings) if name not in self.apart]
         try:
-            self.deployment = deployment = Deployment(self.rig, [[rest[0], *rest]] if rest else [])
+            self.deployment = deployment = Deployment(
+                self.rig, [[rest[0], *rest]] if rest else [], self.broker_nodes
+            )
         except (InputError, RunError) as error:
             raise NotApplicable(error.cause if isinstance(error, InputError) else str(error)) from None
         wait, answer = WAIT_SECONDS + self.extra_seconds, ANSWER_SECONDS + self.extra_seconds
         change_network(deployment.coordinator_file, wait_seconds=wait, answer_seconds=answer)
         for owner, file in deployment.files.items():
-            self.relays[owner] = relay = Relay(deployment.port)
+            self.relays[owner] = relay = Relay([node.port for node in deployment.nodes])
             await relay.listen()
             self.rig.undo.push_async_callback(relay.close)
-            change_network(file, broker=f"tls://127.0.0.1:{relay.port}", wait_seconds=wait)
-        await deployment.broker.start()
+            change_network(file, broker=relay.urls, wait_seconds=wait)
+        await deployment.start_brokers()
+        if self.old_bucket:
+            await leave_old_bucket(load_roster(deployment.coordinator_file).network)
+            for broker in deployment.brokers:
+                broker.kill()
+            await deployment.start_brokers()
         await super().begin()
 
     @property
@@ -157,6 +166,19 @@ class NetworkedSession(Session):
             {entry["step"] for entry in self.said(name, "agreed")} for name in ("leader", "standby")
         )
         return [f"both coordinators closed the cycle of {step}" for step in sorted(leader & standby)]
+
+
+class NetworkedAction(Action):
+    """A step that needs this stage."""
+
+    async def run(self, session: Session) -> None:
+        if not isinstance(session, NetworkedSession):
+            session.require("the scenario is networked", "this step needs `stage: networked`")
+        assert isinstance(session, NetworkedSession)
+        await self.act(session)
+
+    async def act(self, session: NetworkedSession) -> None:
+        raise NotImplementedError
 
 
 def _merged(statuses: list[Status]) -> Status:

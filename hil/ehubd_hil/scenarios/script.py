@@ -28,6 +28,7 @@ _MODULES = (
     "daemon_actions",
     "world_actions",
     "network_actions",
+    "broker_actions",
 )
 """In this package. Importing one registers its actions, and its stages."""
 

@@ -33,6 +33,38 @@ scenarios:
       - mend
       - expect_cycle
 
+  network-broker-upgraded:
+    about: The broker starts on a store that an older version wrote. The coordinator takes the bucket as it is.
+    <<: *networked
+    before:
+      - upgrade_broker
+    steps:
+      - expect_cycle: {lease: true}
+
+  network-broker-disk-full:
+    about: The broker's disk is full. The agents agree all the same, and the store works again once there is room.
+    <<: *networked
+    steps:
+      - fill_broker_disk
+      - expect_cycle: {lease: false}
+      - mend
+      - expect_cycle: {lease: true}
+      - expect: {plc: nothing}
+
+  network-cluster-node-lost:
+    about: A cluster of three loses the node that everybody uses, and then the one that they moved to. No cycle is missed.
+    <<: *networked
+    before:
+      - run_cluster
+    steps:
+      - stop_broker: 1
+      - expect_cycle: {lease: true}
+      - mend
+      - expect_cycle
+      - stop_broker: 2
+      - expect_cycle
+      - expect: {plc: nothing}
+
   network-slow-building:
     about: One building answers too late. It becomes a fixed demand and holds its plan; the rest agree in time.
     <<: *networked

@@ -42,6 +42,11 @@ def decode(data: bytes, origin: Path | str) -> str:
 
 def read_text(path: Path, limit_bytes: int) -> str:
     """Read and decode a file, or refuse it if it is larger than the limit."""
+    return decode(read_bytes(path, limit_bytes), path)
+
+
+def read_bytes(path: Path, limit_bytes: int) -> bytes:
+    """Read a file, or refuse it if it is larger than the limit."""
     try:
         with path.open("rb") as file:
             too_large = os.fstat(file.fileno()).st_size > limit_bytes
@@ -50,7 +55,7 @@ def read_text(path: Path, limit_bytes: int) -> str:
         raise InputError(f"cannot be read: {error.strerror}", file=path) from None
     if too_large or len(data) > limit_bytes:
         raise InputError(f"is larger than the limit of {limit_bytes / 2**20:g} MiB", file=path)
-    return decode(data, path)
+    return data
 
 
 def secret_path(path: Path) -> Path:

@@ -27,7 +27,7 @@ _FINEST_DEFAULT_MINUTES = 15
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="a history of demand and ambient temperature")
     parser.add_argument(
-        "--demand", required=True, metavar="COL", help="the column of heat demand, as a power"
+        "--demand", required=True, metavar="COL", help="the column of heat demand, as a power or an energy"
     )
     parser.add_argument("--ambient", required=True, metavar="COL", help="the column of ambient temperature")
     parser.add_argument(

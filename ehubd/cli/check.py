@@ -2,9 +2,12 @@
 
 import argparse
 import asyncio
+import sys
 from dataclasses import asdict
+from datetime import datetime
 from math import isfinite
 
+from ehubd.cli.check_weeks import print_timetables, timetables
 from ehubd.cli.common import add_json, add_site, print_json, print_table
 from ehubd.config.channels import outputs, require_distinct_nodes, require_points, sensors
 from ehubd.config.site import Site, load_site, site_path
@@ -29,7 +32,9 @@ def run(args: argparse.Namespace) -> int:
     (require_points if args.connect else require_distinct_nodes)(site, site_path(args.site))
     if site.opcua:
         check_security(site.opcua)
-    Forecaster(site).check()
+    for note in Forecaster(site).check():
+        print(f"note: {note}", file=sys.stderr)
+    weeks = timetables(site, datetime.now(site.zone_info).date())
     counts = {
         "hubs": len(site.hubs),
         "buildings": len(site.buildings),
@@ -41,10 +46,12 @@ def run(args: argparse.Namespace) -> int:
     failed = sum(bool(finding.problem) for finding in found.findings)
     if args.json:
         points = [asdict(f) | {"value": f.value if isfinite(f.value or 0) else None} for f in found.findings]
-        print_json({"site": site.name, "mode": site.mode, "ok": not failed, **counts, "points": points})
+        more = {"points": points, "timetables": [asdict(table) for table in weeks]}
+        print_json({"site": site.name, "mode": site.mode, "ok": not failed, **counts, **more})
     else:
         contents = ", ".join(f"{count} {what[:-1] if count == 1 else what}" for what, count in counts.items())
         print(f"{site.name} is valid, in {site.mode} mode: {contents}.")
+        print_timetables(weeks)
         if args.connect:
             _print_survey(site, found, failed)
     return int(failed > 0)

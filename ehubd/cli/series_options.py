@@ -27,26 +27,44 @@ def add_series_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="how long a value holds, for logs written on change",
     )
+    group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
+    group.add_argument(
+        "--where",
+        action="append",
+        default=[],
+        metavar="COL=VALUE",
+        help="read only such rows; may be repeated",
+    )
+    group.add_argument("--energy", choices=["counter", "interval"], help="what a column in kWh holds")
+    group.add_argument(
+        "--spikes", choices=["drop", "keep"], help="what to do with lone extremes (default: drop)"
+    )
 
 
 def series_options(args: argparse.Namespace) -> SeriesOptions:
     """Collect and check the flags."""
-    units = {}
-    for setting in args.unit:
-        column, _, unit = setting.rpartition("=")
-        if not column or not unit:
-            raise InputError(f"--unit {setting}: write COLUMN=UNIT, such as heat=W")
-        units[column] = unit
-    keys = SeriesOptions.model_fields.keys() - {"units"}
+    units = _pairs("--unit", args.unit, "COLUMN=UNIT, such as heat=W")
+    where = _pairs("--where", args.where, "COLUMN=VALUE, such as station=BAS")
+    keys = SeriesOptions.model_fields.keys() - {"units", "where"}
     try:
-        return SeriesOptions(units=units, **{key: getattr(args, key) for key in keys})
+        return SeriesOptions(units=units, where=where, **{key: getattr(args, key) for key in keys})
     except ValidationError as error:
         first = error.errors()[0]
         flag = str(first["loc"][0]).replace("_", "-")
         raise InputError(f"--{flag}: {first['msg'].removeprefix('Value error, ')}") from None
 
 
+def _pairs(flag: str, settings: list[str], form: str) -> dict[str, str]:
+    pairs = {}
+    for setting in settings:
+        column, _, value = setting.rpartition("=")
+        if not column or not value:
+            raise InputError(f"{flag} {setting}: write {form}")
+        pairs[column] = value
+    return pairs
+
+
 def print_notes(series: Series) -> None:
-    """Tell the user what the reader assumed, merged or found missing."""
-    for note in series.notes:
+    """Tell the user what the reader took, assumed, merged or found missing."""
+    for note in series.remarks:
         print(f"note: {note}", file=sys.stderr)

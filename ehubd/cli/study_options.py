@@ -24,6 +24,7 @@ from ehubd.cli.series_options import add_series_arguments, series_options
 from ehubd.config.planning import Objective, Strategy
 from ehubd.config.site import Site, load_site, site_path
 from ehubd.errors import InputError
+from ehubd.forecast.prices import noted_prices_per_kwh
 from ehubd.study.comparison import compare
 from ehubd.study.loop import Run
 from ehubd.study.report import planning_figures, result_rows, study_report
@@ -47,6 +48,8 @@ def add_study_arguments(parser: argparse.ArgumentParser) -> None:
     add("--days", type=positive(366), default=2, metavar="D", help="how long to simulate (default: 2)")
     add("--objective", choices=get_args(Objective), help="what plans minimise (default: the site's)")
     add("--weather", type=Path, metavar="FILE", help="measured weather (default: generated from the seed)")
+    add("--ambient", metavar="COL", help="its outdoor temperature (default: the column named like one)")
+    add("--irradiance", metavar="COL", help="its global irradiance (default: the column named like one)")
     add(
         "--start",
         type=date_within(PLANT_YEARS),
@@ -85,11 +88,11 @@ def _scenario(args: argparse.Namespace, site: Site) -> tuple[Scenario, list[str]
     scenario = Scenario(args.days, start, args.plant, args.seed, time_limit_seconds=args.time_limit)
     length, notes = scenario.steps(site) * site.control.step, list[str]()
     if args.weather:
-        series = read_weather(args.weather, series_options(args))
+        series = read_weather(args.weather, series_options(args), args.ambient, args.irradiance)
         scenario = replace(scenario, start=start or series.start)
         start = scenario.first_step(site)
         scenario = replace(scenario, weather=weather_between(series, start, start + length, args.weather))
-        notes += series.notes
+        notes += series.remarks
         if "irradiance_w_m2" not in series.values:
             notes.append("the weather file has no irradiance, so the sun never shines")
         if start + length + (site.control.horizon_steps - 1) * site.control.step > series.end:
@@ -98,7 +101,9 @@ def _scenario(args: argparse.Namespace, site: Site) -> tuple[Scenario, list[str]
         notes.append("no hub sets demand.typical_kw, so there is no uncontrolled demand")
     if "tariff" not in site.model_fields_set:
         notes.append("the site has no tariff, so every kilowatt-hour costs 1")
-    return replace(scenario, price_per_kwh=scenario.prices(site)), notes
+    count = scenario.steps(site) + site.control.horizon_steps
+    prices, price_notes = noted_prices_per_kwh(site, scenario.first_step(site), count)
+    return replace(scenario, price_per_kwh=prices), [*notes, *price_notes]
 
 
 def _require_new_report(args: argparse.Namespace) -> None:

@@ -5,14 +5,16 @@ from datetime import datetime
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
+import jmespath
 from pydantic import AfterValidator, Field, model_validator
 
 from ehubd.config.opcua import is_loopback
-from ehubd.config.schema import Invalid, LocalPath, Name, Named, Number, Positive, Section
+from ehubd.config.schema import Invalid, LocalPath, Name, Named, NonNegative, Number, Positive, Section
 from ehubd.config.series import SeriesOptions
 from ehubd.config.windows import Window
 
 _WRITTEN_SECRET = re.compile(r"[?&]\w*(key|token|secret|password)=(?!\{api_key\}(&|$))", re.IGNORECASE)
+PLACEHOLDER = re.compile(r"\{(start|end)(?::(iso|date|unix|unix_ms))?\}")
 
 
 def _url(url: str) -> str:
@@ -37,7 +39,7 @@ def _require_encryption(url: str | None) -> None:
 
 
 class WeatherFile(SeriesOptions):
-    """A CSV file that something else keeps up to date."""
+    """A data file that something else keeps up to date."""
 
     type: Literal["file"]
     path: LocalPath
@@ -84,32 +86,73 @@ WeatherSource = Annotated[WeatherFile | OpenMeteo | MeteoSwiss, Field(discrimina
 
 
 class DemandFile(SeriesOptions):
-    """A CSV file with one hub's uncontrolled demand."""
+    """A data file with one hub's uncontrolled demand."""
 
     path: LocalPath
     column: Name = "demand_kw"
 
 
+def _json_path(path: str) -> str:
+    try:
+        jmespath.compile(path)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"is no JMESPath expression: {str(error).splitlines()[0][:100]}") from None
+    return path
+
+
+JsonPath = Annotated[Name, AfterValidator(_json_path)]
+
+
+class JsonPaths(Section):
+    """Where a JSON document has its prices. Without `rows`, `time` and `price` lead to two lists."""
+
+    rows: JsonPath | None = None
+    """A list of records, from each of which the other paths start."""
+    time: JsonPath
+    price: JsonPath
+    """In a record, a list of numbers is added up."""
+    unit: Name | None = None
+    """A unit such as CHF/kWh, or the path to one."""
+
+
+class Fee(Window):
+    """An amount that is added to the dynamic price in a period."""
+
+    per_kwh: Number
+
+
 class DynamicPrices(SeriesOptions):
-    """Prices from a file or a URL."""
+    """Prices from a file or a URL, billed as (price × exchange_rate × factor + fees) × (1 + VAT)."""
 
     path: LocalPath | None = None
     url: Url | None = None
-    """May hold {api_key}, and {start} and {end}, which become YYYYMMDDhhmm in UTC."""
+    """May hold {api_key}, and {start} and {end}: YYYYMMDDhhmm in UTC, or a form such as {start:iso}."""
     api_key_file: LocalPath | None = None
     column: Name | None = None
     surcharge_per_kwh: Number = 0
     """Grid fees and levies, added to every price."""
     refresh_minutes: RefreshMinutes = 60
     timeout_seconds: TimeoutSeconds = 20
+    paths: JsonPaths | None = Field(None, alias="json")
+    exchange_rate: Positive | None = None
+    """What one unit of the source's currency costs in the tariff's."""
+    factor: Number = 1
+    fees: tuple[Fee, ...] = ()
+    """Every fee that holds at a time is added."""
+    vat_percent: Annotated[NonNegative, Field(le=100)] = 0
+
+    def fees_at(self, local: datetime) -> float:
+        """Return all that is added to a price at a local time, before VAT."""
+        return self.surcharge_per_kwh + sum(fee.per_kwh for fee in self.fees if fee.contains(local))
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if (self.path is None) == (self.url is None):
             raise Invalid("give either path or url", "url" if self.url else "path")
         for name in re.findall(r"\{([^{}]*)\}", self.url or ""):
-            if name not in ("api_key", "start", "end"):
-                raise Invalid(f"{{{name[:30]}}} is none of {{api_key}}, {{start}} and {{end}}", "url")
+            if name != "api_key" and not PLACEHOLDER.fullmatch(f"{{{name}}}"):
+                known = "{api_key}, {start} and {end}, the last two also with :iso, :date, :unix or :unix_ms"
+                raise Invalid(f"{{{name[:30]}}} is none of {known}", "url")
         if ("{api_key}" in (self.url or "")) != (self.api_key_file is not None):
             raise Invalid("goes together with {api_key} in the url", "api_key_file")
         _require_encryption(self.url if self.api_key_file else None)

@@ -37,6 +37,13 @@ class SeriesOptions(Section):
     decimal: Literal["point", "comma"] | None = None
     max_gap_minutes: Positive | None = None
     """Longest time for which a value holds; by default it follows from the spacing of the rows."""
+    sheet: str | None = None
+    """Of a workbook."""
+    where: Named[str] = Field(default_factory=dict)
+    """Only the rows whose cells, by column name, equal these are read."""
+    energy: Literal["counter", "interval"] | None = None
+    """Whether amounts of energy are a counter's readings, or each the amount of its row's interval."""
+    spikes: Literal["drop", "keep"] | None = None
 
     @field_validator("timezone")
     @classmethod

@@ -1,15 +1,18 @@
-"""Weekly periods in local time, for tariffs and comfort schedules."""
+"""Weekly periods in local time, on all dates or on some, for tariffs and comfort schedules."""
 
 import re
-from datetime import datetime
+from datetime import date, datetime, timedelta
+from functools import lru_cache
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
+from ehubd.config.dates import date_range
 from ehubd.config.schema import Invalid, Section
 
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _DAY_MINUTES = 24 * 60
+MAX_DATES = 400
 
 
 def _minute_of_day(value: Any) -> int:
@@ -36,6 +39,17 @@ def _weekdays(value: Any) -> frozenset[int]:
     return frozenset(days)
 
 
+def _dates(value: Any) -> tuple[str, ...]:
+    items = value if isinstance(value, list | tuple) else [value]
+    texts = tuple(text.strip() for item in items for text in str(item).split(","))
+    if len(texts) > MAX_DATES:
+        raise ValueError(f"has more than the limit of {MAX_DATES} dates or ranges")
+    for text in texts:
+        date_range(text)
+    return texts
+
+
+_Dates = Annotated[tuple[str, ...], BeforeValidator(_dates)]
 _Minute = Annotated[
     int,
     BeforeValidator(_minute_of_day),
@@ -54,6 +68,9 @@ class Window(Section):
     days: _Weekdays = frozenset(range(7))
     start_minute: _Minute = Field(0, alias="from")
     end_minute: _Minute = Field(_DAY_MINUTES, alias="to")
+    dates: _Dates = ()
+    """The days or seasons to which the period is confined. Without any it holds all year."""
+    except_dates: _Dates = ()
 
     @model_validator(mode="after")
     def _has_length(self) -> Self:
@@ -63,9 +80,21 @@ class Window(Section):
 
     def contains(self, local: datetime) -> bool:
         """Say whether a local time falls in the period."""
-        minute, day = local.hour * 60 + local.minute, local.weekday()
+        minute, day = local.hour * 60 + local.minute, local.date()
         if self.start_minute < self.end_minute:
-            return day in self.days and self.start_minute <= minute < self.end_minute
+            return self.start_minute <= minute < self.end_minute and self._starts_on(day)
         if minute >= self.start_minute:
-            return day in self.days
-        return minute < self.end_minute and (day - 1) % 7 in self.days
+            return self._starts_on(day)
+        return minute < self.end_minute and self._starts_on(day - timedelta(1))
+
+    def _starts_on(self, day: date) -> bool:
+        if day.weekday() not in self.days:
+            return False
+        if self.dates and not _among(day, self.dates):
+            return False
+        return not (self.except_dates and _among(day, self.except_dates))
+
+
+@lru_cache(maxsize=4096)
+def _among(day: date, dates: tuple[str, ...]) -> bool:
+    return any(date_range(text).contains(day) for text in dates)

@@ -11,8 +11,7 @@ import numpy as np
 from ehubd.config.forecast import DemandFile
 from ehubd.config.schema import MAX_MAGNITUDE
 from ehubd.config.site import Site
-from ehubd.files import read_text
-from ehubd.forecast.demand_model import DemandModel
+from ehubd.forecast.demand_model import DemandModel, without_faults
 from ehubd.forecast.features import LOOKBACK_DAYS, Conditions
 from ehubd.forecast.feeds import MAX_FILE_BYTES, FileFeed, coverage_gap
 from ehubd.forecast.grid import Grid, Steps, filled
@@ -20,7 +19,7 @@ from ehubd.forecast.history import History
 from ehubd.forecast.store import Store, fingerprint, from_list, to_list
 from ehubd.forecast.weather import Weather
 from ehubd.model.status import ForecastStatus
-from ehubd.timeseries import AMBIENT, Column, Series, parse_series
+from ehubd.timeseries import AMBIENT, Column, Export, Series
 from ehubd.timeseries.series import Floats
 
 DEMAND = "demand_kw"
@@ -43,6 +42,7 @@ class Demands:
             name: DemandModel.untrained(hub.demand.typical_kw, steps, site.control.horizon_steps)
             for name, hub in site.hubs.items()
         }
+        self._typical_kw = {name: hub.demand.typical_kw for name, hub in site.hubs.items()}
         self._stores = {name: Store(cache_dir, f"demand-{fingerprint(name)}") for name in site.hubs}
         self._unrestored = set(site.hubs)
 
@@ -68,6 +68,7 @@ class Demands:
         conditions = Conditions(self._steps, slot - count, self._weather.past(AMBIENT.name, slot, count))
         for hub in sorted(due, key=lambda hub: self._models[hub].trained_at):
             demand_kw = self._history.before((DEMAND, hub), slot, count)
+            demand_kw = without_faults(demand_kw, self._typical_kw[hub])
             if np.isfinite(demand_kw).any():
                 self._models[hub] = self._models[hub].trained(conditions, demand_kw)
                 self._stores[hub].save(partial(self._document, hub, conditions, demand_kw))
@@ -82,12 +83,13 @@ class Demands:
         result, statuses = {}, {}
         for hub in self._stores:
             model, past_kw = self._models[hub], self._history.before((DEMAND, hub), first, back)
+            past_kw, problem = self._believed(hub, past_kw)
             if model.hours or np.isfinite(past_kw).any():
                 values = model.predict(conditions, np.append(past_kw, [np.nan] * count), np.array([back]))[0]
                 source = "learned" if model.hours else "persistence"
             else:
                 values, source = model.scale_kw * conditions.heating[back:], "typical"
-            statuses[hub] = ForecastStatus(source=source, problem=self._stores[hub].problem)
+            statuses[hub] = ForecastStatus(source=source, problem=self._stores[hub].problem or problem)
             if feed := self.feeds.get(hub):
                 given = feed.usable(start).window(DEMAND, first, count)
                 gap, stale = coverage_gap(given, "demand")
@@ -95,6 +97,14 @@ class Demands:
                 values = filled(given, values)
             result[hub] = np.clip(values, 0, MAX_MAGNITUDE)
         return result, _joined(statuses)
+
+    def _believed(self, hub: str, past_kw: Floats) -> tuple[Floats, str]:
+        """Leave out a meter's codes and spikes, and name the last one if it came within a day."""
+        believed_kw = without_faults(past_kw, max(self._typical_kw[hub], self._models[hub].scale_kw))
+        day = slice(-self._steps.per_day, None)
+        if not len(faults_kw := past_kw[day][np.isfinite(past_kw[day]) & np.isnan(believed_kw[day])]):
+            return believed_kw, ""
+        return believed_kw, f"the meter's {faults_kw[-1]:g} kW is not believable, and was left out"
 
     def _document(self, hub: str, conditions: Conditions, demand_kw: Floats) -> dict[str, Any]:
         start = int(np.isfinite(demand_kw).argmax())
@@ -138,6 +148,5 @@ def _joined(statuses: dict[str, ForecastStatus]) -> ForecastStatus:
 
 
 def _read_file(settings: DemandFile, steps: Steps) -> Grid:
-    text, column = read_text(settings.path, MAX_FILE_BYTES), Column(settings.column, "power")
-    grid = Grid.of(parse_series(text, str(settings.path), [column], settings, strict=True), steps)
-    return Grid(grid.first, {DEMAND: grid.values[column.name]})
+    column = Column(DEMAND, "power", header=settings.column)
+    return Grid.of(Export.at(settings.path, MAX_FILE_BYTES).series([column], settings, strict=True), steps)

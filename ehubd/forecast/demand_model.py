@@ -21,6 +21,7 @@ from ehubd.forecast.features import (
 from ehubd.forecast.grid import Slots, Steps
 from ehubd.forecast.neural_net import NeuralNet
 from ehubd.forecast.store import from_list
+from ehubd.timeseries.plausible import error_codes
 from ehubd.timeseries.series import Floats
 
 _HISTORY_DAYS = 400
@@ -171,6 +172,20 @@ class DemandModel:
             changes.append(np.linalg.solve(gram, left @ regressors))
         between = [np.interp(np.arange(horizon), leads, column) for column in np.transpose(changes)]
         return usual + np.transpose(between)
+
+
+def without_faults(demand_kw: Floats, expected_kw: float) -> Floats:
+    """Drop a meter's error codes, and lone readings far above both the others and what is expected.
+
+    Demand that stays at a new level is believed from its third step on.
+    """
+    demand_kw = np.where(error_codes(demand_kw, usual=expected_kw or None), np.nan, demand_kw)
+    sizes_kw = np.sort(np.abs(demand_kw[np.abs(demand_kw) > 0]))
+    if len(sizes_kw) >= 6:
+        limit_kw = 3 * max(sizes_kw[-3 - len(sizes_kw) // 500], expected_kw)
+    else:
+        limit_kw = 100 * max([expected_kw, *sizes_kw[:1][: len(sizes_kw) - 1]]) or np.inf
+    return np.where(np.abs(demand_kw) > limit_kw, np.nan, demand_kw)
 
 
 def _without_spikes(demand_kw: Floats) -> Floats:

@@ -1,7 +1,9 @@
 """HTTP requests with limits on time and size, whose messages never show an API key."""
 
+import html
 import http.client
 import json
+import re
 import threading
 import time
 import urllib.error
@@ -16,14 +18,29 @@ from ehubd.errors import InputError
 from ehubd.files import read_secret
 
 _ERROR_BYTES = 4096
+_REASON_KEYS = ("reason", "description", "detail", "message", "msg", "error", "errors", "title")
 
 
-class HttpError(InputError):
+class FetchError(InputError):
+    """A failed fetch that says when another try is worth while. Any other fault is taken to last."""
+
+    def __init__(self, cause: str, origin: str, *, passing: bool, wait_seconds: float = 0) -> None:
+        super().__init__(cause, file=origin)
+        self.passing, self.wait_seconds = passing, wait_seconds
+
+
+class HttpError(FetchError):
     """A reply with a status other than success."""
 
-    def __init__(self, status: int, body: bytes, origin: str) -> None:
-        super().__init__(f"answered with HTTP status {status}{_reason(body)}", file=origin)
+    def __init__(self, status: int, body: bytes, origin: str, retry_after: str = "") -> None:
+        cause = ": ".join(filter(None, (f"answered with HTTP status {status}", reason_in(body))))
+        wait_seconds = int(retry_after) if re.fullmatch("[0-9]{1,9}", retry_after) else 0
+        super().__init__(cause, origin, passing=status >= 500 or status == 408, wait_seconds=wait_seconds)
         self.status = status
+
+
+class _Refused(ValueError):
+    """A reply that would be just as unfit at the next try."""
 
 
 def origin_of(url: str) -> str:
@@ -66,7 +83,7 @@ class Session:
                 cause = f"gave no complete answer within {self._timeout:g} s"
             else:
                 cause = f"cannot be fetched: {self._hidden(str(reason).encode()).decode()[:200].strip()}"
-            raise InputError(cause, file=origin_of(url)) from None
+            raise FetchError(cause, origin_of(url), passing=not isinstance(error, _Refused)) from None
 
     def _seconds_left(self) -> float:
         if (left := self._deadline - time.monotonic()) <= 0:
@@ -86,7 +103,8 @@ class Session:
                 return self._hidden(self._read(reply, limit_bytes))
         except urllib.error.HTTPError as error:
             with error:
-                raise HttpError(error.code, self._hidden(error.read(_ERROR_BYTES)), origin_of(url)) from None
+                body, retry_after = self._hidden(error.read(2 * _ERROR_BYTES)), error.headers["Retry-After"]
+            raise HttpError(error.code, body, origin_of(url), retry_after or "") from None
 
     def _read(self, reply: http.client.HTTPResponse, limit_bytes: int) -> bytes:
         parts: list[bytes] = []
@@ -99,7 +117,7 @@ class Session:
                 return b"".join(parts)
             parts.append(part)
             size += len(part)
-        raise ValueError(f"the reply is larger than the limit of {limit_bytes / 2**20:g} MiB")
+        raise _Refused(f"the reply is larger than the limit of {limit_bytes / 2**20:g} MiB")
 
     def _hidden(self, text: bytes) -> bytes:
         """Blank the key in whatever a server says, since some repeat the request."""
@@ -116,16 +134,26 @@ class _Redirects(urllib.request.HTTPRedirectHandler):
     ) -> urllib.request.Request | None:
         fp.close()
         if sum(getattr(req, "redirect_dict", {}).values()) >= self.max_repeats:
-            raise ValueError("it redirects too often")
+            raise _Refused("it redirects too often")
         if urlsplit(newurl).scheme not in ("https", req.type):
-            raise ValueError("it redirects to an address that is not https")
+            raise _Refused("it redirects to an address that is not https")
         return super().redirect_request(req, fp, code, msg, headers, newurl)
 
 
-def _reason(body: bytes) -> str:
-    """Find the explanation in an error reply of Open-Meteo or of a STAC server."""
+def reason_in(body: bytes) -> str:
+    """Find a provider's explanation: in JSON, in ENTSO-E's XML, in a page's title, or as plain text."""
+    text = body[:_ERROR_BYTES].decode(errors="replace").strip()
     try:
-        document = json.loads(body)
-        return f": {' '.join(str(document.get('reason') or document['description']).split())[:200]}"
-    except (ValueError, LookupError, AttributeError, RecursionError):
-        return ""
+        reason = _in_json(json.loads(text))
+    except (ValueError, RecursionError):
+        marked = re.search(r"<(?:\w+:)?text>([^<]*)|<title>([^<]*)", text)
+        reason = html.unescape(marked[marked.lastindex or 0]) if marked else text * (text[:1] not in "<{[")
+    return " ".join("".join(mark if mark.isprintable() else " " for mark in reason).split())[:300]
+
+
+def _in_json(value: Any) -> str:
+    if isinstance(value, list):
+        return _in_json(value[0]) if value else ""
+    if isinstance(value, dict):
+        return next(filter(None, (_in_json(value.get(key)) for key in _REASON_KEYS)), "")
+    return value if isinstance(value, str) else ""

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ehubd.errors import InputError
+from ehubd.forecast.download import FetchError
 from ehubd.forecast.grid import NOTHING, Grid, Steps, filled
 from ehubd.forecast.store import Store, from_list, to_list
 from ehubd.model.status import ForecastStatus
@@ -19,6 +20,9 @@ from ehubd.timeseries.series import Floats
 
 MAX_FILE_BYTES = 128 * 2**20
 RETRY_SECONDS = 600
+QUICK_RETRIES = 12
+LONGEST_BACKOFF_SECONDS = 6 * 3600
+LONGEST_WAIT_SECONDS = 24 * 3600
 FILE_GRACE_SECONDS = 3600
 """How long a file may be missing or broken, as while it is rewritten, before its forecast is dropped."""
 _KEPT_DAYS = 16
@@ -49,8 +53,8 @@ class Feed(ABC):
         """Read the source if that is due. Its faults show in `status`."""
 
     @abstractmethod
-    def check(self) -> None:
-        """Raise InputError if a local file that the source needs cannot be read."""
+    def check(self) -> Sequence[str]:
+        """Say how a local file is read, or raise InputError if one that the source needs cannot be."""
 
     def usable(self, now: datetime) -> Grid:
         """Return the data, unless they are too old."""
@@ -96,9 +100,9 @@ class FileFeed(Feed):
         self._seen: tuple[int, ...] | None = None
         self._good_at = 0.0
 
-    def check(self) -> None:
+    def check(self) -> Sequence[str]:
         self._stat()
-        self._read()
+        return self._read().notes
 
     def refresh(self, now: datetime) -> None:
         try:
@@ -149,28 +153,47 @@ class WebFeed(Feed):
         self._service, self._steps, self._store = service, steps, store
         self._identity = f"{service.identity}/{steps.seconds}"
         self._asked_at: float | None = None
+        self._wait_seconds = 60 * service.refresh_minutes
+        self._passing_failures = self._lasting_failures = 0
 
-    def check(self) -> None:
+    def check(self) -> Sequence[str]:
         self._service.check()
+        return ()
 
     def restore(self) -> None:
         self._store.load(self._take_up)
 
     def refresh(self, now: datetime) -> None:
-        wait = 60 * self._service.refresh_minutes
-        wait = min(wait, RETRY_SECONDS) if self._problem else wait
         # Calls come once a step with some jitter, which must not put a fetch off by a whole step.
-        if self._asked_at is not None and 0 <= now.timestamp() - self._asked_at < 0.95 * wait:
+        if self._asked_at is not None and 0 <= now.timestamp() - self._asked_at < 0.95 * self._wait_seconds:
             return
         self._asked_at = now.timestamp()
         try:
             issue = self._service.fetch(now, self.issue)
             kept = Issue(self._merged(issue.grid, now), issue.time)
         except InputError as error:
-            self._problem = str(error)
+            self._wait_seconds = self._back_off(error)
+            later = self._wait_seconds > 60 * self._service.refresh_minutes
+            self._problem = str(error) + (
+                f" (next try after {self._wait_seconds / 3600:.2g} h)" if later else ""
+            )
             return
         self.issue, self._problem = kept, ""
+        self._wait_seconds = 60 * self._service.refresh_minutes
+        self._passing_failures = self._lasting_failures = 0
         self._store.save(lambda: self._document(kept))
+
+    def _back_off(self, error: InputError) -> float:
+        """Return the wait after a failure: short if a retry may mend it, and else twice as long each time."""
+        usual = 60 * self._service.refresh_minutes
+        if isinstance(error, FetchError) and error.passing:
+            self._passing_failures += 1
+            wait = min(usual, RETRY_SECONDS) if self._passing_failures <= QUICK_RETRIES else usual
+        else:
+            wait = max(usual, min(usual * 2 ** min(self._lasting_failures, 10), LONGEST_BACKOFF_SECONDS))
+            self._lasting_failures += 1
+        asked = error.wait_seconds if isinstance(error, FetchError) else 0
+        return float(max(wait, min(asked, LONGEST_WAIT_SECONDS)))
 
     def _problems(self) -> Sequence[str]:
         return self._problem, self._store.problem
@@ -185,7 +208,7 @@ class WebFeed(Feed):
             if self._max_age_hours:
                 earlier[past:] = np.nan
             values[name] = filled(fresh, earlier)
-        return Grid(first, values)
+        return Grid(first, values, new.notes)
 
     def _document(self, issue: Issue) -> dict[str, Any]:
         return {

@@ -63,10 +63,14 @@ class Forecaster:
         self._refreshing = threading.Lock()
         self._restored = False
 
-    def check(self) -> None:
-        """Raise InputError if a configured local file cannot be read. The network is not used."""
-        for feed in self._feeds:
-            feed.check()
+    def check(self) -> list[str]:
+        """Say how each local file is read, or raise InputError if one cannot be. The network is not used."""
+        return [note for feed in self._feeds for note in feed.check()]
+
+    @property
+    def notes(self) -> list[str]:
+        """How the sources were last read, and what in them was left out."""
+        return [note for feed in self._feeds if (issue := feed.issue) for note in issue.grid.notes]
 
     def observe(self, observation: Observation) -> None:
         """Record a cycle's readings as those of the step that is ending. Any order will do."""

@@ -65,11 +65,14 @@ class Grid:
 
     first: int
     values: Mapping[str, Floats]
+    notes: tuple[str, ...] = ()
+    """How the source was read."""
 
     @classmethod
     def of(cls, series: Series, steps: Steps) -> "Grid":
         first = steps.slot(series.start)
-        return cls(first, series.resample(timedelta(seconds=steps.seconds), steps.start(first)).values)
+        means = series.resample(timedelta(seconds=steps.seconds), steps.start(first)).values
+        return cls(first, means, tuple(series.remarks))
 
     def window(self, name: str, first: int, count: int) -> Floats:
         """Return a copy of `count` values from a slot on."""

@@ -12,12 +12,12 @@ import numpy as np
 
 from ehubd.config.forecast import MeteoSwiss, OpenMeteo, WeatherFile, WeatherSource
 from ehubd.errors import InputError
-from ehubd.files import read_secret, read_text
-from ehubd.forecast.download import HttpError, Session, origin_of, parse_json
-from ehubd.forecast.feeds import MAX_FILE_BYTES, Feed, FileFeed, Issue, Service, WebFeed
+from ehubd.files import read_secret
+from ehubd.forecast.download import FetchError, HttpError, Session, origin_of, parse_json
+from ehubd.forecast.feeds import LONGEST_WAIT_SECONDS, MAX_FILE_BYTES, Feed, FileFeed, Issue, Service, WebFeed
 from ehubd.forecast.grid import Grid, Steps, filled
 from ehubd.forecast.store import Store, fingerprint
-from ehubd.timeseries import AMBIENT, IRRADIANCE, Column, Series, bridge, parse_series
+from ehubd.timeseries import AMBIENT, IRRADIANCE, Column, Export, Series, bridge, parse_series
 from ehubd.timeseries.series import Floats
 
 MAX_JSON_BYTES = 8 * 2**20
@@ -63,18 +63,13 @@ def _on_grid(series: Series, steps: Steps) -> Grid:
         centres = (grid.first + 0.5 + np.arange(len(means[AMBIENT.name]))) * steps.seconds
         smooth = Series(series.times + spacing / 2, plausible).samples(AMBIENT.name, centres)
         means[AMBIENT.name] = filled(smooth, means[AMBIENT.name])
-    return Grid(grid.first, {name: bridge(v, int(_BRIDGED_HOURS / steps.hours)) for name, v in means.items()})
+    longest = int(_BRIDGED_HOURS / steps.hours)
+    return replace(grid, values={name: bridge(values, longest) for name, values in means.items()})
 
 
 def _read_file(settings: WeatherFile, steps: Steps) -> Grid:
-    columns = {
-        known.name: Column(header, known.quantity) if header else known
-        for known, header in ((AMBIENT, settings.ambient_column), (IRRADIANCE, settings.irradiance_column))
-    }
-    text = read_text(settings.path, MAX_FILE_BYTES)
-    series = parse_series(text, str(settings.path), list(columns.values()), settings, strict=True)
-    values = {name: series.values[c.name] for name, c in columns.items() if c.name in series.values}
-    return _on_grid(replace(series, values=values), steps)
+    columns = [AMBIENT.named(settings.ambient_column), IRRADIANCE.named(settings.irradiance_column)]
+    return _on_grid(Export.at(settings.path, MAX_FILE_BYTES).series(columns, settings, strict=True), steps)
 
 
 def _require_future(grid: Grid, now: datetime, steps: Steps, origin: str) -> Grid:
@@ -162,7 +157,7 @@ def _newest_run(session: Session, root: str, now: datetime) -> tuple[datetime, d
             continue
         if complete := [run for run, files in runs.items() if len(files) == len(_PARAMETERS)]:
             return max(complete), runs[max(complete)]
-    raise InputError("lists no run of today or yesterday with temperature and radiation", file=items)
+    raise FetchError("lists no run of today or yesterday with temperature and radiation", items, passing=True)
 
 
 def _runs(item: Any, url: str) -> dict[datetime, dict[str, str]]:
@@ -192,6 +187,6 @@ def _point_series(session: Session, url: str, column: Column, settings: MeteoSwi
         at = body.find(mark, at + 1)
     if len(rows) == 1:
         cause = f"has no point with point_id {settings.point_id} and point_type_id {settings.point_type_id}"
-        raise InputError(cause, file=origin_of(url))
+        raise FetchError(cause, origin_of(url), passing=False, wait_seconds=LONGEST_WAIT_SECONDS)
     text = "\n".join(row.decode("latin-1").rstrip() for row in rows)
     return parse_series(text, origin_of(url), [column], strict=True)

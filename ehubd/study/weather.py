@@ -47,9 +47,14 @@ class ForecastErrors:
         return np.array(ambient_c) + AMBIENT_ERROR_K * errors[:, 0], np.clip(clouded, 0, 1500)
 
 
-def read_weather(path: Path, options: SeriesOptions | None = None) -> Series:
-    """Read ambient temperature and, if the file has it, irradiance."""
-    return read_series(path, [AMBIENT, IRRADIANCE], options or SeriesOptions())
+def read_weather(
+    path: Path,
+    options: SeriesOptions | None = None,
+    ambient: str | None = None,
+    irradiance: str | None = None,
+) -> Series:
+    """Read ambient temperature and, if the file has it, irradiance. Their headers may be named."""
+    return read_series(path, [AMBIENT.named(ambient), IRRADIANCE.named(irradiance)], options)
 
 
 def weather_between(series: Series, start: datetime, end: datetime, path: Path) -> Weather:

@@ -1,117 +1,115 @@
-"""The columns that a caller asks for, how headers name them, and their units."""
+"""The columns that a caller asks for, and how headers name them."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
-from fnmatch import fnmatchcase
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Literal
 
-Quantity = Literal["temperature", "power", "irradiance", "price", "fraction"]
+from ehubd.timeseries.units import BRACKETS, Quantity, header_unit, plain, without_unit
 
 
 @dataclass(frozen=True)
 class Column:
-    """A column to read. `also` holds patterns of other headers that mean the same."""
+    """A column to read, and the name under which a series holds it."""
 
     name: str
     quantity: Quantity | None = None
     also: tuple[str, ...] = ()
+    """Patterns of other headers that mean the same, the surest first. The last is a mere likelihood."""
     optional: bool = False
+    never: str = ""
+    """A pattern of headers that mean something else, whatever `also` finds in them."""
+    header: str | None = None
+    """The header that the user chose, if it is not `name`."""
+    choice: str = ""
+    """How the user can choose the header."""
+    usual: tuple[float, float] | None = None
+    """The range of a believable median."""
+    or_valve: bool = False
+    """A power that may be given as a valve's position instead."""
+
+    def named(self, header: str | None) -> "Column":
+        """Return the column under the header that the user gave, if any."""
+        return replace(self, header=header, also=(), optional=False) if header else self
 
 
 AMBIENT = Column(
     "ambient_c",
     "temperature",
-    ("tre200[hs]0", "temperature_2m", "ambient*", "out*temp*", "temperature", "temp", "ta"),
+    (
+        r"^(tre200[hs]0|temperature 2m)$",
+        r"^(ta1tow[hs]0|t2m|tt tu|tt 10|temp air)$|dry ?bulb",
+        r"^ambient|(outdoor|outside|ambient|exterior|external) ?(air )?temp|temp\w* (outdoor|outside)|"
+        r"aussen(luft)? ?temp|temp\w* (aussen|ext[eé]r|estern)|buitentemp|ute(tem|temp)",
+        r"\b(outdoors?|outside|ambient|aussen|ext[eé]rieure?|oat|t ?out|t ?amb|t ?ext|t ?aussen)\b|"
+        r"^(out|oa) ?temp|^temp\w* out$|^out$",
+        r"\bair ?temp|lufttemp|^temp\w* (2 ?m|air)\b",
+        r"^(ch \d )?(temperature?|température|temperatura|temp|ta)$",
+    ),
+    never=r"outlet|inlet|supply|return|flow|indoor|inside|innen|room|raum|zone|water|soil|dew|wet|humid|"
+    r"feucht|\brh\b|set ?point|soll|apparent|feels|wind|pressure|damper|fan\b|light|lux|co2|"
+    r"\b(min|max|status|flag)\b",
+    choice="--ambient COL (in a site file: ambient_column)",
+    usual=(-60.0, 45.0),
 )
 IRRADIANCE = Column(
     "irradiance_w_m2",
     "irradiance",
-    ("gre000[hz]0", "shortwave_radiation", "irradiance*", "global*radiation*", "ghi"),
+    (
+        r"^(gre000[hz]0|shortwave radiation)$",
+        r"^irradiance|^global.*radiation|^ghi$",
+        r"irradia|radiation|strahlung|rayonnement|solar ?rad|\bghi\b|w m2",
+    ),
     optional=True,
+    never=r"diffus|dire[ck]t|\bd[nh]i\b|long ?wave|terrestrial|infrared|clear ?sky|reflect|\b(uv|net|flag)\b",
+    choice="--irradiance COL (in a site file: irradiance_column)",
 )
-PRICE = Column("price", "price", ("*price*", "*preis*", "*prix*", "tarif*"))
-
-
-@dataclass(frozen=True)
-class Unit:
-    """Value in the quantity's own unit = written value × scale + offset."""
-
-    quantity: Quantity | Literal["energy"]
-    scale: float = 1.0
-    offset: float = 0.0
-
-
-OWN_UNITS = {"temperature": "°C", "power": "kW", "irradiance": "W/m²", "price": "EUR/kWh", "fraction": "1"}
-OTHER_UNITS = {"temperature": "°F", "power": "W", "irradiance": "kW/m²", "price": "EUR/MWh", "fraction": "%"}
-
-_UNITS = {
-    **dict.fromkeys(("c", "°c", "degc", "celsius"), Unit("temperature")),
-    **dict.fromkeys(("f", "°f", "degf", "fahrenheit"), Unit("temperature", 5 / 9, -160 / 9)),
-    **dict.fromkeys(("k", "kelvin"), Unit("temperature", 1.0, -273.15)),
-    "w": Unit("power", 1e-3),
-    "kw": Unit("power"),
-    "mw": Unit("power", 1e3),
-    "btu/h": Unit("power", 0.29307107e-3),
-    "wh": Unit("energy", 1e-3),
-    "kwh": Unit("energy"),
-    "mwh": Unit("energy", 1e3),
-    **dict.fromkeys(("w/m2", "w/m^2"), Unit("irradiance")),
-    **dict.fromkeys(("kw/m2", "kw/m^2"), Unit("irradiance", 1e3)),
-    **dict.fromkeys(("%", "percent", "pct"), Unit("fraction", 0.01)),
-    "1": Unit("fraction"),
-}
-_PRICE = re.compile(r"(?:(ct|cents?|c|rp\.?|p|øre|öre)|[a-z]{3}|fr\.?|[€$£]|)/(kwh|mwh)")
-_BRACKETS = re.compile(r" ?[\[(]([^\[\]()]*)[\])]")
-_SUFFIX = re.compile(r"[ _]((?:[a-z€$£]+(?:/|_per_))?[km]wh|k?w[_/]m2|[km]?w|°?c|°f|deg[cf]|%|pct|percent)$")
-
-
-def plain(text: str) -> str:
-    """Reduce a name to what people mean by it: no case, no spare spaces."""
-    return " ".join(unicodedata.normalize("NFKC", text.replace("º", "°")).casefold().split())
-
-
-def find_unit(text: str) -> Unit | None:
-    """Look a unit up, as written in a header, a cell or an option."""
-    key = plain(text).replace(" per ", "/").replace(" ", "").strip("[]()")
-    if price := _PRICE.fullmatch(key):
-        return Unit("price", (0.01 if price[1] else 1.0) * (1e-3 if price[2] == "mwh" else 1.0))
-    return _UNITS.get(key)
-
-
-def header_unit(header: str, quantity: Quantity) -> Unit | None:
-    """Find the unit in a header such as `Heat [W]`, `Heat (kW)`, `heat_w` or `price_eur_mwh`."""
-    for text in reversed(_BRACKETS.findall(header)):
-        # A lone letter or digit in brackets may as well name a wing or a circuit.
-        if (unit := find_unit(text)) and (len(text) > 1 or unit.quantity == quantity) and text != "1":
-            return unit
-    if suffix := _SUFFIX.search(plain(header)):
-        text = suffix[1].replace("_per_", "/").replace("_", "/")
-        unit = find_unit(f"/{text}" if quantity == "price" and "/" not in text else text)
-        if unit and (len(text) > 1 or unit.quantity == quantity):
-            return unit
-    return None
+PRICE = Column(
+    "price",
+    "price",
+    (r"day ?ahead.*(price|preis|prix)", r"price|preis|prix|prezzo|precio|pris|^tarif", r"\w [km]wh\b"),
+    never=r"intraday|\b(area|zone|unit|currency|type|name)$",
+    choice="the key column",
+)
 
 
 @lru_cache(maxsize=1)
 def _spellings(headers: tuple[str, ...]) -> tuple[list[str], list[str], list[str]]:
     """Return the headers in plain form, then without brackets, then also without a unit at the end."""
     full = [plain(header) for header in headers]
-    bare = [_BRACKETS.sub("", header) for header in full]
-    return full, bare, [_SUFFIX.sub("", header) for header in bare]
+    return full, [BRACKETS.sub("", header) for header in full], [without_unit(header) for header in headers]
 
 
 def matches(column: Column, headers: Sequence[str]) -> list[int]:
     """Return the positions of the headers that fit the column best."""
-    if exact := [i for i, header in enumerate(headers) if header.strip() == column.name]:
+    name = column.header or column.name
+    if exact := [i for i, header in enumerate(headers) if header.strip() == name]:
         return exact
-    wanted, (full, bare, stems) = plain(column.name), _spellings(tuple(headers))
-    for names in (full, bare, stems):
+    wanted, spellings = plain(name), _spellings(tuple(headers))
+    for names in spellings:
         if found := [i for i, name in enumerate(names) if name == wanted]:
             return found
+    if not column.also:
+        return []
+    full, _, stems = ([" ".join(re.findall(r"[^\W_]+", name)) for name in names] for names in spellings)
+    possible = [i for i, name in enumerate(full) if not re.search(column.never, name)]
     for pattern in column.also:
-        if found := [i for i, name in enumerate(bare) if fnmatchcase(name, pattern.casefold())]:
-            return found
+        found = [i for i in possible if re.search(pattern, stems[i]) or re.search(pattern, full[i])]
+        suiting = [i for i in found if not _measures_another(column, headers[i])]
+        if pattern == column.also[-1]:
+            return [] if column.optional and len(suiting) > 1 else suiting
+        if found:
+            return suiting or found
     return []
+
+
+def is_guess(column: Column, header: str) -> bool:
+    """Tell whether a header fits only by the least sure of the column's patterns."""
+    return bool(column.also) and not matches(replace(column, also=(*column.also[:-1], "^$")), [header])
+
+
+def _measures_another(column: Column, header: str) -> bool:
+    if column.quantity is None:
+        return False
+    unit = header_unit(header, column.quantity)
+    return unit is not None and not unit.suits(column.quantity)

@@ -6,11 +6,12 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ehubd.timeseries.columns import Quantity, Unit, find_unit
+from ehubd.timeseries.currencies import may_be_same
 from ehubd.timeseries.problems import SeriesError, quote, settle
 from ehubd.timeseries.series import Floats
+from ehubd.timeseries.units import Quantity, Unit, find_unit
 
-_NUMBER = re.compile(r"([+-]?(?:[0-9]|[.,][0-9])[0-9.,' ]*(?:e[+-]?[0-9]+)?)\s*(.*)", re.DOTALL)
+_NUMBER = re.compile(r"([+-]?(?:[0-9]|[.,][0-9])[0-9.,' ]*(?:[eE][+-]?[0-9]+)?)\s*(.*)", re.DOTALL)
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _FORMS = {
     mark: re.compile(
@@ -18,9 +19,10 @@ _FORMS = {
     )
     for mark, group in (".,", ",.")
 }
-_CURRENCY = re.compile(r" ?[€$£] ?(?![ /\w]*wh)|^(?:chf|eur|fr\.) ?")
+_CURRENCY = re.compile(r" ?[€$£] ?(?![ /\w]*wh)|^(?:chf|eur|fr\.) ?| ?(?:chf|eur)$", re.IGNORECASE)
 """A bare currency, as a spreadsheet shows it. Unlike €/MWh it says nothing about the scale."""
 _MISSING = {"", "-", "--", "---", "na", "n/a", "n/e", "nan", "null", "none", "#n/a", "#nv"}
+_MISSING |= {"unavailable", "unknown"}
 _SWITCH = {
     **dict.fromkeys(("on", "true", "open", "active", "ein", "wahr", "auf"), 1.0),
     **dict.fromkeys(("off", "false", "closed", "inactive", "aus", "falsch", "zu"), 0.0),
@@ -44,18 +46,29 @@ def is_number(cell: str) -> bool:
     return parts is not None and (not parts[1] or find_unit(parts[1]) is not None)
 
 
+def is_switch(cell: str) -> bool:
+    """Tell whether a cell holds a word such as `on` or `closed`."""
+    return cell.strip().casefold() in _SWITCH
+
+
 class NumberColumn:
     """Parses one column, a block of rows at a time."""
 
     def __init__(
-        self, name: str, quantity: Quantity | None, mark: str | None, file_mark: str | None, separator: str
+        self,
+        name: str,
+        quantity: Quantity | None,
+        unit: Unit | None,
+        mark: str | None,
+        file_mark: str | None,
+        separator: str,
     ) -> None:
-        self._name, self._quantity = name, quantity
+        self._name, self.quantity = name, quantity
         self._mark, self._file_mark = mark, file_mark
         # Where semicolons separate cells, a point often separates thousands.
         self._doubts_points = separator == ";" and quantity in ("power", "irradiance", "price")
-        self.cell_unit: Unit | None = None
-        """The first unit written inside a cell. Cells with another are converted to it."""
+        self.unit = unit
+        """The header's unit, or else the first in a cell. Cells with another are converted to it."""
         self.unreadable = 0
         self.first_unreadable = (0, "")
 
@@ -77,14 +90,17 @@ class NumberColumn:
         word = cell.strip().casefold()
         if word in _MISSING:
             return np.nan
-        if word in _SWITCH and self._quantity in ("fraction", None):
-            return _SWITCH[word]
+        if word in _SWITCH and self.quantity in ("fraction", None):
+            return _SWITCH[word] / (self.unit.scale if self.unit else 1.0)
         parts = _split(cell)
         unit = find_unit(parts[1]) if parts and parts[1] else None
         if parts and (unit or not parts[1]) and (value := self._number(parts[0], row)) is not None:
             if unit is None:
                 return value
-            first = self.cell_unit = self.cell_unit or unit
+            first = self.unit = self.unit or unit
+            if not may_be_same(unit.currency, first.currency):
+                cause = f"column {self._name!r} mixes prices in {first.currency} and in {unit.currency}"
+                raise SeriesError(cause, row)
             if unit.quantity == first.quantity:
                 return (
                     value
@@ -119,9 +135,9 @@ def _split(cell: str) -> tuple[str, str] | None:
         return None
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell.replace("º", "°")).replace("−", "-").replace("\u2019", "'")
-    cell = cell.strip().lstrip("'").lower()
+    cell = cell.strip().lstrip("'")
     cell = _CURRENCY.sub("", cell)
     if cell.endswith("-") or (cell.startswith("(") and cell.endswith(")")):  # negative, as accounts write it
         cell = "-" + cell.strip("()-")
     match = _NUMBER.fullmatch(cell)
-    return (match[1].strip(), match[2]) if match else None
+    return (match[1].strip().lower(), match[2]) if match else None

@@ -1,8 +1,8 @@
 """Values over time, their gaps, and their means on a regular grid."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 
@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehubd.errors import InputError
+from ehubd.timeseries.units import Unit
 
 Floats = NDArray[np.float64]
 
 MAX_GRID_STEPS = 20_000_000
 _HOUR = 3600.0
+_LONGEST_HOLD = 7 * 24 * _HOUR
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,16 +34,27 @@ class Series:
     max_gap_seconds: float | None = None
     assumed_units: frozenset[str] = frozenset()
     """The columns whose unit nothing stated."""
+    units: Mapping[str, Unit] = field(default_factory=dict)
+    """The unit that each column was written in."""
+    reading: str = ""
+    """One line on the columns, units, zone and stamp convention that were taken."""
+    step_seconds: float | None = None
+    """The typical spacing, where columns have stamps of their own and the rows do not show it."""
+
+    @property
+    def remarks(self) -> list[str]:
+        """All that the user should be told about how the series was read."""
+        return [self.reading, *self.notes] if self.reading else list(self.notes)
 
     @cached_property
     def step(self) -> timedelta:
         """The typical spacing of the rows."""
-        return timedelta(seconds=_typical(np.diff(self.stamps)))
+        return timedelta(seconds=self.step_seconds or _typical(np.diff(self.stamps)))
 
     @cached_property
     def times(self) -> Floats:
         """The start of each row's interval, in POSIX seconds."""
-        return self._intervals(self.stamps)[0] if self.at_end else self.stamps
+        return self.intervals(self.stamps)[0] if self.at_end else self.stamps
 
     @property
     def start(self) -> datetime:
@@ -105,14 +118,17 @@ class Series:
         seconds = step.total_seconds()
         means = {name: self.means(name, start, step, count) for name in self.values}
         stamps = start.timestamp() + seconds * np.arange(count, dtype=np.float64)
-        return Series(stamps, means, False, self.notes, 1.5 * seconds, self.assumed_units)
+        return replace(
+            self, stamps=stamps, values=means, at_end=False, max_gap_seconds=1.5 * seconds, step_seconds=None
+        )
 
     def _held(self, name: str) -> tuple[Floats, Floats, Floats]:
         """Return the start, end and value of each interval in which a column is known."""
         known = np.isfinite(self.values[name])
-        return *self._intervals(self.stamps[known]), self.values[name][known]
+        return *self.intervals(self.stamps[known]), self.values[name][known]
 
-    def _intervals(self, stamps: Floats) -> tuple[Floats, Floats]:
+    def intervals(self, stamps: Floats) -> tuple[Floats, Floats]:
+        """Return the start and the end of the interval that each of these stamps describes."""
         if not len(stamps):
             return stamps, stamps
         lengths = np.diff(stamps)
@@ -139,6 +155,35 @@ class Series:
         run = np.cumsum(np.append(0, np.abs(np.diff(lengths)) > 0.1 * lengths[1:]))
         slower = (np.bincount(run)[run] >= 4) & (lengths <= 1.1 * _HOUR)
         return np.asarray((multiples > 1.5) & ~slower)
+
+
+def joined(parts: Sequence[Series]) -> Series:
+    """Put series with stamps of their own into one, with NaN where a column has no row."""
+    if len(parts) == 1:
+        return parts[0]
+    stamps, values = np.unique(np.concatenate([part.stamps for part in parts])), {}
+    for part in parts:
+        for name, column in part.values.items():
+            values[name] = np.full(len(stamps), np.nan)
+            values[name][np.searchsorted(stamps, part.stamps)] = column
+    return Series(
+        stamps,
+        values,
+        parts[0].at_end,
+        assumed_units=frozenset().union(*(part.assumed_units for part in parts)),
+        units={name: unit for part in parts for name, unit in part.units.items()},
+        step_seconds=min(part.step.total_seconds() for part in parts),
+    )
+
+
+def held_until(series: Series, end: float, seconds: float) -> Series:
+    """Repeat each row of a log that is written on change, every `seconds` and for up to a week."""
+    lengths = np.minimum(np.diff(series.stamps, append=end + seconds), _LONGEST_HOLD)
+    counts = np.maximum(np.round(lengths / seconds), 1).astype(int)
+    rows = np.repeat(np.arange(len(counts)), counts)
+    repeats = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+    values = {name: column[rows] for name, column in series.values.items()}
+    return replace(series, stamps=series.stamps[rows] + repeats * seconds, values=values)
 
 
 def bridge(values: Floats, longest: int) -> Floats:

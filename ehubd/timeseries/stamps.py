@@ -19,8 +19,8 @@ _Integers = NDArray[np.int64]
 _CLOCK = r"(?P<H>00?)[:.](?P<M>00)(?:[:.](?P<S>00)(?:[.,](?P<f>0{1,9}))?)?(?: ?(?P<half>[ap])\.?m\.?)?"
 _COMPACT_CLOCK = r"(?P<H>00)(?:(?P<M>00)(?P<S>00)?)?"
 _ZONE = (
-    r" ?(?P<zone>z|utc|gmt|ces?t|mes?z|ees?t|wes?t|bst|[ecmp][sd]t)?"
-    r" ?(?:(?P<sign>[+-])(?P<oh>00?)(?::?(?P<om>00))?)?"
+    r" ?\(?(?P<zone>z|utc|gmt|ces?t|mes?z|ees?t|wes?t|bst|[ecmp][sd]t)?"
+    r" ?(?:(?P<sign>[+-])(?P<oh>00?)(?::?(?P<om>00))?)?\)?(?(sign)(?: [a-z]{3,4}|\[[a-z_/]+\])?)"
 )
 _WEEKDAY = r"(?:[a-z]{2,10}\.?,? )?"
 _NAME = r"(?P<name>[^\W\d_]{3,9})\.?"
@@ -39,7 +39,7 @@ _PATTERNS = [
         rf"(?P<y>0000)(?P<m>00)(?P<d>00)[t _]{_CLOCK}{_ZONE}",
     )
 ]
-_ZONE_HOURS = {
+ZONE_HOURS = {
     **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2},
     **{"eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6},
     **{"pst": -8, "pdt": -7},
@@ -47,6 +47,7 @@ _ZONE_HOURS = {
 _MONTHS = ("jan jän", "feb", "mar mär mrz", "apr", "may mai", "jun", "jul", "aug", "sep", "oct okt", "nov")
 _MONTH = {name: n for n, names in enumerate((*_MONTHS, "dec dez"), 1) for name in names.split()}
 _ZEROS = str.maketrans("123456789", "0" * 9)
+_UNSET = re.compile(r"0$|(0000|0001|1601|1899|1900)-|\d\d?[./]\d\d?[./](0000|0001|1601|1899|1900)\b")
 _LONGEST = 80
 _FIRST_YEAR, _LAST_YEAR = 1950, 2199
 _DAY = 86400
@@ -86,12 +87,11 @@ def parse_stamps(cells: Sequence[str]) -> Stamps:
 
 
 def parse_counts(cells: Sequence[str]) -> Stamps:
-    """Parse POSIX seconds or milliseconds, or a spreadsheet's day numbers, from 1982 to 2099."""
+    """Parse POSIX seconds down to nanoseconds, or a spreadsheet's day numbers, from 1982 to 2099."""
     counts = np.array([float(c.replace(",", ".")) if _is_count(c) else np.nan for c in cells])
     days = (counts > 30_000) & (counts < 73_000)
-    seconds = np.where(
-        days, np.round((counts - 25_569) * _DAY), np.where(counts > 1e11, counts / 1e3, counts)
-    )
+    per_second = np.select([counts > 1e17, counts > 1e14, counts > 1e11], [1e9, 1e6, 1e3], 1.0)
+    seconds = np.where(days, np.round((counts - 25_569) * _DAY), np.round(counts / per_second, 3))
     seconds[(seconds < 3.8e8) | (seconds > 4.1e9)] = np.nan
     return Stamps(seconds, seconds, np.where(days, np.nan, 0.0))
 
@@ -101,13 +101,18 @@ def is_stamp(cell: str) -> bool:
     return bool(len(cell) <= _LONGEST and _match(cell.translate(_ZEROS)) and parse_stamps([cell]).valid[0])
 
 
+def is_unset(cell: str) -> bool:
+    """Tell whether a cell holds what programs write for a time that was never set."""
+    return bool(_UNSET.match(cell.strip()))
+
+
 def is_clock(cell: str) -> bool:
     """Tell whether a cell holds a time of day alone."""
     return ":" in cell and not is_stamp(cell) and is_stamp(f"2000-01-01 {cell.strip()}")
 
 
 def _is_count(cell: str) -> bool:
-    return re.fullmatch(r"\s*[0-9]{5,13}([.,][0-9]*)?\s*", cell) is not None
+    return re.fullmatch(r"\s*[0-9]{5,19}([.,][0-9]*)?\s*", cell) is not None
 
 
 @lru_cache(maxsize=1024)
@@ -137,7 +142,7 @@ def _evaluate(match: re.Match[str], codes: NDArray[np.uint8]) -> Floats:
     clock = np.where(valid, hour * 3600 + minute * 60 + second + fraction, np.nan)
     day_first = _midnight(year, month, day) + clock
     month_first = _midnight(year, day, month) + clock if "open" in found else day_first
-    offset = np.full(len(codes), 3600.0 * _ZONE_HOURS.get(found.get("zone", ""), np.nan))
+    offset = np.full(len(codes), 3600.0 * ZONE_HOURS.get(found.get("zone", ""), np.nan))
     if "sign" in found:
         offset = (field("oh") * 3600.0 + field("om") * 60.0) * (-1 if found["sign"] == "-" else 1)
     return np.array([day_first, month_first, offset])

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from itertools import pairwise
 
 import numpy as np
@@ -11,24 +11,43 @@ from numpy.typing import NDArray
 from ehubd.config.series import find_zone
 from ehubd.timeseries.problems import SeriesError, settle
 from ehubd.timeseries.series import Floats
+from ehubd.timeseries.stamps import ZONE_HOURS
 
 _DAY, _HOUR = 86400, 3600
 _EPOCH = datetime.fromtimestamp(0, UTC)
-_LABELS = {"CET/CEST": "Europe/Brussels", "MEZ/MESZ": "Europe/Berlin", "EET/EEST": "Europe/Athens"}
-_LABELS["WET/WEST"] = "Europe/Lisbon"
-_NAMED = re.compile(r"(?<![a-z])(?:(?:UTC|GMT)(?: ?[+-][\d:]+)?(?![a-z])|[a-z]+/[a-z_/]+)", re.IGNORECASE)
+_REGIONS = {
+    **{"cet": "Europe/Brussels", "mez": "Europe/Berlin", "eet": "Europe/Athens", "wet": "Europe/Lisbon"},
+    **{"est": "America/New_York", "cst": "America/Chicago", "mst": "America/Denver"},
+    **{"pst": "America/Los_Angeles", "gmt": "Europe/London"},
+}
+_NAMED = re.compile(r"(?<![a-z])(?:[a-z]+/[a-z_/]+|(?:UTC|GMT)(?: ?[+-][\d:]+)?(?![a-z]))", re.IGNORECASE)
 # One zone for each set of rules under which an export may show a skipped or a doubled hour.
 _RULES = ("Europe/Zurich", "Europe/London", "Europe/Athens", "America/New_York", "Australia/Sydney")
 
 
-def zone_in(header: str) -> tzinfo | None:
-    """Find the zone that a header such as `Time (UTC+1)` or `MTU (CET/CEST)` names."""
-    for name in _NAMED.findall(header):
+def zone_in(text: str, wall: Floats) -> tzinfo | None:
+    """Find the zone that a text such as `Time (UTC+1)` or `MTU (CET/CEST)` names for these stamps."""
+    for name in _NAMED.findall(text.replace("−", "-")):
+        standard, _, summer = name.lower().partition("/")
+        if standard in _REGIONS and summer in ZONE_HOURS:
+            return find_zone(_REGIONS[standard])
         try:
-            return find_zone(_LABELS.get(name.upper(), name))
+            return find_zone(name)
         except ValueError:
             continue
+    for label in re.findall(r"(?<![A-Za-z])[A-Z]{3,4}(?![A-Za-z])", text):
+        # People write CET both for winter time all year and for the clock on the wall, as ENTSO-E does.
+        if label.lower() in _REGIONS and ("MTU" in text or _clock_change(wall)):
+            return find_zone(_REGIONS[label.lower()])
+        if label.lower() in ZONE_HOURS:
+            return timezone(timedelta(hours=ZONE_HOURS[label.lower()]))
     return None
+
+
+def uneven_days(midnights: Floats, zone: tzinfo) -> Iterator[tuple[float, float, float]]:
+    """Yield the midnight, the length and the first offset of each of these days on which clocks change."""
+    for begin, _, before, after in _changes(midnights // _DAY, zone):
+        yield begin // _DAY * _DAY, _DAY + before - after, before
 
 
 def to_utc(wall: Floats, zone: tzinfo, at_end: bool) -> Floats:
@@ -52,6 +71,16 @@ def to_utc(wall: Floats, zone: tzinfo, at_end: bool) -> Floats:
 
 def refuse_clock_changes(wall: Floats) -> None:
     """Raise if stamps of no known zone skip or repeat an hour just when clocks change."""
+    if change := _clock_change(wall):
+        name, begin, skipped = change
+        raise SeriesError(
+            f"the stamps {'skip' if skipped else 'repeat'} the hour from {wall_text(begin)}, "
+            f"so they are local time, but name no zone; {settle('timezone', name)}"
+        )
+
+
+def _clock_change(wall: Floats) -> tuple[str, float, bool] | None:
+    """Return a zone whose change the stamps show, its time, and whether the hour is skipped."""
     ordered = np.sort(wall)
     days = np.unique(ordered // _DAY)
     sundays = days[days % 7 == 3]
@@ -63,11 +92,8 @@ def refuse_clock_changes(wall: Floats) -> None:
                 usual = np.delete(counts, 2)
                 steady = usual.min() > 0 and usual.max() <= 1.25 * usual.min()
                 if steady and (counts[2] == 0 if after > before else counts[2] >= 1.75 * usual.mean()):
-                    raise SeriesError(
-                        f"the stamps {'skip' if after > before else 'repeat'} the hour from "
-                        f"{wall_text(begin)}, so they are local time, but name no zone; "
-                        + settle("timezone", name)
-                    )
+                    return name, begin, after > before
+    return None
 
 
 def wall_text(seconds: float) -> str:

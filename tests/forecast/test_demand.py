@@ -279,3 +279,23 @@ def test_the_cycle_goes_on_while_a_fetch_hangs(web):
         web.ended.set()
         fetch.result()
     assert (demand_kw, pending, len(web.requests)) == (pytest.approx([30] * 12), True, 1)
+
+
+@pytest.mark.parametrize("fault_kw", [-999, 65535, 1234])
+@pytest.mark.parametrize("hours", [8, 200])
+def test_one_faulty_reading_spoils_no_forecast_and_is_named(consumers, fault_kw, hours):
+    ambient_c, demand_kw = consumers(10)
+    forecasts = []
+    for last_kw in (None, fault_kw):
+        forecaster = Forecaster(hub_site(typical_kw=30))
+        feed(forecaster, ambient_c, demand_kw, range(hours - 1))
+        forecaster.observe(Observation(time=MONDAY + hours * HOUR, ambient_c=ambient_c[hours - 1]))
+        if last_kw:
+            feed(forecaster, ambient_c, [last_kw] * hours, [hours - 1])
+        forecaster.refresh(MONDAY + hours * HOUR)
+        forecasts.append(ahead(forecaster, ambient_c, hours))
+    assert forecasts[1] == pytest.approx(forecasts[0])
+    assert (
+        f"{fault_kw} kW is not believable"
+        in forecaster.forecast(MONDAY + hours * HOUR).status["demand"].problem
+    )

@@ -18,7 +18,7 @@ def table(start, prices, header="price [EUR/MWh]"):
 
 @pytest.fixture
 def dynamic(nest):
-    return lambda **keys: nest.changed({"tariff": {"dynamic": keys}})
+    return lambda **keys: nest.changed({"tariff": {"currency": "EUR", "dynamic": keys}})
 
 
 @pytest.fixture

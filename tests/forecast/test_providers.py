@@ -317,3 +317,12 @@ def test_meteoswiss_faults_are_explained(meteoswiss, publish, web, now):
     assert "STAC item" in problem()
     web.replies[f"{ITEMS}/{now:%Y%m%d}-ch"] = (500, {"code": 500, "description": "Internal error"})
     assert "500: Internal error" in problem()
+
+
+def test_a_wrong_meteoswiss_point_costs_one_download_a_day(meteoswiss, publish, web, now):
+    for parameter in ("tre200h0", "gre000h0"):
+        publish(now, parameter, lambda hour: 5)
+    forecaster = meteoswiss(point_id=7)
+    for step in range(44):
+        forecaster.refresh(now + step * HOUR / 2)
+    assert sum(path.startswith("/files") for path in web.requests) == 1

@@ -29,7 +29,7 @@ def test_means_stand_in_the_middle_of_their_hour_and_short_gaps_are_bridged(tmp_
     [
         ([1] * 5, "covers 2021-01-01 00:00 to 2021-01-01 05:00 UTC, but the run needs"),
         ([1] * 4 + [""] * 4 + [1] * 16, "has no ambient_c from 2021-01-01 04:00 to 2021-01-01 08:00"),
-        ([1] * 4 + [99] + [1] * 19, "ambient_c is 99 °C at 2021-01-01 04:00"),
+        ([1] * 4 + [99] * 3 + [1] * 17, "ambient_c is 99 °C at 2021-01-01 04:00"),
     ],
 )
 def test_faults_are_refused_only_within_the_period(tmp_path, cells, cause):

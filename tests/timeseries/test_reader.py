@@ -14,8 +14,8 @@ HEAT = Column("heat", "power")
 NOON = datetime(2024, 1, 31, 12, tzinfo=UTC).timestamp()
 
 
-def parse(text, columns=(HEAT,), strict=False, where=None, **options):
-    return parse_series(text, "log.csv", columns, SeriesOptions(**options), strict=strict, where=where)
+def parse(text, columns=(HEAT,), strict=False, **options):
+    return parse_series(text, "log.csv", columns, SeriesOptions(**options), strict=strict)
 
 
 @pytest.mark.parametrize(
@@ -101,7 +101,7 @@ def test_encodings(tmp_path, encoding):
         ("time,heat\n2024-01-31,1,5\n", "log.csv:2: has 3 cells, but the header has 2"),
         ('time,heat\n2024-01-29,1\n2024-01-30,"1\n2024-01-31,1\n', "log.csv:3: has a quotation mark"),
         ("time,heat\n2024-01-31,high\n", "holds no numbers"),
-        ("time,heat [kWh]\n2024-01-31,1\n", "unit of energy.*--unit"),
+        ("time,heat [°C]\n2024-01-31,1\n", "unit of temperature.*--unit"),
         ("time,heat\n2024-01-31 12:00Z,1\n2024-01-31 13:00,1\n", "log.csv:3: .*--timezone"),
         ("time,heat" + ",x" * 6000, "limit of 5000 columns"),
         ("time,heat\n" + "9" * 2**21, "log.csv:2: is longer than the limit"),

@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from ehubd.cli.common import add_json, positive, print_json, print_table, require_writable
 from ehubd.cli.identify_input import is_journal, read_journal, read_logs
-from ehubd.cli.identify_report import build_report, model_text, zone_rows
+from ehubd.cli.identify_report import build_report, by_estimator, model_text, zone_rows
 from ehubd.cli.series_options import add_series_arguments
 from ehubd.config.site import load_site
 from ehubd.errors import InputError
@@ -72,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
         for note in notes:
             print(f"note: {note}", file=sys.stderr)
         with tqdm(total=len(records.zones) + 1, desc="Fitting", disable=None, leave=False) as bar:
-            result = identify(records, bar.update)
+            result = identify(records, bar.update, site.estimator if site else None)
     except InputError as error:
         raise (InputError(error.cause, file=args.file) if str(error) == error.cause else error) from None
     if args.output:
@@ -104,13 +104,15 @@ def _print(args: argparse.Namespace, result: Assessment) -> None:
     if args.json:
         zones = {name: asdict(zone) for name, zone in result.zones.items()}
         errors = {"rmse_k": result.rmse_k, "persistence_rmse_k": result.persistence_rmse_k}
-        print_json({**errors, "zones": zones, "warnings": warnings})
+        estimators = {"estimator": result.estimator, "rmse_by_estimator_k": result.rmse_by_estimator_k}
+        print_json({**errors, **estimators, "zones": zones, "warnings": warnings})
         return
     print_table(zone_rows(result), left=2)
     print(
         f"\nOn the last third, up to 12 h ahead: RMSE {result.rmse_k:.3f} K, "
         f"against {result.persistence_rmse_k:.3f} K for persistence."
     )
+    print(by_estimator(result))
     print(f"Model: {args.output}" if args.output else "Add --output FILE to save the model.")
     if args.report:
         print(f"Report: {args.report}")

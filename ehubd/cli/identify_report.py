@@ -19,11 +19,22 @@ def model_text(model: BuildingModel, result: Assessment) -> str:
     comment = (
         f"# Written by ehubd identify. RMSE on data held back, up to 12 h ahead: {result.rmse_k:.3f} K;\n"
         f"# for persistence: {result.persistence_rmse_k:.3f} K.\n"
+        f"# {by_estimator(result)}\n"
     )
     document = model.model_dump(mode="json")
     return comment + yaml.safe_dump(
         document, sort_keys=False, default_flow_style=None, allow_unicode=True, width=2000
     )
+
+
+def by_estimator(result: Assessment) -> str:
+    """Say which estimator the errors are for, and what the other would give."""
+    others = (
+        f"{name} gives {k:.3f} K"
+        for name, k in result.rmse_by_estimator_k.items()
+        if name != result.estimator
+    )
+    return f"That is with estimator.method: {result.estimator}; {', '.join(others)}."
 
 
 def zone_rows(result: Assessment) -> list[list[str]]:
@@ -56,6 +67,7 @@ def build_report(result: Assessment, source: str, notes: list[str], zone: tzinfo
     ]
     blocks: list[Block] = [
         Figures(figures),
+        Note(by_estimator(result)),
         *(Note(warning, "warning") for warning in result.warnings),
         Table("Zones", header, rows),
         _error_by_lead(result),

@@ -14,7 +14,7 @@ from ehubd.estimation.identification.fit import most_telling
 from ehubd.estimation.identification.prediction import steady_covariance
 from ehubd.estimation.identification.rc_model import RcModel, ZoneShape
 from ehubd.estimation.identification.records import from_observations, share_meter
-from ehubd.estimation.observers import Interval, Kalman
+from ehubd.estimation.observers import Extrapolation, Interval, Kalman
 from ehubd.model.state import Observation
 from ehubd.timeseries import Series
 
@@ -68,18 +68,36 @@ def test_the_last_third_reaches_neither_the_fit_nor_earlier_predictions(rooms, f
     assert changed.rmse_k > fitted.rmse_k
 
 
-def test_the_daemons_filter_predicts_as_well_as_the_one_that_was_tested(fitted):
-    records, model = fitted.records, fitted.fit.rc_model.model(fitted.fit.parameters, 60)
+def inner_room(rooms):
+    """A room that loses its heat to neighbours at 22 °C, and none to the weather."""
+    records = rooms(days=6, minutes=30)
+    heat_kw, air_c, floor_c, zones_c = records.heat_kw / 4, 22.0, 22.0, []
+    for kw in heat_kw[:, 0]:
+        zones_c.append([round(air_c, 1)])
+        flow_kw = 0.2 * (floor_c - air_c)
+        air_c, floor_c = air_c + (flow_kw + 0.4 * (22 - air_c)) / 1.2, floor_c + (kw - flow_kw) / 2
+    return replace(records, zones_c=np.array(zones_c), heat_kw=heat_kw)
+
+
+@pytest.mark.parametrize(("method", "kind"), [("extrapolation", Extrapolation), ("kalman", Kalman)])
+@pytest.mark.parametrize("inner", [False, True])
+def test_the_reported_error_is_that_of_the_written_model_in_the_daemon(rooms, method, kind, inner):
+    settings = EstimatorSettings(method=method)
+    result = identify(inner_room(rooms) if inner else rooms(), settings=settings)
+    records = result.records
+    model = result.fit.rc_model.model(result.fit.parameters, 60 * records.hours)
     zones = {"room 0": {"max_heat_kw": 1.6, "min_c": 20, "max_c": 24}}
-    kalman = Kalman(Building(supplied_by=("hub",), zones=zones, model=model), EstimatorSettings())
+    observer = kind(Building(supplied_by=("hub",), zones=zones, model=model), settings)
     inputs = np.hstack([records.heat_kw, records.weather])
+    rises_k = inputs @ np.hstack([model.B, model.E]).T + model.offset_k
     errors_k = []
-    for row in range(1, records.split + len(fitted.origins)):
-        state_c, disturbance_k = kalman.update(Interval(records.zones_c[row], inputs[row - 1], 1, 1), 0)
-        rise_k = np.hstack([model.B, model.E]) @ inputs[row] + model.offset_k + disturbance_k
-        errors_k.append((model.A @ state_c + rise_k)[0] - records.zones_c[row + 1, 0])
-    daemon_k = root_mean_square(np.array(errors_k[records.split - 1 :]))
-    assert daemon_k == pytest.approx(root_mean_square(fitted.errors_k[0]), rel=0.2)
+    for row in range(1, records.split + len(result.origins)):
+        state_c, disturbance_k = observer.update(Interval(records.zones_c[row], inputs[row - 1], 1, 1), 0)
+        for ahead in range(row, row + len(result.errors_k)) if row >= records.split else ():
+            state_c = model.A @ state_c + rises_k[ahead] + (disturbance_k if len(disturbance_k) else 0)
+            errors_k.append(state_c[0] - records.zones_c[ahead + 1, 0])
+    assert root_mean_square(np.array(errors_k)) == pytest.approx(result.rmse_k, rel=0.15)
+    assert result.rmse_k == result.rmse_by_estimator_k[method] < 0.15
 
 
 @pytest.mark.parametrize("seed", range(20))

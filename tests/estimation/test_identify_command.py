@@ -35,7 +35,8 @@ def test_measured_building(ehubd, shared):
     status, out, _ = ehubd("identify", path, "--zone", "Ti:Ph", "--ambient", "Ta", "--json")
     result = json.loads(out)
     assert (status, result["warnings"]) == (0, [])
-    assert result["rmse_k"] <= 0.29
+    assert result["rmse_k"] == result["rmse_by_estimator_k"][result["estimator"]] <= 0.31
+    assert result["rmse_by_estimator_k"]["kalman"] <= 0.27
     assert result["persistence_rmse_k"] == pytest.approx(0.91, abs=0.005)
 
 

@@ -1,13 +1,15 @@
 """Fit on the first two thirds, predict the last third, and say plainly what is wrong."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ehubd.config.estimator import EstimatorSettings
 from ehubd.errors import InputError
 from ehubd.estimation.identification.fit import MOST_COUPLED_ZONES, Fit, fit_building
-from ehubd.estimation.identification.prediction import HORIZON_HOURS, Predictor
+from ehubd.estimation.identification.prediction import ESTIMATORS, HORIZON_HOURS, Predictor
+from ehubd.estimation.identification.rc_model import Systems
 from ehubd.estimation.identification.records import Records, without_faults
 from ehubd.model.devices import Array
 
@@ -41,6 +43,9 @@ class Assessment:
     errors_k: Array
     persistence_errors_k: Array
     faults: int
+    estimator: str
+    """The site's method, from whose states the predictions start."""
+    rmse_by_estimator_k: dict[str, float]
 
     @property
     def rmse_k(self) -> float:
@@ -73,6 +78,11 @@ class Assessment:
                 f"The model does not beat persistence ({self.rmse_k:.2f} K against "
                 f"{self.persistence_rmse_k:.2f} K). Do not control with it: check the columns, "
                 "or record more data with more varied heating."
+            )
+        if self.rmse_k > max(0.1, 1.5 * (kalman_k := self.rmse_by_estimator_k["kalman"])):
+            yield (
+                f"With estimator.method: kalman the error would be {kalman_k:.2f} K rather than "
+                f"{self.rmse_k:.2f} K, since that estimator follows gains that come and go."
             )
         whole = records.complete
         if (days := whole[: records.split].sum() * records.hours / 24) < _FEW_DAYS:
@@ -107,7 +117,9 @@ class Assessment:
                 yield f"For {name!r} the model does not beat persistence."
 
 
-def identify(records: Records, progress: Callable[[], object] = lambda: None) -> Assessment:
+def identify(
+    records: Records, progress: Callable[[], object] = lambda: None, settings: EstimatorSettings | None = None
+) -> Assessment:
     """Fit a model that never sees the last third, and predict that third from each of its steps."""
     if len(records.times) * records.hours < 3 * HORIZON_HOURS + 3 * records.hours:
         raise InputError(f"covers only {len(records.times) * records.hours:.0f} hours; a week is advisable")
@@ -116,9 +128,31 @@ def identify(records: Records, progress: Callable[[], object] = lambda: None) ->
     predictor = Predictor(records, records.split, _MOST_ORIGINS)
     if np.isnan(predictor.measured_c).all():
         raise InputError("has no stretch of complete data in its last third, on which to test the model")
-    predicted_c = predictor.predict(fit.rc_model.systems(fit.parameters[None], records.hours))[0]
-    errors_k = (predicted_c - predictor.measured_c, predictor.latest_c - predictor.measured_c)
-    return Assessment(records, fit, records.times[predictor.origins], predicted_c, *errors_k, faults)
+    settings = settings or EstimatorSettings()
+    systems = _tuned(fit.rc_model.systems(fit.parameters[None], records.hours), settings, records.hours)
+    predicted_c = dict(zip(ESTIMATORS, predictor.predict(systems)[0], strict=True))
+    errors_k = {estimator: values - predictor.measured_c for estimator, values in predicted_c.items()}
+    return Assessment(
+        records,
+        fit,
+        records.times[predictor.origins],
+        predicted_c[settings.method],
+        errors_k[settings.method],
+        predictor.latest_c - predictor.measured_c,
+        faults,
+        settings.method,
+        {estimator: float(root_mean_square(errors)) for estimator, errors in errors_k.items()},
+    )
+
+
+def _tuned(systems: Systems, settings: EstimatorSettings, hours: float) -> Systems:
+    """Put the noises that a site sets in the place of the model's own, as its Kalman filter will."""
+    sensor_k, noise_k = systems.sensor_k.copy(), systems.noise_k.copy()
+    if settings.sensor_noise_k is not None:
+        sensor_k[:] = settings.sensor_noise_k
+    if settings.drift_k_per_hour is not None:
+        noise_k[:, -len(sensor_k) :] = settings.drift_k_per_hour * hours**1.5
+    return replace(systems, sensor_k=sensor_k, noise_k=noise_k)
 
 
 def root_mean_square(errors: Array, axis: tuple[int, ...] | None = None) -> Array:

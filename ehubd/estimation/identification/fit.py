@@ -1,7 +1,8 @@
 """Choose each zone's hidden states and fit the RC model by its multi-step prediction error."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
 from ehubd.errors import InputError
-from ehubd.estimation.identification.prediction import Predictor, steady_covariance
+from ehubd.estimation.identification.prediction import ESTIMATORS, Predictor, steady_covariance
 from ehubd.estimation.identification.rc_model import Key, RcModel, ZoneShape
 from ehubd.estimation.identification.records import Records
 from ehubd.model.devices import Array
@@ -21,6 +22,8 @@ _STRETCH_ROWS, _MOST_STRETCHES = 672, 4
 _LEAST_HOURS = 12
 _INDEPENDENT_HOURS = 2.0
 """Overlapping predictions share their errors; this much data counts as one independent sample."""
+_MOST_EXCESS, _MOST_BIAS = 1.5, 0.25
+"""Extrapolation's RMS error and mean error, each over the Kalman filter's RMS error."""
 _DELTA = 1e-5
 _DAMPINGS = np.array([0.0, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 1e3, 1e4])
 
@@ -93,14 +96,35 @@ def _fit_zone(records: Records) -> Fit:
             f"has too little data for {records.zones[0]!r}: the first two thirds must hold at least 30 hours "
             "with its temperature, its heat and the weather all known; a week is better"
         )
+    fit = _for_both_estimators(partial(_best_shape, records, predictor), predictor, records.hours)
+    return _with_true_noise(fit, predictor, records.hours)
+
+
+def _for_both_estimators(
+    fit_under: Callable[[Sequence[str]], Fit], predictor: Predictor, hours: float
+) -> Fit:
+    """Fit under the Kalman filter, and again under both estimators if the model leans on that filter.
+
+    The filter's disturbance keeps people and open doors out of the physics. But it also makes up for any
+    constant error of the model, which extrapolation would leave in every prediction.
+    """
+    fit = fit_under(["kalman"])
+    systems = fit.rc_model.systems(fit.parameters[None], hours)
+    plain_k, filtered_k = predictor.predict(systems, ["extrapolation", "kalman"])[0] - predictor.measured_c
+    plain_rms_k, filtered_rms_k = (np.sqrt(np.nanmean(k**2, axis=(0, 2))) for k in (plain_k, filtered_k))
+    biased = np.abs(np.nanmean(plain_k, axis=(0, 2))) > _MOST_BIAS * filtered_rms_k
+    return fit_under(ESTIMATORS) if (biased | (plain_rms_k > _MOST_EXCESS * filtered_rms_k)).any() else fit
+
+
+def _best_shape(records: Records, predictor: Predictor, estimators: Sequence[str]) -> Fit:
     sunny = bool(np.nanmax(records.weather[:, 1]) > 0)
     fits: list[Fit] = []
     for hidden in SHAPES:
         rc_model = RcModel((ZoneShape(records.zones[0], hidden, _nominal_loss_kw_per_k(records), sunny),))
-        objective = _Objective(rc_model, predictor, records.hours)
+        objective = _Objective(rc_model, predictor, records.hours, estimators)
         starts = [np.zeros(len(rc_model.keys)), *(_carried(fit, rc_model) for fit in fits[1:])]
         fits.append(min((objective.minimise(start) for start in starts), key=lambda fit: fit.score))
-    return _with_true_noise(min(fits, key=lambda fit: fit.score), predictor, records.hours)
+    return min(fits, key=lambda fit: fit.score)
 
 
 def _with_walls(apart: Fit, records: Records) -> Fit:
@@ -110,9 +134,13 @@ def _with_walls(apart: Fit, records: Records) -> Fit:
     rc_model = replace(apart.rc_model, walls=tuple(combinations(range(len(records.zones)), 2)))
     start = _carried(apart, rc_model)
     start[-len(rc_model.walls) :] = -1.0
-    joined = _Objective(rc_model, predictor, records.hours).minimise(start, passes=12)
-    alone = _Objective(apart.rc_model, predictor, records.hours).minimise(apart.parameters, passes=0)
-    return joined if joined.score < alone.score else apart
+
+    def better(estimators: Sequence[str]) -> Fit:
+        joined = _Objective(rc_model, predictor, records.hours, estimators).minimise(start, passes=12)
+        alone = _Objective(apart.rc_model, predictor, records.hours, estimators).minimise(apart.parameters, 0)
+        return joined if joined.score < alone.score else apart
+
+    return _for_both_estimators(better, predictor, records.hours)
 
 
 def _nominal_loss_kw_per_k(records: Records) -> float:
@@ -126,7 +154,7 @@ def _nominal_loss_kw_per_k(records: Records) -> float:
 def _with_true_noise(fit: Fit, predictor: Predictor, hours: float) -> Fit:
     """Only ratios of noises shape predictions. Scale them to the errors one step ahead."""
     systems = fit.rc_model.systems(fit.parameters[None], hours)
-    errors_k = predictor.predict(systems)[0, 0] - predictor.measured_c[0]
+    errors_k = predictor.predict(systems, ["kalman"])[0, 0, 0] - predictor.measured_c[0]
     sensor_k = float(np.sqrt(np.nanmean(errors_k**2) / (steady_covariance(systems)[0, 0, 0] + 1)))
     return replace(fit, rc_model=RcModel((replace(fit.rc_model.zones[0], sensor_k=max(sensor_k, 0.002)),)))
 
@@ -144,11 +172,16 @@ def _nudged(parameters: Array) -> Array:
 class _Objective:
     """Σ over zones of samples × log(mean squared error), plus the priors' Σ parameter².
 
+    The logarithm is averaged over the estimators.
+
     Levenberg-Marquardt is written out here because whole batches of models are predicted at once,
     for the Jacobian and for the choice of damping, and because the weights follow the errors.
     """
 
-    def __init__(self, rc_model: RcModel, predictor: Predictor, hours: float) -> None:
+    def __init__(
+        self, rc_model: RcModel, predictor: Predictor, hours: float, estimators: Sequence[str]
+    ) -> None:
+        self._estimators = estimators
         self._rc_model, self._predictor, self._hours = rc_model, predictor, hours
         self._known = np.isfinite(predictor.measured_c)
         self._counts = self._known.sum(axis=(0, 2))
@@ -173,23 +206,26 @@ class _Objective:
         return Fit(self._rc_model, parameters, float(score), np.linalg.inv(curvature).astype(float))
 
     def _errors_k(self, batch: Array) -> Array:
-        predicted_c = self._predictor.predict(self._rc_model.systems(batch, self._hours))
+        predicted_c = self._predictor.predict(self._rc_model.systems(batch, self._hours), self._estimators)
         predicted_c -= np.nan_to_num(self._predictor.measured_c)
         predicted_c *= self._known
         return predicted_c
 
     def _variances(self, errors_k: Array) -> Array:
-        """Return each zone's mean squared error. No sensor resolves a millikelvin."""
+        """Return each estimator's mean squared error in each zone. No sensor resolves a millikelvin."""
         return np.asarray((errors_k**2).sum(axis=(-3, -1)) / self._counts + 1e-6)
 
     def _costs(self, errors_k: Array, batch: Array) -> Array:
-        return np.asarray(np.log(self._variances(errors_k)) @ self._samples + (batch**2).sum(axis=-1))
+        return np.asarray(
+            np.log(self._variances(errors_k)).mean(axis=-2) @ self._samples + (batch**2).sum(axis=-1)
+        )
 
     def _linearised(self, parameters: Array) -> tuple[float, Array, Array]:
         """Return the cost, half its gradient and half its Gauss-Newton Hessian."""
         errors_k = self._errors_k(_nudged(parameters))
         cost = float(self._costs(errors_k[0], parameters))
-        errors_k *= np.sqrt(self._samples / self._counts / self._variances(errors_k[0]))[:, None]
+        weights = self._samples / self._counts / self._variances(errors_k[0]) / len(self._estimators)
+        errors_k *= np.sqrt(weights)[:, None, :, None]
         residuals = errors_k.reshape(len(errors_k), -1)
         jacobian = (residuals[1:] - residuals[0]) / _DELTA
         return cost, jacobian @ residuals[0] + parameters, jacobian @ jacobian.T + np.eye(len(parameters))

@@ -1,5 +1,7 @@
 """Predict as the daemon does: filter the readings up to a moment, then run the model open loop."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,6 +11,7 @@ from ehubd.model.devices import Array
 from ehubd.timeseries import bridge
 
 HORIZON_HOURS = 12
+ESTIMATORS = ("extrapolation", "kalman")
 _SETTLE_HOURS = 6
 """After a start or a long gap, the filter runs for this long before its predictions count."""
 _BRIDGE_HEAT_HOURS, _BRIDGE_WEATHER_HOURS = 1, 3
@@ -32,6 +35,8 @@ class Predictor:
             np.isfinite(inputs.sum(axis=1)), np.isfinite(np.fmax.reduce(records.zones_c, axis=1))
         )
         self._inputs = np.nan_to_num(inputs)
+        # From the first two thirds alone, so that the rest reaches no earlier prediction.
+        self._most_heat_kw = self._inputs[: first or count, : len(records.zones)].max(axis=0)[:, None]
         # Only rows with a full horizon ahead start a prediction, but a gap may cut one short.
         spans = [
             (max(begin + self._settle, first), min(end, count - self.leads), end) for begin, end in self._runs
@@ -53,47 +58,61 @@ class Predictor:
         self.measured_c = np.where(known, records.zones_c[targets].transpose(0, 2, 1), np.nan)
         """By lead, zone and origin."""
 
-    def predict(self, systems: Systems) -> Array:
-        """Return temperatures by model, lead, zone and origin."""
+    def predict(self, systems: Systems, estimators: Sequence[str] = ESTIMATORS) -> Array:
+        """Return temperatures by model, estimator, lead, zone and origin."""
         zones = len(systems.sensor_k)
         a, b = _with_disturbances(systems)
-        states = self._filter(systems, a, b)
-        predicted_c = np.empty((len(a), *self.measured_c.shape))
+        a, b = a[:, None], b[:, None]
+        gains = np.stack([_gain(systems, estimator) for estimator in estimators], axis=1)
+        states = self._filter(systems, a, b, gains)
+        predicted_c = np.empty((*gains.shape[:2], *self.measured_c.shape))
         for lead, inputs in enumerate(self._future_inputs):
             states = a @ states + b @ inputs
-            predicted_c[:, lead] = states[:, :zones]
+            predicted_c[:, :, lead] = states[:, :, :zones]
         return predicted_c
 
-    def _filter(self, systems: Systems, a: Array, b: Array) -> Array:
-        """Return the estimated states by model, state and origin."""
+    def _filter(self, systems: Systems, a: Array, b: Array, gains: Array) -> Array:
+        """Return the estimated states by model, estimator, state and origin."""
         zones = len(systems.sensor_k)
-        covariance = steady_covariance(systems)
-        gain = covariance[:, :, :zones] @ np.linalg.inv(
-            covariance[:, :zones, :zones] + np.diag(systems.sensor_k**2)
-        )
         readings_c, is_read = np.nan_to_num(self._zones_c)[..., None], np.isfinite(self._zones_c)[..., None]
         places = {row: place for place, row in enumerate(self.origins.tolist())}
-        states = np.empty((*a.shape[:2], len(places)))
+        states = np.empty((*gains.shape[:3], len(places)))
         for begin, end in self._runs:
-            state = self._settled(systems, begin, end)
+            state = self._settled(systems, begin)[:, None]
             for row in range(begin, end):
-                state = state + gain @ ((readings_c[row] - state[:, :zones]) * is_read[row])
+                state = state + gains @ ((readings_c[row] - state[:, :, :zones]) * is_read[row])
                 if row in places:
-                    states[:, :, places[row]] = state[..., 0]
+                    states[..., places[row]] = state[..., 0]
                 state = a @ state + b @ self._inputs[row, :, None]
         return states
 
-    def _settled(self, systems: Systems, begin: int, end: int) -> Array:
-        """Start a run with hidden states in balance with its first readings and inputs."""
-        zones, batch = len(systems.sensor_k), len(systems.a)
+    def _settled(self, systems: Systems, begin: int) -> Array:
+        """Start a run as the daemon does: as if the building had long been held at its first readings."""
+        zones, (batch, states, _) = len(systems.sensor_k), systems.a.shape
         first_c = self._zones_c[begin]
         zones_c = np.where(np.isnan(first_c), np.nanmean(first_c), first_c)[:, None]
-        inputs = self._inputs[begin : min(end, begin + self._settle)].mean(axis=0)[:, None]
-        drive = systems.a[:, zones:, :zones] @ zones_c + systems.b[:, zones:] @ inputs
-        hidden_c = np.linalg.solve(np.eye(drive.shape[1]) - systems.a[:, zones:, zones:], drive)
+        leak, heating = np.eye(states) - systems.a, systems.b[:, :, :zones]
+        weather = np.array([[self._inputs[begin, zones]], [0.0], [1.0]])
+        drive = systems.b[:, :, zones:] @ weather - leak[:, :, :zones] @ zones_c
+        holding = np.linalg.solve(np.concatenate([leak[:, :, zones:], -heating], axis=2), drive)
+        heat_kw = np.clip(holding[:, states - zones :], 0.0, self._most_heat_kw)
+        hidden_c = np.linalg.solve(leak[:, zones:, zones:], (drive + heating @ heat_kw)[:, zones:])
         return np.concatenate(
             [np.tile(zones_c, (batch, 1, 1)), hidden_c, np.zeros((batch, zones, 1))], axis=1
         )
+
+
+def _gain(systems: Systems, estimator: str) -> Array:
+    """Return, by model, how a reading's surprise moves each state and disturbance.
+
+    Extrapolation takes a room's reading as it is, and corrects nothing else.
+    """
+    zones, (batch, states, _) = len(systems.sensor_k), systems.a.shape
+    if estimator == "extrapolation":
+        return np.tile(np.eye(states + zones, zones), (batch, 1, 1))
+    covariance = steady_covariance(systems)
+    surprise = covariance[:, :zones, :zones] + np.diag(systems.sensor_k**2)
+    return np.asarray(covariance[:, :, :zones] @ np.linalg.inv(surprise))
 
 
 def steady_covariance(systems: Systems) -> Array:

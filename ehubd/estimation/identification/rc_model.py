@@ -133,7 +133,9 @@ class RcModel:
         values: dict[Key, Array] = {}
         for key, column in zip(self.keys, parameters.T, strict=True):
             if key[1] == "gains":
-                values[key] = _GAINS_SPREAD_K * column
+                # The far tail is for inner rooms, which their neighbours hold warm whatever the weather.
+                beyond = column - np.clip(column, -3.0, 3.0)
+                values[key] = _GAINS_SPREAD_K * (column + 4 * beyond**3)
             else:
                 typical, spread = priors[key[1]] if isinstance(key[1], str) else _WALL_PRIOR
                 values[key] = typical * np.exp(spread * column)

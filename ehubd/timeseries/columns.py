@@ -39,7 +39,8 @@ AMBIENT = Column(
     (
         r"^(tre200[hs]0|temperature 2m)$",
         r"^(ta1tow[hs]0|t2m|tt tu|tt 10|temp air)$|dry ?bulb",
-        r"^ambient|(outdoor|outside|ambient|exterior|external) ?(air )?temp|temp\w* (outdoor|outside)|"
+        r"^ambient",
+        r"(outdoor|outside|ambient|exterior|external) ?(air )?temp|temp\w* (outdoor|outside)|"
         r"aussen(luft)? ?temp|temp\w* (aussen|ext[eé]r|estern)|buitentemp|ute(tem|temp)",
         r"\b(outdoors?|outside|ambient|aussen|ext[eé]rieure?|oat|t ?out|t ?amb|t ?ext|t ?aussen)\b|"
         r"^(out|oa) ?temp|^temp\w* out$|^out$",
@@ -48,7 +49,7 @@ AMBIENT = Column(
     ),
     never=r"outlet|inlet|supply|return|flow|indoor|inside|innen|room|raum|zone|water|soil|dew|wet|humid|"
     r"feucht|\brh\b|set ?point|soll|apparent|feels|wind|pressure|damper|fan\b|light|lux|co2|"
-    r"\b(min|max|status|flag)\b",
+    r"(?<!\d )\bmin\b|\b(max|status|flag)\b",
     choice="--ambient COL (in a site file: ambient_column)",
     usual=(-60.0, 45.0),
 )
@@ -57,7 +58,7 @@ IRRADIANCE = Column(
     "irradiance",
     (
         r"^(gre000[hz]0|shortwave radiation)$",
-        r"^irradiance|^global.*radiation|^ghi$",
+        r"^irradiance|^global.*radiation|^(ghi|g h)$",
         r"irradia|radiation|strahlung|rayonnement|solar ?rad|\bghi\b|w m2",
     ),
     optional=True,
@@ -67,7 +68,7 @@ IRRADIANCE = Column(
 PRICE = Column(
     "price",
     "price",
-    (r"day ?ahead.*(price|preis|prix)", r"price|preis|prix|prezzo|precio|pris|^tarif", r"\w [km]wh\b"),
+    (r"day ?ahead.*(price|preis|prix)", "price", "preis|prix|prezzo|precio|pris", "^tarif", r"\w [km]wh\b"),
     never=r"intraday|\b(area|zone|unit|currency|type|name)$",
     choice="the key column",
 )

@@ -5,6 +5,7 @@ import numpy as np
 from ehubd.timeseries.series import Floats, Series
 
 _SURE_RISES = 48
+_IDLE_COUNTER_KWH = 1000.0
 
 
 def is_counter(values: Floats, stated_energy: bool) -> bool:
@@ -17,8 +18,8 @@ def is_counter(values: Floats, stated_energy: bool) -> bool:
     rises, falls = changes[changes > 0], np.flatnonzero(changes < 0)
     if not stated_energy and (len(rises) < _SURE_RISES or np.ptp(rises) <= 1e-6 * rises.max()):
         return False
-    if len(rises) < 2:
-        return False
+    if len(rises) < 2:  # an idle counter, or a steady demand
+        return len(known) > 1 and not len(falls) and bool(known[0] > _IDLE_COUNTER_KWH)
     share = len(rises) / (len(rises) + len(falls))
     resets = np.count_nonzero(known[falls + 1] <= 0.5 * known[falls])
     only_resets = resets >= 0.9 * len(falls)

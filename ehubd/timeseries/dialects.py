@@ -13,9 +13,10 @@ from ehubd.timeseries.units import plain
 # MeteoSwiss states in its documentation, not in its files, that stamps are UTC and end their interval.
 _METEOSWISS = (
     {"termin", "nat_abbr"},
+    {"termin", "station"},
     {"station_abbr", "reference_timestamp"},
     {"point_id", "point_type_id"},
-    {"station/location", "date", "tre200s0"},
+    {"station_location", "date", "tre200s0"},
     {"stn", "time", "tre200s0"},
     {"stn", "time", "tre200h0"},
 )
@@ -51,8 +52,10 @@ def zone_of(table: Table, wall: Floats) -> tzinfo | None:
     """Find the zone in the time's header, in a column, or in the lines above the table."""
     if _is_meteoswiss(table):
         return UTC
-    if (seconds := _above(table, "utc_offset_seconds")) and re.fullmatch(r"-?\d{1,5}", seconds):
-        return timezone(timedelta(seconds=int(seconds))) if abs(int(seconds)) <= 14 * 3600 else None
+    # Open-Meteo keeps one offset throughout a file, whatever the clocks of its zone do.
+    for name, seconds in (("utc_offset_seconds", 1), ("time_zone", 3600)):
+        if fixed := _fixed_zone(_above(table, name), seconds):
+            return fixed
     places = [
         " ".join(f"{table.headers[at]} {table.units[at]}" for at in table.time.places),
         *(
@@ -61,15 +64,17 @@ def zone_of(table: Table, wall: Floats) -> tzinfo | None:
             if _ZONE_NAME.fullmatch(plain(header))
         ),
         *(" ".join(row) for row in table.titles if _ZONE_TITLE.search(" ".join(row))),
-        _above(table, "timezone") or "",
+        *(_above(table, name) for name in ("timezone", "time_zone")),
     ]
     return next(filter(None, (zones.zone_in(text, wall) for text in places)), None)
 
 
 def is_mean_of_interval_before(table: Table, header: str) -> bool:
     """Open-Meteo's radiation is such a mean, beside temperatures that are those of their stamp."""
-    name = plain(header)
-    from_there = _above(table, "utc_offset_seconds") or any("temperature_2m" in h for h in table.headers)
+    name = _key(header)
+    from_there = _above(table, "utc_offset_seconds") or any(
+        "temperature_2m" in _key(h) for h in table.headers
+    )
     return bool(from_there and _OPEN_METEO_MEANS.match(name))
 
 
@@ -85,20 +90,32 @@ def market_tests(table: Table) -> list[RowTest]:
         cells = [row[at] for row in table.sample if len(row) > at]
         # A column that numbers its rows is no auction's sequence.
         if name == "sequence" and len(set(cells)) <= 5:
-            tests.append((at, lambda cell: not re.search(r"[2-9]\s*$", cell), "sequence 1"))
+            tests.append((at, lambda cell: not re.search(r"\b[2-9]\s*$", cell), "sequence 1"))
         elif re.fullmatch(r"contract.?type|market|auction", name):
             tests.append((at, lambda cell: not re.match(r"intra.?day|a07|ida", plain(cell)), "day-ahead"))
     return tests
 
 
 def _is_meteoswiss(table: Table) -> bool:
-    return any(names <= set(map(plain, table.headers)) for names in _METEOSWISS)
+    return any(names <= set(map(_key, table.headers)) for names in _METEOSWISS)
 
 
-def _above(table: Table, name: str) -> str | None:
-    """Return a value from a small table of settings above the data."""
-    for names, cells in zip(table.titles, table.titles[1:], strict=False):
-        for header, cell in zip(names, cells, strict=False):
-            if plain(header) == name:
-                return cell.strip()
-    return None
+def _key(name: str) -> str:
+    return re.sub(r"\W+", "_", plain(name))
+
+
+def _above(table: Table, name: str) -> str:
+    """Return a value from a small table of settings above the data, or nothing."""
+    for index, names in enumerate(table.titles):
+        for at in (at for at, header in enumerate(names) if _key(header) == name):
+            below = (row[at].strip() for row in table.titles[index + 1 : index + 3] if len(row) > at)
+            return next((cell for cell in below if cell.strip("-")), "")
+    return ""
+
+
+def _fixed_zone(cell: str, unit_seconds: int) -> tzinfo | None:
+    try:
+        seconds = unit_seconds * float(re.sub(r"\W(?=\d{3}$)", "", cell).replace(",", "."))
+    except ValueError:
+        return None
+    return timezone(timedelta(seconds=seconds)) if abs(seconds) <= 14 * 3600 and seconds % 900 == 0 else None

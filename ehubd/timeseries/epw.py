@@ -36,7 +36,7 @@ def as_table(text: str, origin: str, notes: list[str]) -> str:
         zone = timezone(timedelta(hours=zone_hours))
         number = top = next(n for n, line in enumerate(lines) if "DATA PERIODS" in line.upper())
         step = timedelta(hours=1) / (per_hour := int(rows[top][2]))
-        filled, fields = [n for n in range(top + 1, len(rows)) if any(rows[n])], []
+        filled, fields = [n for n in range(top + 1, len(rows)) if "".join(rows[n]).strip()], []
         for number in filled:
             fields.append([_float(rows[number][at]) for at in _FIELDS])
         years, months, days, hours, ambient_c, *radiation = np.array(fields).T

@@ -19,7 +19,9 @@ _DAY = 86400.0
 
 def error_codes(written: Floats, is_price: bool = False, usual: float | None = None) -> Mask:
     """Mark values such as -999 and 65535, where they stand apart from all others and from a `usual` one."""
-    coded = np.isin(written, _PRICE_CODES if is_price else _CODES)
+    codes = _PRICE_CODES if is_price else _CODES
+    coded: Mask = (written <= codes[codes < 0].max()) | (written >= codes[codes > 0].min())
+    coded[coded] = np.isin(written[coded], codes)
     if coded.any() and len(others := np.append(written[~coded & np.isfinite(written)], usual or [])):
         low, high = np.quantile(others, [0.002, 0.998], method="nearest")
         coded &= (written > 1.5 * max(high, 0)) | (written < 1.5 * min(low, 0))

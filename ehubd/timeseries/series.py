@@ -54,7 +54,9 @@ class Series:
     @cached_property
     def times(self) -> Floats:
         """The start of each row's interval, in POSIX seconds."""
-        return self.intervals(self.stamps)[0] if self.at_end else self.stamps
+        if not self.at_end:
+            return self.stamps
+        return self.stamps - self.step_seconds if self.step_seconds else self.intervals(self.stamps)[0]
 
     @property
     def start(self) -> datetime:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,7 +22,9 @@ _PERIOD_NAME = re.compile(r"(settlement.?)?(period[eo]?|interval|quarter.?hour|v
 _MINUTE_NAME = re.compile(r"minute|min|mn")
 _DATE_PARTS = (r"year|jahr|yyyy|yr", r"month|monat|mm|mo", r"day|tag|dd|dy")
 _ZONE_NAME = re.compile(r"time.?zone|zeitzone|tz|(utc.?)?offset")
-_NUMBER = re.compile(r"\s*(?:h|hour )?(\d{1,3})(?:[.,]0+)?h?(\s*[-–]\s*\d{1,2})?\s*", re.IGNORECASE)
+_NUMBER = re.compile(
+    r"\s*(?:h|hour )?(\d{1,3}(?:[.,]\d+)?(?:e[+-]?\d\d?)?)h?(\s*[-–]\s*\d{1,2})?\s*", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -56,17 +58,20 @@ class TimeColumns:
         return cells
 
     def parse(self, cells: Sequence[str]) -> Stamps:
-        return parse_counts(cells) if self.counts else parse_stamps(cells)
+        if not self.counts:
+            return parse_stamps(cells)
+        if self.clock is None:
+            return parse_counts(cells)
+        days, _, clocks = zip(*(cell.partition(" ") for cell in cells), strict=True)
+        dates, times = parse_counts(days), parse_stamps([f"1970-01-01 {clock}" for clock in clocks])
+        wall = dates.day_first + times.day_first
+        return Stamps(wall, wall, times.offset_seconds)
 
     def numbers(self, block: Sequence[Sequence[str]]) -> list[float]:
         """Return the number of each row's hour or period, with minutes as its fraction, or else NaN."""
-
-        def number(cell: str) -> float:
-            return float(match[1]) if (match := _NUMBER.fullmatch(cell)) else np.nan
-
         assert self.number is not None
         return [
-            number(row[self.number]) + (0 if self.minute is None else number(row[self.minute]) / 60)
+            _number(row[self.number]) + (0 if self.minute is None else _number(row[self.minute]) / 60)
             for row in block
         ]
 
@@ -97,16 +102,14 @@ def find_time(
     names = [_bare(header) for header in headers]
     at = next((i for i in among if is_stamp(row[i])), None)
     if at is not None:
-        return _with_time_of_day((at,), names, row)
-    parts = [_named(re.compile(pattern), names, row) for pattern in _DATE_PARTS]
+        return _with_time_of_day(TimeColumns((at,)), names, row)
+    parts = [_named(re.compile(pattern), names) for pattern in _DATE_PARTS]
     date = tuple(at for at in parts if at is not None)
     if len(date) == 3 and is_stamp("-".join(row[at].strip() for at in date)):
-        return _with_time_of_day(date, names, row)
+        return _with_time_of_day(TimeColumns(date), names, row)
     named = [i for i in among if chosen or TIME_NAME.search(plain(headers[i]))]
     at = next((i for i in named if parse_counts([row[i]]).valid[0]), None)
-    if at is None:
-        return None
-    return TimeColumns((at,), counts=True)
+    return None if at is None else _with_time_of_day(TimeColumns((at,), counts=True), names, row)
 
 
 def own_times(headers: Sequence[str], sample: Sequence[Sequence[str]]) -> dict[int, TimeColumns]:
@@ -135,37 +138,36 @@ def own_times(headers: Sequence[str], sample: Sequence[Sequence[str]]) -> dict[i
     return {} if follows and END_NAME.search(names[runs[-1][0]]) else result
 
 
-def _with_time_of_day(date: tuple[int, ...], names: Sequence[str], row: Sequence[str]) -> TimeColumns:
-    stamp = row[date[0]].strip()
-    clock = number = minute = None
-    if ":" not in stamp or re.search(r"[ T]0?0:00(:00)?$", stamp):  # a spreadsheet adds midnight to a date
-        number = _named(_HOUR_NAME, names, row)
-        minute = None if number is None else _named(_MINUTE_NAME, names, row)
-    if ":" not in stamp and not re.fullmatch(r"\d{10,}", stamp):
+def _with_time_of_day(time: TimeColumns, names: Sequence[str], row: Sequence[str]) -> TimeColumns:
+    """Complete a date with the columns of its clock or its numbered hour, and of its zone."""
+    stamp, hour = row[time.date[0]].strip(), _named(_HOUR_NAME, names)
+    if ":" not in stamp and not re.fullmatch(r"\d{10,}.*|\d{5}[.,]\d*[1-9]\d*", stamp):
         clocks = [i for i, cell in enumerate(row[: len(names)]) if is_clock(cell)]
-        clock = min(clocks, key=lambda i: bool(END_NAME.search(names[i])), default=None)
-        number = _named(_PERIOD_NAME, names, row) if number is None else number
-    elif number is not None and not _is_first_hour(row[number]):
-        number = None
-    if clock is not None or re.fullmatch(r"\d{10,}", stamp):
-        number = minute = None
-    if number is not None:
-        return TimeColumns(date, number=number, minute=minute)
-    for zone in (i for i, name in enumerate(names) if _ZONE_NAME.fullmatch(name)):
-        time = TimeColumns(date, clock=clock, zone=zone)
-        if np.isfinite(parse_stamps(time.cells([row])).offset_seconds[0]):
-            return time
-    return TimeColumns(date, clock=clock)
+        if clocks:
+            time = replace(time, clock=min(clocks, key=lambda i: bool(END_NAME.search(names[i]))))
+        elif hour is not None:
+            return replace(time, number=hour, minute=_named(_MINUTE_NAME, names))
+        elif (period := _named(_PERIOD_NAME, names)) is not None and _number(row[period]) >= 0:
+            return replace(time, number=period)
+    elif hour is not None and re.search(r"[ T]0?0:00(:00)?$", stamp) and _number(row[hour]) >= 0:
+        # A spreadsheet adds midnight to a date. If later stamps have a time of day, the hours go unused.
+        return replace(time, number=hour, minute=_named(_MINUTE_NAME, names))
+    if not time.counts and (zone := _named(_ZONE_NAME, names)) is not None:
+        zoned = replace(time, zone=zone)
+        if np.isfinite(parse_stamps(zoned.cells([row])).offset_seconds[0]):
+            return zoned
+    return time
 
 
-def _is_first_hour(cell: str) -> bool:
-    return bool((match := _NUMBER.fullmatch(cell)) and int(match[1]) <= 1)
+def _number(cell: str) -> float:
+    """Read the number of an hour, such as 7, H07 or 07 - 08."""
+    match = _NUMBER.fullmatch(cell)
+    number = float(match[1].replace(",", ".")) if match else np.nan
+    return number if number.is_integer() else np.nan
 
 
-def _named(pattern: re.Pattern[str], names: Sequence[str], row: Sequence[str]) -> int | None:
-    """Find the column of such a name that holds a whole number."""
-    fitting = (i for i, name in enumerate(names) if pattern.fullmatch(name))
-    return next((i for i in fitting if _NUMBER.fullmatch(row[i]) or row[i].strip().isdigit()), None)
+def _named(pattern: re.Pattern[str], names: Sequence[str]) -> int | None:
+    return next((at for at, name in enumerate(names) if pattern.fullmatch(name)), None)
 
 
 def _bare(header: str) -> str:

@@ -71,13 +71,13 @@ _RESPELLINGS = [
 ]
 _TENTHS = re.compile(r"(?:(0[.,]0*1)|1/(10+))(?=\D)")
 _OTHER_KINDS = (
-    "[mk]?va|[mk]?varh?|m3h?|l|lpm|lph|gpm|cfm|m?bar|[hk]?pa|psi|k?lux|lx|ppm|hz|rpm|ma|mv|amps?|volts?|"
-    "mbtuh?|therms?|tons?|hp|kg|rankine"
+    "[mk]?va|[mk]?varh?|m3h?|lpm|lph|gpm|cfm|m?bar|[hk]?pa|psi|k?lux|lx|ppm|hz|rpm|ma|mv|amps?|volts?|"
+    "mbtuh?|therms?|tons?|kg|rankine"
 )
-_LIKE_A_UNIT = re.compile(
-    rf"(?:{_OTHER_KINDS})|(?:°|deg ?).{{1,9}}|.{{1,9}}[/ ](?:c?m[23]|h|hr|s|min|[km]wh)"
-)
+_LIKE_A_UNIT = re.compile(rf"(?:{_OTHER_KINDS})|(?:°|deg ?).{{1,9}}|.{{1,9}}/ ?(?:c?m[23]|h|hr|s|min|[km]wh)")
 _STATISTIC = re.compile(r"first|last|mean|avg|average|sum|total|value|min|max|ist|raw|actual|calc|th|el|\d+")
+_NOT_MEANT = re.compile(r"[\d/]+|cal|gw", re.IGNORECASE)
+"""Units elsewhere, but among a header's words rather a number, `calculated` or `ground water`."""
 BRACKETS = re.compile(r" ?[\[({]([^\[\](){}]*)[\])}]")
 _WORDS = re.compile(r"°? ?[^\W_]+(?:\^?-?2)?|[%€$£¢]")
 _LONGEST = 40
@@ -162,7 +162,8 @@ def header_unit(header: str, quantity: Quantity) -> Unit | None:
             unknown = unknown or labelled_unit(text, quantity)
     if quantity == "price":
         return _price_in_words(_words(header)) or unknown
-    return unknown or _in_words(_words(BRACKETS.sub("", header)), quantity)
+    worded = _in_words(_words(BRACKETS.sub("", header)), quantity)
+    return worded if worded and not worded.doubtful else unknown or worded
 
 
 def without_unit(header: str) -> str:
@@ -194,13 +195,13 @@ def _in_words(words: list[str], quantity: Quantity) -> Unit | None:
         last -= 1
     for end in range(last, 0, -1):
         for start in range(max(0, end - 4), end):
-            if (unit := _joined(words[start:end])) is None or unit.name.isdigit() or unit.name == "0/1":
+            if (unit := _joined(words[start:end])) is None or _NOT_MEANT.fullmatch(unit.name):
                 continue
             if len(unit.name) == 1 and unit.name != "%":
                 if end == len(words) and start > 0 and unit.quantity == quantity:
                     return replace(unit, doubtful=True)
             elif unit.suits(quantity):
-                if end == last or unit.name.lower() not in ("wh", "mw", "cal"):
+                if end == last or unit.name.lower() not in ("wh", "mw"):
                     return unit
             elif end == len(words) and start > 0:
                 return unit

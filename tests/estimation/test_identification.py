@@ -71,11 +71,11 @@ def test_the_last_third_reaches_neither_the_fit_nor_earlier_predictions(rooms, f
 def inner_room(rooms):
     """A room that loses its heat to neighbours at 22 °C, and none to the weather."""
     records = rooms(days=6, minutes=30)
-    heat_kw, air_c, floor_c, zones_c = records.heat_kw / 4, 22.0, 22.0, []
+    heat_kw, air_c, floor_c, zones_c = records.heat_kw / 8, 22.0, 22.0, []
     for kw in heat_kw[:, 0]:
         zones_c.append([round(air_c, 1)])
         flow_kw = 0.2 * (floor_c - air_c)
-        air_c, floor_c = air_c + (flow_kw + 0.4 * (22 - air_c)) / 1.2, floor_c + (kw - flow_kw) / 2
+        air_c, floor_c = air_c + (flow_kw + 0.6 * (22 - air_c)) / 0.8, floor_c + (kw - flow_kw) / 0.4
     return replace(records, zones_c=np.array(zones_c), heat_kw=heat_kw)
 
 
@@ -97,7 +97,7 @@ def test_the_reported_error_is_that_of_the_written_model_in_the_daemon(rooms, me
             state_c = model.A @ state_c + rises_k[ahead] + (disturbance_k if len(disturbance_k) else 0)
             errors_k.append(state_c[0] - records.zones_c[ahead + 1, 0])
     assert root_mean_square(np.array(errors_k)) == pytest.approx(result.rmse_k, rel=0.15)
-    assert result.rmse_k == result.rmse_by_estimator_k[method] < 0.15
+    assert result.rmse_k == result.rmse_by_estimator_k[method] < (0.03 if inner else 0.1)
 
 
 @pytest.mark.parametrize("seed", range(20))

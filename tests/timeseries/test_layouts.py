@@ -58,6 +58,11 @@ def hourly(series, name, start=NOON, count=2):
         "Year,Month,Day,Hour,Minute,room,heat\n2024,1,31,12,0,20,1\n2024,1,31,13,0,21,2\n",
         "Date,Hour ending,room,heat\n2024-01-31,13,20,1\n2024-01-31,14,21,2\n",
         "Date,Time,room,heat\n2024-01-31,11:00-12:00,0,0\n2024-01-31,12:00-13:00,20,1\n2024-01-31,13:00-14:00,21,2",
+        "Date,Hour,room,heat\n45322,0,0,0\n45322,11,0,0\n45322,1.2E+01,20,1\n45322,H13,21,2\n",
+        "Date,Time,room,heat\n45322,12:00,20,1\n45322,13:00,21,2\n",
+        "Source,Time Zone\nNSRDB,-7\nYear,Month,Day,Hour,Minute,room,heat\n"
+        "2024,1,31,5,0,20,1\n2024,1,31,6,0,21,2",
+        "time,point,value\n1706702400,room,20\n1706702400,heat,1\n1706706000,room,21\n1706706000,heat,2\n",
         "Time zone: Europe/Zurich\ntime,room,heat\n2024-01-31 13:00,20,1\n2024-01-31 14:00,21,2\n",
         "time,tz,room,heat\n2024-01-31 13:00,CET,20,1\n2024-01-31 14:00,CET,21,2\n",
         "time,timezone,room,heat\n2024-01-31 13:00,Europe/Rome,20,1\n2024-01-31 14:00,Europe/Rome,21,2\n",

@@ -28,6 +28,7 @@ def values(header, cells, column, **options):
         ("temperature", 21, 21, "Room K|T (Room 1)|T [north]|T [2]|Temp, °C (LGR S/N: 1)|WH temp"),
         ("power", 2000, 2, "Q in W|Q/W|heat_w|Q Watt|Q [J/s]|Q (Wth)|Q [Wh]|Q [Wh/h]"),
         ("power", 2, 2, "Q kW avg|kW.mean|HeatkW|Q (A)|wh_power|Q [avg]|Q (kWh/h)|Q [kW] [1]"),
+        ("power", 2, 2, "Q (HP)|q_kw (15 min)|q_kw [Kitchen]|q_cal|Q (1 h)"),
         ("power", 0.002, 2, "load_mw|Q [MW]|Q (MWh)"),
         ("power", 2e6, 2, "Q [mW]|q_mW"),
         ("power", 6.8243, 2, "Q [kBtu/h]|q_kbtu_hr|Q (MBH)|Q [kBtu]"),
@@ -144,6 +145,7 @@ def test_energy_for_each_interval_is_no_counter_unless_the_user_says_so():
     cells = [0, 0, 1, 1, 1, 0] * 8
     assert values("heat [kWh]", cells, HEAT, minutes=15).tolist() == [4 * cell for cell in cells]
     assert values("heat [kWh]", [1, 1, 3], HEAT, energy="counter")[:2].tolist() == [0, 2]
+    assert values("heat [kWh]", [28_000] * 3, HEAT)[:2].tolist() == [0, 0]
 
 
 @pytest.mark.parametrize("fault", [-999, -9999, 65535, 32767, -3276.8, 4294967295, 777, -400, 1e30])

@@ -85,7 +85,7 @@ def test_a_journal_gives_what_the_same_data_give_as_csv(ehubd, rooms, log, tmp_p
     journal, csv = (
         json.loads(ehubd("identify", *words, "--json")[1]) for words in ([tmp_path], [log, *COLUMNS])
     )
-    assert journal["rmse_k"] == pytest.approx(csv["rmse_k"], abs=0.01)
+    assert journal["rmse_k"] == pytest.approx(csv["rmse_k"], abs=0.02)  # it lacks the first row
     assert (
         "no building 'hose'; did you mean 'house'?"
         in ehubd("identify", recorder.path, "--building", "hose")[2]

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -22,8 +21,10 @@ _STRETCH_ROWS, _MOST_STRETCHES = 672, 4
 _LEAST_HOURS = 12
 _INDEPENDENT_HOURS = 2.0
 """Overlapping predictions share their errors; this much data counts as one independent sample."""
-_MOST_EXCESS, _MOST_BIAS = 1.5, 0.25
-"""Extrapolation's RMS error and mean error, each over the Kalman filter's RMS error."""
+_MOST_EXCESS = 1.5
+"""Extrapolation's error over the Kalman filter's."""
+_UNCORRECTED_SETTLE_HOURS = 24
+"""Hidden states that no filter corrects take this long to forget a wrong start."""
 _DELTA = 1e-5
 _DAMPINGS = np.array([0.0, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 1e3, 1e4])
 
@@ -96,35 +97,15 @@ def _fit_zone(records: Records) -> Fit:
             f"has too little data for {records.zones[0]!r}: the first two thirds must hold at least 30 hours "
             "with its temperature, its heat and the weather all known; a week is better"
         )
-    fit = _for_both_estimators(partial(_best_shape, records, predictor), predictor, records.hours)
-    return _with_true_noise(fit, predictor, records.hours)
-
-
-def _for_both_estimators(
-    fit_under: Callable[[Sequence[str]], Fit], predictor: Predictor, hours: float
-) -> Fit:
-    """Fit under the Kalman filter, and again under both estimators if the model leans on that filter.
-
-    The filter's disturbance keeps people and open doors out of the physics. But it also makes up for any
-    constant error of the model, which extrapolation would leave in every prediction.
-    """
-    fit = fit_under(["kalman"])
-    systems = fit.rc_model.systems(fit.parameters[None], hours)
-    plain_k, filtered_k = predictor.predict(systems, ["extrapolation", "kalman"])[0] - predictor.measured_c
-    plain_rms_k, filtered_rms_k = (np.sqrt(np.nanmean(k**2, axis=(0, 2))) for k in (plain_k, filtered_k))
-    biased = np.abs(np.nanmean(plain_k, axis=(0, 2))) > _MOST_BIAS * filtered_rms_k
-    return fit_under(ESTIMATORS) if (biased | (plain_rms_k > _MOST_EXCESS * filtered_rms_k)).any() else fit
-
-
-def _best_shape(records: Records, predictor: Predictor, estimators: Sequence[str]) -> Fit:
     sunny = bool(np.nanmax(records.weather[:, 1]) > 0)
     fits: list[Fit] = []
     for hidden in SHAPES:
         rc_model = RcModel((ZoneShape(records.zones[0], hidden, _nominal_loss_kw_per_k(records), sunny),))
-        objective = _Objective(rc_model, predictor, records.hours, estimators)
+        objective = _Objective(rc_model, predictor, records.hours)
         starts = [np.zeros(len(rc_model.keys)), *(_carried(fit, rc_model) for fit in fits[1:])]
         fits.append(min((objective.minimise(start) for start in starts), key=lambda fit: fit.score))
-    return min(fits, key=lambda fit: fit.score)
+    best = _unbiased(min(fits, key=lambda fit: fit.score), records, most_origins=1500, passes=40)
+    return _with_true_noise(best, predictor, records.hours)
 
 
 def _with_walls(apart: Fit, records: Records) -> Fit:
@@ -134,13 +115,31 @@ def _with_walls(apart: Fit, records: Records) -> Fit:
     rc_model = replace(apart.rc_model, walls=tuple(combinations(range(len(records.zones)), 2)))
     start = _carried(apart, rc_model)
     start[-len(rc_model.walls) :] = -1.0
+    joined = _Objective(rc_model, predictor, records.hours).minimise(start, passes=12)
+    alone = _Objective(apart.rc_model, predictor, records.hours).minimise(apart.parameters, passes=0)
+    return _unbiased(joined, records, most_origins=300, passes=12) if joined.score < alone.score else apart
 
-    def better(estimators: Sequence[str]) -> Fit:
-        joined = _Objective(rc_model, predictor, records.hours, estimators).minimise(start, passes=12)
-        alone = _Objective(apart.rc_model, predictor, records.hours, estimators).minimise(apart.parameters, 0)
-        return joined if joined.score < alone.score else apart
 
-    return _for_both_estimators(better, predictor, records.hours)
+def _unbiased(fit: Fit, records: Records, most_origins: int, passes: int) -> Fit:
+    """Mend a model that leans on the Kalman filter, under which it was fitted.
+
+    The filter's disturbance keeps people and open doors out of the physics. But it also makes up for any
+    constant error of the model, which extrapolation would leave in every prediction. So the steady gains
+    are fitted again under extrapolation and, if that is not enough, everything under both estimators.
+    """
+    predictor = Predictor(records, most_origins=most_origins, settle_hours=_UNCORRECTED_SETTLE_HOURS)
+    if predictor.usable_rows * records.hours < 24 or np.isnan(predictor.measured_c[0]).all(axis=-1).any():
+        predictor = Predictor(records, most_origins=most_origins)
+    gains = np.array([key[1] == "gains" for key in fit.rc_model.keys])
+    plain = _Objective(fit.rc_model, predictor, records.hours, ["extrapolation"])
+    fit = replace(fit, parameters=plain.minimise(fit.parameters, passes, free=gains).parameters)
+    systems = fit.rc_model.systems(fit.parameters[None], records.hours)
+    errors_k = predictor.predict(systems, ["extrapolation", "kalman"])[0] - predictor.measured_c
+    plain_k, filtered_k = np.sqrt(np.nanmean(errors_k**2, axis=(1, 3)))
+    if (plain_k <= _MOST_EXCESS * filtered_k).all():
+        return fit
+    both = _Objective(fit.rc_model, predictor, records.hours, ESTIMATORS)
+    return both.minimise(fit.parameters, passes)
 
 
 def _nominal_loss_kw_per_k(records: Records) -> float:
@@ -179,7 +178,7 @@ class _Objective:
     """
 
     def __init__(
-        self, rc_model: RcModel, predictor: Predictor, hours: float, estimators: Sequence[str]
+        self, rc_model: RcModel, predictor: Predictor, hours: float, estimators: Sequence[str] = ("kalman",)
     ) -> None:
         self._estimators = estimators
         self._rc_model, self._predictor, self._hours = rc_model, predictor, hours
@@ -188,12 +187,14 @@ class _Objective:
         share = self._known.mean(axis=(0, 2))
         self._samples = share * predictor.usable_rows * min(1.0, hours / _INDEPENDENT_HOURS)
 
-    def minimise(self, parameters: Array, passes: int = 40) -> Fit:
-        """Descend from a start until a pass gains next to nothing."""
+    def minimise(self, parameters: Array, passes: int = 40, free: NDArray[np.bool_] | None = None) -> Fit:
+        """Descend from a start until a pass gains next to nothing. Only `free` parameters move, if given."""
+        moving = np.arange(len(parameters)) if free is None else np.flatnonzero(free)
         cost, slope, curvature = self._linearised(parameters)
         for _ in range(passes):
-            damped = curvature + _DAMPINGS[:, None, None] * np.eye(len(parameters))
-            steps = np.linalg.solve(damped, -slope[:, None])[..., 0]
+            damped = curvature[np.ix_(moving, moving)] + _DAMPINGS[:, None, None] * np.eye(len(moving))
+            steps = np.zeros((len(_DAMPINGS), len(parameters)))
+            steps[:, moving] = np.linalg.solve(damped, -slope[moving, None])[..., 0]
             trials = np.clip(parameters + np.clip(steps, -1.0, 1.0), -5.0, 5.0)
             costs = self._costs(self._errors_k(trials), trials)
             if not (gain := cost - np.nanmin(costs)) > 0:

@@ -20,10 +20,16 @@ _BRIDGE_HEAT_HOURS, _BRIDGE_WEATHER_HOURS = 1, 3
 class Predictor:
     """Predictions from each usable row from `first` on, at every lead up to the horizon."""
 
-    def __init__(self, records: Records, first: int = 0, most_origins: int | None = None) -> None:
+    def __init__(
+        self,
+        records: Records,
+        first: int = 0,
+        most_origins: int | None = None,
+        settle_hours: float = _SETTLE_HOURS,
+    ) -> None:
         hours, count = records.hours, len(records.times)
         self.leads = int(HORIZON_HOURS / hours + 1e-9)
-        self._zones_c, self._settle = records.zones_c, max(1, round(_SETTLE_HOURS / hours))
+        self._zones_c, self._settle = records.zones_c, max(1, round(settle_hours / hours))
         inputs = np.column_stack(
             [
                 *(bridge(column, int(_BRIDGE_HEAT_HOURS / hours)) for column in records.heat_kw.T),

@@ -20,6 +20,7 @@ _MARKS = (
 )
 # A letter in UTF-8, or a whole word of accents, which is how Cyrillic or Chinese looks in Windows-1252.
 _NOT_WINDOWS_1252 = re.compile(rb"[\xc2\xc3][\x80-\xbf]|[\xa1-\xff]{4}")
+_PIECE = 2**16
 
 
 def decode(data: bytes, origin: Path | str) -> str:
@@ -32,12 +33,18 @@ def decode(data: bytes, origin: Path | str) -> str:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
-        if encoding == "cp1252" and (doubt := _NOT_WINDOWS_1252.search(data)):
+        if encoding == "cp1252" and (doubt := _foreign_letter(data)):
             cause = "is in a mixed or unknown encoding; save it as UTF-8"
             raise InputError(cause, file=origin, line=data.count(b"\n", 0, doubt.start()) + 1)
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n")
     raise InputError("is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8", file=origin)
+
+
+def _foreign_letter(data: bytes) -> re.Match[bytes] | None:
+    """Search only the pieces that are not plain ASCII, which in a large export are few."""
+    starts = (at for at in range(0, len(data), _PIECE) if not data[at : at + _PIECE].isascii())
+    return next(filter(None, (_NOT_WINDOWS_1252.search(data, at, at + _PIECE + 3) for at in starts)), None)
 
 
 def read_text(path: Path, limit_bytes: int) -> str:

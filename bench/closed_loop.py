@@ -4,9 +4,9 @@ import argparse
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from ehubd.config.site import Site
-from ehubd.study.scenario import PlantKind, Scenario
-from ehubd.study.weather import read_weather, weather_between
+from ehubd.site import Site
+from ehubd_hil.simulation.scenario import PlantKind, Scenario
+from ehubd_hil.simulation.weather import read_weather, weather_between
 
 PERIODS = {"january": ("2021-01-01", 28), "mild": ("2021-04-19", 7)}
 

@@ -6,12 +6,13 @@ from datetime import timedelta
 from tqdm import tqdm
 
 from ehubd.cli.common import print_table
-from ehubd.config.site import Site, load_site
 from ehubd.estimation.identification.assessment import identify
 from ehubd.estimation.identification.records import from_observations
-from ehubd.study.loop import simulate
-from ehubd.study.scenario import Scenario
+from ehubd.site import Site, load_site
 from ehubd_hil.plant import default_start
+from ehubd_hil.simulation.emulated_plant import EmulatedPlant, ShadowLoop
+from ehubd_hil.simulation.run import simulate
+from ehubd_hil.simulation.scenario import Scenario
 
 SHADOW_DAYS = 7
 VARIANTS = {
@@ -24,10 +25,13 @@ VARIANTS = {
 
 def identified(site: Site, seed: int) -> Site:
     """Return the site with models fitted to a week under the PLC's own thermostats."""
-    observations = simulate(site, "standard", Scenario(SHADOW_DAYS, seed=seed)).observations
+    scenario = Scenario(SHADOW_DAYS, seed=seed)
+    plant, loop = EmulatedPlant(site, scenario), ShadowLoop(site)
+    for _ in range(scenario.steps(site)):
+        plant.run_step(loop)
     buildings = {}
     for name in site.buildings:
-        fit = identify(from_observations(observations, name, site.control.step)).fit
+        fit = identify(from_observations(loop.observations, name, site.control.step)).fit
         model = fit.rc_model.model(fit.parameters, site.control.step_minutes)
         buildings[name] = {"model": model.model_dump(mode="json")}
     return site.changed({"buildings": buildings})

@@ -14,13 +14,13 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 
 from ehubd.cli.common import print_table
-from ehubd.config.site import load_site
 from ehubd.forecast import Forecaster
 from ehubd.forecast.backtest import replay, score
 from ehubd.forecast.features import Conditions
 from ehubd.forecast.grid import Steps
 from ehubd.forecast.weather import PAST_DAYS, persist_ambient, persist_irradiance
 from ehubd.model.state import Observation
+from ehubd.site import load_site
 from ehubd.timeseries import AMBIENT, IRRADIANCE, Column, read_series
 
 HOURLY, HORIZON = Steps(3600), 12

@@ -16,12 +16,12 @@ from pathlib import Path
 from ehubd import planning
 from ehubd.cli.common import print_table
 from ehubd.clock import Clock
-from ehubd.config.site import Site, load_site
 from ehubd.daemon.coordinator_service import load_roster
 from ehubd.model.snapshot import load_snapshot
 from ehubd.network.coordinator import Coordinator
 from ehubd.network.split import COORDINATOR_FILE, group_owners
 from ehubd.planning.worker import Worker
+from ehubd.site import Site, load_site
 from ehubd.telemetry.logs import configure_logging
 from ehubd_hil.rig.networked import change_network
 from ehubd_hil.rig.planners import InlineWorker, Planners, joined

@@ -3,22 +3,19 @@
 from unittest.mock import patch
 
 from bench.closed_loop import print_row, scenario_of, study_parser
-from ehubd.config.site import load_site
-from ehubd.study.kpis import change
-from ehubd.study.loop import simulate
-from ehubd_hil.plant import Recording, standard
+from ehubd.site import load_site
+from ehubd_hil.plant import Recording, boilers, heat_pumps, standard
+from ehubd_hil.simulation.kpis import change
+from ehubd_hil.simulation.run import simulate
 
 # Each changes the PLC's settings in one respect. Switching points are shares of the tank's band.
 SWEEP = {
-    **{f"thermostats at +{k} K": {"ABOVE_MIN_K": k} for k in (0.25, 0.35)},
+    **{f"thermostats at +{k} K": (standard, {"ABOVE_MIN_K": k}) for k in (0.25, 0.35)},
     **{
-        f"heat pump {on:.0%}–{off:.0%}": {"HEAT_PUMP_ON": on, "HEAT_PUMP_OFF": off}
-        for on, off in ((0.05, 0.35), (0.1, 0.3), (0.1, 0.4), (0.1, 0.5), (0.25, 0.9))
+        f"heat pump {on:.0%}–{off:.0%}": (heat_pumps, {"ON": on, "OFF": off})
+        for on, off in ((0.05, 0.35), (0.1, 0.3), (0.1, 0.4), (0.25, 0.9))
     },
-    **{
-        f"boiler {on:.0%}–{off:.0%}": {"BOILER_ON": on, "BOILER_OFF": off}
-        for on, off in ((0, 0.05), (0.05, 0.2))
-    },
+    "boiler 5%–20%": (boilers, {"ON": 0.05, "OFF": 0.2}),
 }
 
 
@@ -30,7 +27,7 @@ def print_result(name: str, recording: Recording, reference: Recording) -> None:
         "" if recording is reference else change(bill, kpis["electricity_cost"]),
         f"{kpis['comfort_violation_kh']:,.1f}",
         f"{kpis['tank_violation_kh']:,.1f}",
-        f"{recording.hours @ recording.boiler_kw.sum(axis=1):,.0f}",
+        f"{recording.hours @ recording.machine_kw('boiler').sum(axis=1):,.0f}",
         f"{kpis['heat_pump_starts']:,}",
     )
 
@@ -47,10 +44,9 @@ def main() -> None:
     quadratic = site.changed({"control": {"objective": "quadratic"}})
     print_result("`quadratic`", simulate(quadratic, "distributed", scenario).recording, cost)
     print_result("`standard`", simulate(site, "standard", scenario).recording, cost)
-    for name, settings in SWEEP.items():
-        if any(getattr(standard, key) != value for key, value in settings.items()):
-            with patch.multiple(standard, **settings):
-                print_result(f"`standard`, {name}", simulate(site, "standard", scenario).recording, cost)
+    for name, (module, settings) in SWEEP.items():
+        with patch.multiple(module, **settings):
+            print_result(f"`standard`, {name}", simulate(site, "standard", scenario).recording, cost)
 
 
 if __name__ == "__main__":

@@ -5,11 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from bench.closed_loop import print_row, scenario_of, study_parser
-from ehubd.config.site import load_site
-from ehubd.study.kpis import Kpis, change
-from ehubd.study.loop import simulate
-from ehubd.study.report import planning_figures, study_report
+from ehubd.site import load_site
 from ehubd.telemetry.report import write_report
+from ehubd_hil.simulation.kpis import Kpis, change
+from ehubd_hil.simulation.report import planning_figures, study_report
+from ehubd_hil.simulation.run import simulate
 
 COLUMNS = {
     "electricity_cost": "Bill (CHF)",

@@ -12,15 +12,15 @@ from typing import NamedTuple
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from ehubd.cli.common import print_table
-from ehubd.config.site import Site, load_site
 from ehubd.model.plan import Plan
 from ehubd.model.snapshot import Snapshot, load_snapshot
 from ehubd.planning import plan
+from ehubd.planning.agents.statements import state_agents
 from ehubd.planning.centralized.whole import Whole
-from ehubd.planning.devices import state_agents
 from ehubd.planning.protocol import links_of
 from ehubd.planning.solvers.scip import solve_exactly
 from ehubd.planning.solvers.sparse import Outcome, Programme
+from ehubd.site import Site, load_site
 
 
 class Case(NamedTuple):

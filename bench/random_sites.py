@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import expm
 
-from ehubd.config.site import Site
 from ehubd.model.snapshot import Snapshot
+from ehubd.site import Site
 
 SEASONS = {"spring": (11.0, 10.0), "mild": (5.0, 20.0), "cold": (0.0, 34.0), "overload": (-10.0, 60.0)}
 """Mean ambient temperature in °C, and mean uncontrolled demand in kW on a hub of the paper's size."""

@@ -15,10 +15,10 @@ import numpy as np
 from scipy import sparse
 
 from bench.random_sites import Recipe, random_case
-from ehubd.config.site import Site
 from ehubd.model.snapshot import Snapshot
 from ehubd.planning import plan
 from ehubd.planning.solvers.sparse import Programme
+from ehubd.site import Site
 from ehubd.telemetry.report import Chart, Line, save_chart
 
 RATIOS = (1, 5, 10)

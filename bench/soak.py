@@ -17,14 +17,14 @@ from typing import NamedTuple
 from tqdm import tqdm
 
 from ehubd.cli.common import positive, print_table
-from ehubd.config.channels import outputs, sensors
-from ehubd.config.site import Site, load_site
+from ehubd.site import Site, load_site
+from ehubd.wiring import outputs, sensors
 from ehubd_hil.rig.rig import Rig
 from ehubd_hil.scenarios import daemon_actions, field_actions, server_actions, world_actions
+from ehubd_hil.scenarios.action import Action
 from ehubd_hil.scenarios.expectations import IN_CONTROL
 from ehubd_hil.scenarios.judge import Check, verdict
 from ehubd_hil.scenarios.runner import REGAINED
-from ehubd_hil.scenarios.script import Action
 from ehubd_hil.scenarios.session import Session, Unmet
 from ehubd_hil.scenarios.terms import actuator_keys, duration
 

@@ -9,13 +9,19 @@ from typing import TYPE_CHECKING, Any
 from ehubd.errors import InputError
 
 if TYPE_CHECKING:
-    from ehubd.config.site import load_site
+    from ehubd.loop.stepping import Loop
     from ehubd.model.snapshot import load_snapshot
     from ehubd.planning import plan
+    from ehubd.site import load_site
 
-__all__ = ["InputError", "load_site", "load_snapshot", "plan"]
+__all__ = ["InputError", "Loop", "load_site", "load_snapshot", "plan"]
 
-_HOMES = {"load_site": "config.site", "load_snapshot": "model.snapshot", "plan": "planning"}
+_HOMES = {
+    "Loop": "loop.stepping",
+    "load_site": "site",
+    "load_snapshot": "model.snapshot",
+    "plan": "planning",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -10,9 +10,9 @@ import pytest
 from hypothesis import settings
 
 from ehubd.cli.main import main
-from ehubd.config.site import load_site
 from ehubd.model.snapshot import Snapshot
 from ehubd.planning import plan
+from ehubd.site import load_site
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")

@@ -10,9 +10,9 @@ import pytest
 import ehubd
 from ehubd.config.documents import load_yaml
 from ehubd.config.network import Roster
-from ehubd.daemon.resume import Resume
 from ehubd.estimation import make_estimator
 from ehubd.forecast import Forecaster
+from ehubd.loop.resume import Resume
 from ehubd.model.status import Event
 from ehubd.telemetry import journal
 from ehubd.telemetry.recorder import Recorder

@@ -14,11 +14,11 @@ from cryptography import x509
 
 from ehubd.cli.common import add_json, add_site, positive, print_json, print_table, require_writable
 from ehubd.config.opcua import OpcUa, Security
-from ehubd.config.site import load_site
 from ehubd.errors import InputError, RunError
 from ehubd.field import certificates
 from ehubd.field.security import server_offer
 from ehubd.files import secret_path, write_atomically
+from ehubd.site import load_site
 from ehubd.telemetry.logs import configure_logging
 
 

@@ -9,14 +9,14 @@ from math import isfinite
 
 from ehubd.cli.check_weeks import print_timetables, timetables
 from ehubd.cli.common import add_json, add_site, print_json, print_table
-from ehubd.config.channels import outputs, require_distinct_nodes, require_points, sensors
-from ehubd.config.site import Site, load_site, site_path
 from ehubd.errors import RunError
 from ehubd.field.link import LinkError
 from ehubd.field.security import check_security
 from ehubd.field.survey import Survey, survey
 from ehubd.forecast import Forecaster
+from ehubd.site import Site, load_site, site_path
 from ehubd.telemetry.logs import configure_logging
+from ehubd.wiring import outputs, require_distinct_nodes, require_points, sensors
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from itertools import groupby
 
-from ehubd.config.buildings import Zone
-from ehubd.config.site import Site
 from ehubd.config.windows import Window
+from ehubd.devices.zone import Zone
+from ehubd.site import Site
 
 WEEKS_AHEAD = 53
 MOST_SCHEDULES = 20

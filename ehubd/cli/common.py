@@ -9,8 +9,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from ehubd.config.site import Site
 from ehubd.errors import InputError
+from ehubd.site import Site
 
 PLANT_YEARS = range(1971, 2201)
 """When an emulated plant can start."""

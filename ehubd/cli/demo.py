@@ -11,15 +11,15 @@ from tqdm import tqdm
 
 from ehubd.cli.common import add_json, add_site, moment, positive, print_json, print_table, require_writable
 from ehubd.clock import step_start
-from ehubd.config.channels import require_points
-from ehubd.config.site import Site, load_site, site_path
 from ehubd.errors import InputError
-from ehubd.study.kpis import kpi_rows
-from ehubd.study.overview import overview_blocks, period
+from ehubd.site import Site, load_site, site_path
 from ehubd.telemetry.journal import FILE_NAME
 from ehubd.telemetry.report import Note, Report, write_report
+from ehubd.wiring import require_points
 from ehubd_hil.rig.demo import DemoResult, demo, step_count
 from ehubd_hil.rig.rig import Rig
+from ehubd_hil.simulation.kpis import kpi_rows
+from ehubd_hil.simulation.overview import overview_blocks, period
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,10 +5,10 @@ import sys
 from pathlib import Path
 
 from ehubd.cli.common import add_site, add_state_dir, moment, require_writable
-from ehubd.config.site import load_site
 from ehubd.daemon.instance import journal_path
 from ehubd.errors import InputError
 from ehubd.files import write_atomically
+from ehubd.site import load_site
 from ehubd.telemetry.export import cycles_csv, events_csv
 from ehubd.telemetry.journal import read_cycles, read_events
 

@@ -21,14 +21,14 @@ from ehubd.cli.common import (
     require_writable,
 )
 from ehubd.clock import Clock
-from ehubd.config.channels import require_points
 from ehubd.config.opcua import OpcUa
 from ehubd.config.schema import suggest
-from ehubd.config.site import Site, load_site, site_path
 from ehubd.errors import InputError
 from ehubd.field.certificates import fingerprints, read_certificates, read_key
 from ehubd.files import read_secret, write_atomically
+from ehubd.site import Site, load_site, site_path
 from ehubd.telemetry.report import write_report
+from ehubd.wiring import require_points
 from ehubd_hil.rig.safeguards import SAFEGUARDS
 from ehubd_hil.scenarios import reports
 from ehubd_hil.scenarios.runner import run_scenarios

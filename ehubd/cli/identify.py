@@ -12,10 +12,10 @@ from ehubd.cli.common import add_json, positive, print_json, print_table, requir
 from ehubd.cli.identify_input import is_journal, read_journal, read_logs
 from ehubd.cli.identify_report import build_report, by_estimator, model_text, zone_rows
 from ehubd.cli.series_options import add_series_arguments
-from ehubd.config.site import load_site
 from ehubd.errors import InputError
 from ehubd.estimation.identification.assessment import Assessment, identify
 from ehubd.files import write_atomically
+from ehubd.site import load_site
 from ehubd.telemetry.report import write_report
 
 

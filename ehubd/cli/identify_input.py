@@ -8,9 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ehubd.cli.series_options import series_options
-from ehubd.config.buildings import Building
 from ehubd.config.schema import MAX_NAME_LENGTH, suggest
-from ehubd.config.site import Site
+from ehubd.devices.building import Building
 from ehubd.errors import InputError
 from ehubd.estimation.identification.records import (
     MAX_ZONES,
@@ -20,6 +19,7 @@ from ehubd.estimation.identification.records import (
     from_series,
     share_meter,
 )
+from ehubd.site import Site
 from ehubd.telemetry.journal import read_observations
 from ehubd.timeseries import Column, Export, Series
 

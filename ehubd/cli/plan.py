@@ -7,12 +7,12 @@ from typing import get_args
 
 from ehubd.cli.common import add_json, add_site, print_json, print_table
 from ehubd.config.planning import Objective, Strategy
-from ehubd.config.site import Site, load_site
 from ehubd.errors import RunError
 from ehubd.model.plan import Plan
 from ehubd.model.snapshot import load_snapshot
 from ehubd.planning.verify import problems
 from ehubd.planning.worker import Job, Worker
+from ehubd.site import Site, load_site
 
 LISTED_AGENTS = 10
 """A larger site's table shows only totals; --json has everything."""
@@ -71,9 +71,9 @@ def print_plan(site: Site, plan: Plan) -> None:
     columns: dict[str, list[tuple[float, ...]]] = {}
     listed = len(site.hubs) + len(site.buildings) <= LISTED_AGENTS
     for name, hub in plan.hubs.items():
-        columns.setdefault(f"{name} pump" if listed else "heat pumps", []).append(hub.heat_pump_kw)
-        if site.hubs[name].boiler:
-            columns.setdefault(f"{name} boiler" if listed else "boilers", []).append(hub.boiler_kw)
+        for channel in (machine.channel for machine in site.hubs[name].machines.values()):
+            title = f"{name} {channel.label.split()[-1]}" if listed else f"{channel.label}s"
+            columns.setdefault(title, []).append(getattr(hub, channel.planned))
     for name, building in plan.buildings.items():
         columns.setdefault(f"{name} heat" if listed else "room heat", []).extend(building.zones_kw.values())
     rows = [

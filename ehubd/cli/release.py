@@ -4,16 +4,18 @@ import argparse
 import asyncio
 import time
 from contextlib import suppress
+from datetime import UTC, datetime
 from pathlib import Path
 
 from ehubd.cli.common import add_json, add_site, add_state_dir, print_json
-from ehubd.config.channels import require_points
-from ehubd.config.site import Site, load_site, site_path
 from ehubd.daemon import last_active
 from ehubd.daemon.instance import ask_daemon, service_folder, state_folder
 from ehubd.errors import InputError, RunError
 from ehubd.field.image import ProcessImage
+from ehubd.model.signals import Tick
+from ehubd.site import Site, load_site, site_path
 from ehubd.telemetry.logs import configure_logging
+from ehubd.wiring import require_points
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,7 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     site, folder = _site_to_release(args)
     configure_logging("error")
-    released = asyncio.run(_release(site)) if site.mode == "active" else []
+    after_crash = last_active.recall(folder) is not None
+    released = asyncio.run(_release(site, after_crash)) if site.mode == "active" else []
     if released:
         last_active.forget(folder)
     if args.json:
@@ -55,14 +58,16 @@ def _site_to_release(args: argparse.Namespace) -> tuple[Site, Path]:
     return last if last and same_plant else site, folder
 
 
-async def _release(site: Site) -> list[str]:
+async def _release(site: Site, after_crash: bool) -> list[str]:
     # systemd runs this after a refused second start too, which must not disturb the first.
     with suppress(TimeoutError):
         if ask_daemon(site):
             raise RunError("the daemon is running; stop it, or set `mode: shadow` and send it SIGHUP")
     image = ProcessImage(site)
+    for driver in image.drivers.values() if after_crash else ():
+        driver.distrust()
     try:
-        await image.release(list(image.drivers), time.monotonic())
+        await image.release(list(image.drivers), Tick(time.monotonic(), datetime.now(UTC), period=1))
     finally:
-        await image.link.close()
+        await image.access.close(patient=True)
     return list(image.drivers)

@@ -7,13 +7,13 @@ from ehubd.cli.common import add_state_dir, moment, print_json
 from ehubd.cli.plan import add_planning_arguments, planning_site, print_plan, verified_plan
 from ehubd.clock import step_start
 from ehubd.config.schema import Invalid
-from ehubd.config.site import Site
 from ehubd.daemon.instance import journal_path
 from ehubd.errors import InputError
 from ehubd.files import write_atomically
 from ehubd.model.plan import Plan
 from ehubd.model.status import CycleRecord
 from ehubd.planning.worker import Job
+from ehubd.site import Site
 from ehubd.telemetry.journal import read_cycles, read_last_cycle
 
 

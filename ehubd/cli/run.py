@@ -4,10 +4,10 @@ import argparse
 import asyncio
 
 from ehubd.cli.common import add_log_level, add_site, add_state_dir
-from ehubd.config.site import Site, site_path
-from ehubd.daemon.service import Daemon
+from ehubd.daemon.lifecycle import Daemon
 from ehubd.errors import InputError
 from ehubd.planning.worker import Worker
+from ehubd.site import Site, site_path
 from ehubd.telemetry.logs import configure_logging
 
 

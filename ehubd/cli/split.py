@@ -5,10 +5,10 @@ from pathlib import Path
 
 from ehubd.cli.common import add_json, add_site, print_json, print_table
 from ehubd.config.network import DEFAULT_BROKER, broker_addresses
-from ehubd.config.site import load_site, site_path
 from ehubd.errors import InputError
 from ehubd.network import split
 from ehubd.network.broker_files import nodes_at
+from ehubd.site import load_site, site_path
 
 
 def _brokers(text: str) -> tuple[str, ...]:

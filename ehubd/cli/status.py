@@ -5,12 +5,12 @@ from contextlib import suppress
 from datetime import UTC, datetime
 
 from ehubd.cli.common import add_json, add_site, add_state_dir, print_json, print_table
-from ehubd.config.channels import outputs
-from ehubd.config.site import Site, load_site
 from ehubd.daemon.instance import ask_daemon, journal_path
 from ehubd.errors import InputError
 from ehubd.model.status import ActuatorStatus, Status
+from ehubd.site import Site, load_site
 from ehubd.telemetry.journal import read_last_cycle
+from ehubd.wiring import outputs
 
 _FIELDS = {
     **dict.fromkeys(("time", "healthy", "connected", "source", "actuators", "faults", "forecasts"), True),

@@ -22,15 +22,15 @@ from ehubd.cli.common import (
 )
 from ehubd.cli.series_options import add_series_arguments, series_options
 from ehubd.config.planning import Objective, Strategy
-from ehubd.config.site import Site, load_site, site_path
 from ehubd.errors import InputError
 from ehubd.forecast.prices import noted_prices_per_kwh
-from ehubd.study.comparison import compare
-from ehubd.study.loop import Run
-from ehubd.study.report import planning_figures, result_rows, study_report
-from ehubd.study.scenario import CENTRALIZED_SECONDS, Controller, PlantKind, Scenario
-from ehubd.study.weather import read_weather, weather_between
+from ehubd.site import Site, load_site, site_path
 from ehubd.telemetry.report import write_report
+from ehubd_hil.simulation.comparison import compare
+from ehubd_hil.simulation.report import planning_figures, result_rows, study_report
+from ehubd_hil.simulation.run import Run
+from ehubd_hil.simulation.scenario import CENTRALIZED_SECONDS, Controller, PlantKind, Scenario
+from ehubd_hil.simulation.weather import read_weather, weather_between
 
 CONTROLLERS: tuple[Controller, ...] = (*get_args(Strategy), "standard")
 

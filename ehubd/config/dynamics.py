@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Annotated, Self
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, model_validator
 
 from ehubd.config.documents import load_yaml
@@ -69,6 +70,14 @@ class BuildingModel(Section):
         if (radius := np.abs(np.linalg.eigvals(self.A)).max()) > 1 + 1e-6:
             raise Invalid(f"is unstable: its largest eigenvalue is {radius:.4f}, and may be at most 1", "A")
         return self
+
+    def settled_hidden_c(self, zones_c: ArrayLike, ambient_c: float) -> NDArray[np.float64]:
+        """Return the hidden temperatures that steady zone temperatures lead to, with no heat or sun."""
+        zones, a = self.zone_count, np.array(self.A)
+        drive = a[zones:, :zones] @ np.asarray(zones_c, float) + np.array(self.E)[zones:, 0] * ambient_c
+        if self.offset_k:
+            drive += self.offset_k[zones:]
+        return np.asarray(np.linalg.lstsq(np.eye(len(drive)) - a[zones:, zones:], drive)[0], float)
 
     def in_order(self, zones: list[str]) -> Self:
         """Return the model with its zones, which must be these, in this order."""

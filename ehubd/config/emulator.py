@@ -18,6 +18,16 @@ class EmulatorSettings(Section):
     """The PLC takes an actuator back once its watchdog bit has stood still for this long."""
     plc_acknowledge_seconds: NonNegative = 3
     """The PLC answers a request after this long."""
+    plc_lag_seconds: Annotated[NonNegative, Field(le=60)] = 0
+    """A write takes effect, and reads back, this much later."""
+    plc_setpoint_step: NonNegative = 0
+    """The PLC rounds setpoints to this many kelvins, percent or kilowatts."""
+    plc_copies_setpoints: bool = False
+    """While the PLC controls an actuator with a handshake, it keeps its own setpoint in the node."""
+    defrost_minutes: Annotated[int, Field(ge=0, le=30)] = 0
+    """Heat pumps take no power and give no heat for so many minutes of every hour."""
+    tank_sensor_rise_k: Annotated[NonNegative, Field(le=10)] = 0
+    """A tank's sensor reads this much more while a compressor works, as one near the inlet does."""
     full_heat_rise_k: Annotated[Positive, Field(ge=5, le=200)] | None = None
     """How far above ambient `max_heat_kw` would hold the rooms in the end."""
     time_constant_hours: Annotated[Positive, Field(ge=5, le=500)] | None = None

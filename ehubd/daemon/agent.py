@@ -4,11 +4,11 @@ from functools import partial
 from pathlib import Path
 
 from ehubd.clock import Clock
-from ehubd.config.site import Site, site_path
 from ehubd.daemon.faults import Faults
-from ehubd.daemon.service import Daemon
+from ehubd.daemon.lifecycle import Daemon
 from ehubd.errors import InputError
 from ehubd.network.networked_planner import NetworkedPlanner
+from ehubd.site import Site, site_path
 
 
 def agent_daemon(path: Path, *, state_dir: Path | None = None, clock: Clock | None = None) -> Daemon:

@@ -10,6 +10,7 @@ from ehubd.daemon.tasks import cancel, spawn
 from ehubd.field.image import ProcessImage
 from ehubd.field.link import LinkError
 from ehubd.field.security import certificate_expiry
+from ehubd.model.signals import Tick
 
 LONGEST_RETRY_SECONDS = 30
 CERTIFICATE_WARNING = timedelta(days=30)
@@ -28,47 +29,45 @@ class Connection:
         self.certificate_expires: datetime | None = None
 
     async def open(self) -> None:
-        """Try to connect once."""
+        """Try to connect once, unless the link is up."""
         self.check_certificate()
         try:
-            await self._image.link.connect()
+            if not self._image.access.connected:
+                await self._image.access.connect()
         except LinkError as error:
             self._lost(error)
 
-    async def close(self, release: list[str]) -> None:
-        """Release these actuators and disconnect. Raise RunError if the release cannot be confirmed."""
+    async def release(self, keys: list[str], tick: Tick) -> None:
+        """Stop trying to connect, and release these actuators. Raise RunError if that is not confirmed."""
         await cancel(self._attempt)
-        try:
-            await self._image.release(release, self._clock.monotonic())
-        finally:
-            await self._image.link.close()
+        await self._image.release(keys, tick)
 
-    async def scan(self, now: float) -> None:
+    async def scan(self, tick: Tick) -> None:
         """Read the image, or start to connect again."""
-        if not self._image.link.connected:
-            self._image.forget(now)
-            if now >= self._retry_at and (self._attempt is None or self._attempt.done()):
+        if not self._image.access.connected:
+            self._image.forget()
+            if tick.now >= self._retry_at and (self._attempt is None or self._attempt.done()):
                 self._attempt = spawn(self._clock, self.open())
             return
         try:
-            await self._image.scan(now)
+            await self._image.scan(tick)
         except LinkError as error:
             self._lost(error)
         else:
             self._retry_seconds = 1
             self._faults.set("link", "")
 
-    async def write(self, setpoints: Mapping[str, float | None], now: float) -> None:
+    async def write(self, commands: Mapping[str, float | None], tick: Tick) -> None:
         """Write the image, if it was read in this pass. The next read shows what a failed write did."""
-        if self._image.current:
+        if self._image.samples is not None:
             try:
-                await self._image.write(setpoints, now)
+                await self._image.write(commands, tick)
             except LinkError as error:
                 self._lost(error)
 
     def check_certificate(self) -> None:
         """Warn in good time before the client's certificate expires."""
-        expires = self.certificate_expires = certificate_expiry(self._image.link.settings)
+        expires = self.certificate_expires = certificate_expiry(self._image.access.link.settings)
         soon = expires is not None and expires - self._clock.now() < CERTIFICATE_WARNING
         self._faults.set(
             "certificate", f"the client certificate is valid only until {expires:%Y-%m-%d}" if soon else ""
@@ -76,7 +75,7 @@ class Connection:
 
     def _lost(self, error: LinkError) -> None:
         now = self._clock.monotonic()
-        self._image.forget(now)
+        self._image.forget()
         self._faults.set("link", str(error))
         self._retry_at = now + self._retry_seconds
         self._retry_seconds = min(2 * self._retry_seconds, LONGEST_RETRY_SECONDS)

@@ -17,9 +17,9 @@ from contextlib import ExitStack, asynccontextmanager, suppress
 from pathlib import Path
 from urllib.parse import quote
 
-from ehubd.config.site import Site
 from ehubd.errors import RunError
 from ehubd.model.status import Status
+from ehubd.site import Site
 from ehubd.telemetry.journal import FILE_NAME
 
 SYSTEM_FOLDER = Path("/var/lib/ehubd")

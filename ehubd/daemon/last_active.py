@@ -8,9 +8,9 @@ import json
 from contextlib import suppress
 from pathlib import Path
 
-from ehubd.config.site import Site, load_site
 from ehubd.errors import InputError
 from ehubd.files import write_atomically
+from ehubd.site import Site, load_site
 
 FILE_NAME = "last-active-site.yaml"
 

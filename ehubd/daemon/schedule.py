@@ -35,6 +35,8 @@ class Schedule:
         """The moment of actuation of the next cycle to start."""
 
     def start(self) -> None:
+        """Begin with the first step that can still be reached, however long ago this was made."""
+        self._epoch, self.next_step = self._clock_epoch(), self._first_reachable()
         self._scheduler.start()
         self._arm()
 

@@ -9,10 +9,11 @@ import numpy as np
 from pydantic import Field, ValidationError
 
 from ehubd.config.schema import Named, Number, Section
-from ehubd.config.site import Site
+from ehubd.devices.building import BuildingState
 from ehubd.errors import InputError
 from ehubd.estimation.observers import Extrapolation, Interval, Kalman, Observer, ObserverMemory, extrapolate
-from ehubd.model.state import BuildingState, Instant, Observation, State
+from ehubd.model.state import Instant, Observation, State
+from ehubd.site import Site
 
 VERSION = 1
 _COLDEST_C, _HOTTEST_C = -90.0, 200.0

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ehubd.config.buildings import Building
 from ehubd.config.estimator import EstimatorSettings
 from ehubd.config.schema import Section
-from ehubd.model.devices import Array
+from ehubd.devices.building import Building
+from ehubd.model.arrays import Array
 
 # A reading rounded to 0.5 K has a standard deviation of 0.5/√12 = 0.14 K before any noise.
 SENSOR_NOISE_K = 0.15

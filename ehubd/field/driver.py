@@ -1,17 +1,18 @@
 """Hold one actuator through its handshake, or give it back, writing only what has to change."""
 
 import math
-from collections.abc import Mapping
+import operator
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
-from ehubd.config.channels import Output
 from ehubd.config.operation import Safety
-from ehubd.config.points import PercentValve, PowerSetpoint
-from ehubd.field.link import Link, Sample
-from ehubd.field.sensors import sample_problem
+from ehubd.config.points import PercentValve
+from ehubd.devices.channels import Output
+from ehubd.field.register import Register
+from ehubd.field.setpoints import command_of, node_value, setpoint_for, stands_for
+from ehubd.model.signals import Feedback, Sample, Tick
 
-IGNORED_WRITES = 3
-"""After this many passes in which a written value does not read back, the write counts as refused."""
+NOT_KEPT = "the server does not keep the value written"
 
 
 @dataclass
@@ -25,127 +26,175 @@ class Writes:
 class Driver:
     """The protocol of one actuator. It does no I/O: it is shown what was read, and says what to write."""
 
-    def __init__(self, output: Output, safety: Safety, link: Link) -> None:
-        self.output = output
-        self._safety = safety
-        self._link = link
-        self._nodes = output.nodes()
+    def __init__(self, output: Output, safety: Safety) -> None:
+        self.output, self._safety = output, safety
+        self._nodes = nodes = output.nodes()
+        self._setpoint = Register(nodes["setpoint"], lambda *values: stands_for(self.output, *values))
+        self._enable = Register(nodes["enable"], operator.eq) if "enable" in nodes else None
+        self._request = Register(nodes["request"], operator.eq) if "request" in nodes else None
+        self._values = [register for register in (self._setpoint, self._enable) if register]
+        self._registers = [*self._values, *([self._request] if self._request else [])]
         self._read: dict[str, float | None] = {}
-        self.command: float | None = None
+        self._whole = False
+        self.setpoint: float | None = None
         """The setpoint being held, in °C, percent or kW. None once released."""
         self.problem = ""
         self.released = False
-        """The server is known to hold the released values."""
-        self.opening: float | None = None
-        """A valve's feedback, from 0 to 1."""
-        self._resting_until = -math.inf
+        """The release is confirmed, and nothing more will be written."""
+        self._resting_until = self._toggled_at = -math.inf
         self._unanswered_since: float | None = None
-        self._toggled_at = -math.inf
-        self._ignored = 0
+        self._heartbeat: bool | None = None
 
-    def observe(self, samples: Mapping[str, Sample] | None) -> None:
-        """Take this pass's readings, or None while the link is down."""
-        self._read = (
-            {purpose: samples[node].value for purpose, node in self._nodes.items()} if samples else {}
-        )
-        feedback = [value for purpose, value in self._read.items() if purpose.startswith("feedback")]
-        known = [value for value in feedback if value is not None]
-        actuator = self.output.actuator
-        if not samples or not feedback or len(known) < len(feedback):
-            self.opening = None
-        elif isinstance(actuator, PercentValve) and actuator.feedback:
-            bad = sample_problem(samples[actuator.feedback.node], actuator.feedback)
-            self.opening = None if bad else min(1, max(0, known[0] / 100))
-        else:
-            self.opening = sum(map(bool, known)) / len(known)
-        if not samples:
-            self._unanswered_since = None
+    def suits(self, output: Output) -> bool:
+        """Say whether an actuator in a newer site file is this one, on the same nodes."""
+        return (output.nodes(), output.actuator.setpoint) == (self._nodes, self.output.actuator.setpoint)
+
+    def change_settings(self, output: Output, safety: Safety) -> None:
+        self.released &= output.actuator.released_value == self.output.actuator.released_value
+        self.output, self._safety = output, safety
+
+    def observe(self, samples: Mapping[str, Sample], whole: Collection[str], tick: Tick) -> None:
+        """Take this pass's readings, by node. `whole` are the nodes that hold whole numbers."""
+        was_obeyed = self.obeyed
+        self._read = {
+            purpose: samples[node].value for purpose, node in self._nodes.items() if node in samples
+        }
+        self._whole = self._setpoint.node in whole
+        for register in self._registers:
+            register.observe(samples[register.node].value, tick)
+        if self.obeyed and not was_obeyed and self._request:
+            # Until now the PLC may have kept its own setpoint in the node, over the one written.
+            for register in self._values:
+                register.doubt(always=register.ignored)
+                register.ignored = False
+
+    def lose_link(self) -> None:
+        self._read, self._unanswered_since, self._heartbeat = {}, None, None
+        for register in self._registers:
+            register.doubt()
+
+    def distrust(self) -> None:
+        """Believe nothing that the server shows, since another process may have writes under way."""
+        for register in self._registers:
+            register.doubt(always=True)
 
     @property
     def obeyed(self) -> bool:
         """Whether the plant follows the setpoint node, rather than the PLC's own controller."""
-        if self.output.actuator.handshake is None:
+        if self._request is None:
             return bool(self._read)
         return bool(self._read.get("request") and self._read.get("acknowledge"))
-
-    @property
-    def in_control(self) -> bool:
-        return self.command is not None and self.obeyed
-
-    @property
-    def setpoint(self) -> float | None:
-        """What the server holds, in °C, percent or kW; zero for a machine that is not enabled."""
-        value = self._read.get("setpoint")
-        if value is None or not math.isfinite(value):
-            return None
-        return 0.0 if self._read.get("enable") == 0 else self.output.actuator.setpoint.from_server(value)
 
     def resting(self, now: float) -> bool:
         """Whether a failure keeps the actuator with the PLC for now."""
         return now < self._resting_until
 
-    def hold(self, command: float, now: float) -> Writes:
+    def feedback(self, now: float) -> Feedback:
+        """Return what the control loop needs to know."""
+        value, held = self._setpoint.value, None
+        if self._read and value is not None:
+            disabled = self._enable is not None and self._enable.value == 0
+            held = command_of(
+                self.output, 0 if disabled else self.output.actuator.setpoint.from_server(value)
+            )
+        return Feedback(
+            requested=self.setpoint is not None,
+            obeyed=self.obeyed,
+            held=held,
+            pending=any(register.pending for register in self._values),
+            measured_opening=self._measured_opening(),
+            problem=self.problem,
+            resting=self.resting(now),
+        )
+
+    def hold(self, command: float, tick: Tick) -> Writes:
         """Set the setpoint, then ask for control and keep the watchdog going."""
-        handshake = self.output.actuator.handshake
-        wanted = self._values(command)
-        stale = self._differing(wanted)
-        changed = self.command != command
-        self._ignored = self._ignored + 1 if stale and not changed else 0
-        self.command, self.released = command, False
-        writes = Writes(wanted if handshake and handshake.rewrite_setpoint else stale)
-        if handshake:
-            writes.second = self._differing({handshake.request: 1})
-            if now - self._toggled_at + self._safety.fast_loop_seconds * 1.5 > self._safety.watchdog_seconds:
-                writes.second[handshake.watchdog] = not self._read.get("watchdog")
-                self._toggled_at = now
-        if problem := self._unheeded(now):
-            self.fail(problem, now)
-            return self.release()
-        if self.obeyed and not stale:
+        handshake, setpoint = self.output.actuator.handshake, setpoint_for(self.output, command)
+        if problem := self._unheeded(tick):
+            self.fail(problem, tick)
+            if handshake:
+                return self.release(tick)  # with none, the loop must first see to its run times
+        self.setpoint, self.released = setpoint, False
+        wanted = self._wanted(setpoint)
+        holding = all(register.holds(value) for register, value in wanted.items())
+        writes = Writes(self._write(wanted, tick))
+        if self.obeyed and holding and not self.resting(tick.now):
             self.problem = ""
+        if handshake is None or self._request is None:
+            return writes
+        if handshake.rewrite_setpoint:
+            writes.first = {register.node: value for register, value in wanted.items()}
+        if self.problem == NOT_KEPT and not holding and not self._request.value:
+            return writes  # control over a setpoint that does not move would only disturb the plant
+        writes.second = self._request.write(1, tick.now)
+        if tick.now - self._toggled_at + 1.5 * tick.period > self._safety.watchdog_seconds:
+            # From memory, since what the server shows may lag.
+            self._heartbeat = not (self._read.get("watchdog") if self._heartbeat is None else self._heartbeat)
+            writes.second[handshake.watchdog], self._toggled_at = self._heartbeat, tick.now
         return writes
 
-    def release(self) -> Writes:
+    def release(self, tick: Tick) -> Writes:
         """Drop the request, then leave the neutral or safe value. Once that is confirmed, write no more."""
-        self.command, self._unanswered_since, self._ignored = None, None, 0
-        actuator = self.output.actuator
+        self.setpoint = self._unanswered_since = self._heartbeat = None
         if self.released:
             return Writes()
-        drop = self._differing({actuator.handshake.request: 0}) if actuator.handshake else {}
-        writes = Writes(drop, self._differing(self._values(actuator.released_value)))
-        self.released = not writes.first and not writes.second
-        if isinstance(actuator, PowerSetpoint) and self._read.get("acknowledge"):
-            return Writes(drop)  # zeroing it before the PLC has taken over could stop a running machine
+        wanted, writes = self._wanted(self.output.actuator.released_value), Writes()
+        if self._request is None:
+            if any(register.ignored for register in wanted):
+                self.fail(NOT_KEPT, tick)
+            dropped = True
+        else:
+            dropped, acknowledged = self._request.holds(0), self._read.get("acknowledge")
+            writes.first = self._request.write(0, tick.now)
+            if not self.output.is_valve and (acknowledged or not dropped):
+                return writes  # zeroing it before the PLC has taken over could stop a running machine
+            if not acknowledged:  # a PLC that is in control may keep its own value in the node
+                wanted = {one: value for one, value in wanted.items() if not (one.ignored or one.overwritten)}
+        self.released = dropped and all(register.holds(value) for register, value in wanted.items())
+        writes.second = self._write(wanted, tick)
         return writes
 
-    def fail(self, problem: str, now: float) -> None:
-        """Note a failure, and leave the actuator to the PLC for a while before the next try."""
-        self.problem, self.command = problem, None
-        self._resting_until = now + max(self._safety.recovery_seconds, 2 * self._safety.fast_loop_seconds)
+    def not_sent(self, nodes: Collection[str]) -> None:
+        """Note writes that were refused, or held back."""
+        for register in self._registers:
+            if register.node in nodes:
+                register.not_sent()
+        if self._nodes.get("watchdog") in nodes:
+            self._heartbeat = None
 
-    def _unheeded(self, now: float) -> str:
-        if self._ignored >= IGNORED_WRITES:
-            return "the server does not keep the value written"
+    def fail(self, problem: str, tick: Tick) -> None:
+        """Note a failure, and leave the actuator to the PLC for a while before the next try."""
+        self.problem, self.setpoint = problem, None
+        self._resting_until = tick.now + max(self._safety.recovery_seconds, 2 * tick.period)
+
+    def _unheeded(self, tick: Tick) -> str:
+        if self.setpoint is None:
+            return ""
         if self.obeyed:
             self._unanswered_since = None
+            return NOT_KEPT if any(register.ignored for register in self._values) else ""
+        self._unanswered_since = tick.now if self._unanswered_since is None else self._unanswered_since
+        if tick.now - self._unanswered_since <= max(self._safety.acknowledge_seconds, 1.5 * tick.period):
             return ""
-        self._unanswered_since = now if self._unanswered_since is None else self._unanswered_since
-        patience = max(self._safety.acknowledge_seconds, 2.5 * self._safety.fast_loop_seconds)
-        return "the PLC does not acknowledge the request" if now - self._unanswered_since > patience else ""
+        unasked = self._request is not None and not self._request.shown
+        return NOT_KEPT if unasked else "the PLC does not acknowledge the request"
 
-    def _values(self, command: float) -> dict[str, float]:
-        actuator = self.output.actuator
-        values = {actuator.setpoint.node: actuator.setpoint.to_server(command)}
-        if isinstance(actuator, PowerSetpoint) and actuator.enable:
-            values[actuator.enable] = command > 0
+    def _wanted(self, setpoint: float) -> dict[Register, float]:
+        wanted = {self._setpoint: node_value(self.output, setpoint, self._whole)}
+        return wanted | ({self._enable: float(setpoint > 0)} if self._enable else {})
+
+    def _write(self, wanted: Mapping[Register, float], tick: Tick) -> dict[str, float]:
+        values: dict[str, float] = {}
+        for register, value in wanted.items():
+            values |= register.write(value, tick.now)
         return values
 
-    def _differing(self, values: Mapping[str, float]) -> dict[str, float]:
-        """Return the values that the server does not hold already. Needless writes wear out an EEPROM."""
-        held = {node: self._read.get(purpose) for purpose, node in self._nodes.items()}
-        return {
-            node: value
-            for node, value in values.items()
-            if (found := held[node]) is None
-            or not math.isclose(found, self._link.as_stored(node, value), rel_tol=1e-5, abs_tol=1e-9)
-        }
+    def _measured_opening(self) -> float | None:
+        shown = [self._read.get(purpose) for purpose in self._nodes if purpose.startswith("feedback")]
+        known = [value for value in shown if value is not None]
+        if not known or len(known) < len(shown):
+            return None
+        if isinstance(valve := self.output.actuator, PercentValve) and valve.feedback:
+            percent = valve.feedback.from_server(known[0])
+            return None if valve.feedback.problem(percent) else min(1, max(0, percent / 100))
+        return sum(map(bool, known)) / len(known)

@@ -1,103 +1,143 @@
 """The process image: every sensor and actuator of a site behind one link."""
 
 import asyncio
+import time
 from collections.abc import Mapping
+from dataclasses import replace
 
-from ehubd.config.channels import outputs, sensors
-from ehubd.config.site import Site
 from ehubd.errors import RunError
+from ehubd.field.access import NodeAccess
 from ehubd.field.driver import Driver, Writes
-from ehubd.field.link import Link, LinkError, Sample
-from ehubd.field.sensors import SensorHealth
+from ehubd.field.link import LinkError
+from ehubd.field.register import LAG_SECONDS
+from ehubd.model.signals import Feedback, Sample, Tick
+from ehubd.site import Site
+from ehubd.wiring import outputs, sensors
 
-RELEASE_ATTEMPTS = 10
-"""Three in a row, then one a second, since a PLC takes some seconds to drop its acknowledgement."""
+RELEASE_SECONDS = LAG_SECONDS + 10
+"""A write may be late, and a PLC takes some seconds more to drop its acknowledgement."""
+RELEASE_PASS_SECONDS = 0.25
 
 
-def link_for(site: Site) -> Link:
-    """Return an unconnected link to all the nodes of a site that has an `opcua` section."""
+def access_for(site: Site) -> NodeAccess:
+    """Return unconnected access to all the nodes of a site that has an `opcua` section."""
     assert site.opcua
-    nodes = [sensor.point.node for sensor in sensors(site).values()]
-    return Link(
-        site.opcua, nodes + [node for output in outputs(site).values() for node in output.nodes().values()]
-    )
+    nodes = [node for output in outputs(site).values() for node in output.nodes().values()]
+    return NodeAccess(site.opcua, nodes + [sensor.point.node for sensor in sensors(site).values()])
 
 
 class ProcessImage:
     """Inputs are read all at once, and outputs are written all at once."""
 
     def __init__(self, site: Site) -> None:
-        self.link = link_for(site)
-        self.sensors = sensors(site)
-        self.health = {key: SensorHealth(sensor, site.safety) for key, sensor in self.sensors.items()}
-        self.drivers = {key: Driver(output, site.safety, self.link) for key, output in outputs(site).items()}
-        self.readings: Mapping[str, float] = {}
-        """The healthy sensors by key. Each scan makes a new mapping, so a cycle can keep one."""
-        self.current = False
-        """Whether the last scan succeeded."""
-        self._active = site.mode == "active"
+        self.access = access_for(site)
+        self._points = {key: sensor.point for key, sensor in sensors(site).items()}
+        self.drivers = {key: Driver(output, site.safety) for key, output in outputs(site).items()}
+        self.samples: Mapping[str, Sample] | None = None
+        """By key, each sensor's reading in °C, kW or W/m². None unless the last scan succeeded."""
+        self._site = site
 
-    async def scan(self, now: float) -> None:
+    async def scan(self, tick: Tick) -> None:
         """Read every node. If that fails, forget all values and raise LinkError."""
         try:
-            self.take(await self.link.read(), now)
+            self.take(await self.access.read(tick.now), tick)
         except LinkError:
-            self.forget(now)
+            self.forget()
             raise
 
-    def forget(self, now: float) -> None:
+    def forget(self) -> None:
         """Drop all values, for they are no longer current."""
-        self.take(None, now)
-
-    def take(self, samples: Mapping[str, Sample] | None, now: float) -> None:
-        """Take a sample of every node, or None for a lost link."""
-        self.current = samples is not None
-        for key, health in self.health.items():
-            if samples is None:
-                health.lose_link()
-            else:
-                health.update(samples[self.sensors[key].point.node], now)
+        self.samples = None
         for driver in self.drivers.values():
-            driver.observe(samples)
-        self.readings = {key: health.value for key, health in self.health.items() if health.value is not None}
+            driver.lose_link()
 
-    async def write(self, commands: Mapping[str, float | None], now: float) -> None:
+    def take(self, by_node: Mapping[str, Sample], tick: Tick) -> None:
+        """Take a sample of every node."""
+        self.samples = {
+            key: sample if sample.value is None else Sample(point.from_server(sample.value))
+            for key, point in self._points.items()
+            for sample in [by_node[point.node]]
+        }
+        for driver in self.drivers.values():
+            driver.observe(by_node, self.access.link.whole, tick)
+
+    def feedback(self, now: float) -> dict[str, Feedback]:
+        return {key: driver.feedback(now) for key, driver in self.drivers.items()}
+
+    async def write(self, commands: Mapping[str, float | None], tick: Tick) -> None:
         """Hold each actuator at its command, or release it for None. In shadow mode do nothing."""
-        if not self._active:
+        if self._site.mode != "active":
             return
         writes: dict[str, Writes] = {}
         for key, command in commands.items():
             driver = self.drivers[key]
-            writes[key] = driver.release() if command is None else driver.hold(command, now)
-        await self._send({key: w.first for key, w in writes.items()}, now)
+            writes[key] = driver.release(tick) if command is None else driver.hold(command, tick)
+        refusing = await self._send({key: w.first for key, w in writes.items()}, tick)
         # Never ask for control over a setpoint that was refused; a release goes on regardless.
-        going = (key for key in writes if commands[key] is None or not self.drivers[key].resting(now))
-        await self._send({key: writes[key].second for key in going}, now)
+        for key in (key for key in refusing if commands[key] is not None):
+            self.drivers[key].not_sent(writes.pop(key).second)
+        await self._send({key: w.second for key, w in writes.items()}, tick)
 
-    async def release(self, keys: list[str], now: float) -> None:
-        """Release actuators, connecting first if need be, and read back. Raise RunError if any stays held."""
-        if not self._active or not keys:
-            return
-        cause = ""
-        for attempt in range(RELEASE_ATTEMPTS):
-            await asyncio.sleep(0 if attempt < 3 else 1)
+    async def release(self, keys: list[str], tick: Tick) -> None:
+        """Release actuators, touching only their own nodes. Raise RunError if any is not confirmed."""
+        held = [key for key in keys if self._site.mode == "active" and not self.drivers[key].released]
+        began, cause, failed = time.monotonic(), "", set[str]()
+        while held and time.monotonic() - began < RELEASE_SECONDS:
+            moment = replace(tick, now=tick.now + time.monotonic() - began, period=RELEASE_PASS_SECONDS)
             try:
-                if not self.link.connected:
-                    await self.link.connect()
-                await self.scan(now)
-                await self.write(dict.fromkeys(keys), now)
+                refusing = await self._release_once(held, moment)
             except LinkError as error:
+                self.forget()
                 if cause:
                     raise RunError(f"cannot release: {error}") from None
                 cause = str(error)
-            if not (held := [key for key in keys if not self.drivers[key].released]):
-                return
-        problems = (f"{key} ({self.drivers[key].problem or cause or 'not confirmed'})" for key in held)
-        raise RunError(f"cannot release {', '.join(problems)}")
+                continue
+            held = [key for key in held if not self.drivers[key].released]
+            if failed.issuperset(held) and refusing.issuperset(held):
+                break
+            failed = refusing
+            await asyncio.sleep(min(RELEASE_PASS_SECONDS, time.monotonic() - began))
+        if held:
+            problems = (f"{key} ({self.drivers[key].problem or cause or 'not confirmed'})" for key in held)
+            raise RunError(f"cannot release {', '.join(problems)}")
 
-    async def _send(self, values: Mapping[str, Mapping[str, float]], now: float) -> None:
-        if merged := {node: value for by_node in values.values() for node, value in by_node.items()}:
-            refused = await self.link.write(merged)
-            for key, by_node in values.items():
-                for node in by_node.keys() & refused.keys():
-                    self.drivers[key].fail(f"write refused: {refused[node]}", now)
+    def unchanged(self, successor: "ProcessImage") -> set[str]:
+        """Return the actuators that stay in hand under a newer site file."""
+        if successor._site.mode != "active":
+            return set()
+        both = self.drivers.keys() & successor.drivers.keys()
+        return {key for key in both if self.drivers[key].suits(successor.drivers[key].output)}
+
+    def take_over(self, old: "ProcessImage") -> None:
+        """Go on with the drivers, and if it fits with the link, of an older site file."""
+        for key in old.unchanged(self):
+            old.drivers[key].change_settings(self.drivers[key].output, self._site.safety)
+            self.drivers[key] = old.drivers[key]
+        ours, theirs = self.access.link, old.access.link
+        if (ours.settings, ours.nodes) == (theirs.settings, theirs.nodes):
+            self.access = old.access
+
+    async def _release_once(self, keys: list[str], tick: Tick) -> set[str]:
+        """Read and write once, and return the actuators that refused."""
+        purposes = (item for key in keys for item in self.drivers[key].output.nodes().items())
+        nodes = [node for purpose, node in purposes if not purpose.startswith("feedback")]
+        if not self.access.connected:
+            await self.access.connect(nodes)
+        samples, writes = await self.access.read(tick.now, nodes), {}
+        for key in keys:
+            self.drivers[key].observe(samples, self.access.link.whole, tick)
+            writes[key] = self.drivers[key].release(tick)
+        refusing = await self._send({key: w.first for key, w in writes.items()}, tick)
+        return refusing | await self._send({key: w.second for key, w in writes.items()}, tick)
+
+    async def _send(self, values: Mapping[str, Mapping[str, float]], tick: Tick) -> set[str]:
+        """Write values by actuator and node, and return the actuators that refused any."""
+        merged = {node: value for by_node in values.values() for node, value in by_node.items()}
+        refused = await self.access.write(merged) if merged else {}
+        refusing = {
+            key: nodes for key, by_node in values.items() if (nodes := by_node.keys() & refused.keys())
+        }
+        for key, nodes in refusing.items():
+            self.drivers[key].not_sent(nodes)
+            self.drivers[key].fail(f"write refused: {refused[min(nodes)]}", tick)
+        return set(refusing)

@@ -4,13 +4,13 @@ import asyncio
 import re
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping, Sequence
 from contextlib import asynccontextmanager, suppress
-from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from asyncua import Client, ua
 
 from ehubd.config.opcua import OpcUa
 from ehubd.field.security import secure
+from ehubd.model.signals import Sample
 
 DEFAULT_BATCH = 1000
 """Nodes in one call, where the server states no limit."""
@@ -18,8 +18,16 @@ SESSION_SECONDS = 60
 """Short, because a small PLC has few sessions and keeps a dead one until it expires."""
 RESOLVE_EVERY = 10
 """While a node is unknown, look for its namespace again after this many reads."""
+CLOGGED_CLOSE_SECONDS = 1
+"""A session that has timed out is told to end, but its answer is not awaited for long."""
 
-FLOATS = (ua.VariantType.Float, ua.VariantType.Double)
+WHOLE_RANGES = {
+    **{getattr(ua.VariantType, f"Int{n}"): (-(2 ** (n - 1)), 2 ** (n - 1) - 1) for n in (16, 32, 64)},
+    **{getattr(ua.VariantType, f"UInt{n}"): (0, 2**n - 1) for n in (16, 32, 64)},
+    ua.VariantType.SByte: (-128, 127),
+    ua.VariantType.Byte: (0, 255),
+}
+"""The data types that hold whole numbers, and which ones."""
 _BUILT_IN = {ua.NodeId(ua.Int32(n)): ua.VariantType(n) for n in range(1, 12)}  # Boolean to Double
 _NOWHERE = ua.NodeId(ua.String("ehubd: namespace not on the server"))
 _PREFIX = re.compile(r"(?:ns=(\d+);|nsu=([^;]+);)?(.*)", re.DOTALL)
@@ -31,13 +39,9 @@ R = TypeVar("R")
 class LinkError(Exception):
     """The connection is lost or was never made. A write in progress may or may not have been applied."""
 
-
-@dataclass(frozen=True)
-class Sample:
-    """What a node held: a number (a Boolean is 0 or 1), or else the reason that there is none."""
-
-    value: float | None
-    problem: str = ""
+    def __init__(self, cause: str, timed_out: bool = False) -> None:
+        super().__init__(cause)
+        self.timed_out = timed_out
 
 
 class Link:
@@ -47,13 +51,15 @@ class Link:
         self.settings = settings
         self.nodes = list(dict.fromkeys(nodes))
         self.types: dict[str, ua.VariantType] = {}
+        self.whole: set[str] = set()
+        """The nodes that hold whole numbers."""
         self.namespaces = dict(settings.namespaces)
         """By the site file's index: the URI that the file gives, or else the first one seen there."""
         self._ids: dict[str, ua.NodeId] = {}
         self._batch = {"read": DEFAULT_BATCH, "write": DEFAULT_BATCH}
         self._unknown_reads = 0
         self._client: Client | None = None
-        self.connected = False
+        self.connected = self._clogged = False
 
     async def connect(self) -> None:
         """Open a new session. A client is never reused, as it would cling to an old server certificate."""
@@ -73,18 +79,23 @@ class Link:
     async def close(self) -> None:
         """End the session, if there is one. This never fails."""
         client, self._client, self.connected = self._client, None, False
+        seconds, self._clogged = (
+            CLOGGED_CLOSE_SECONDS if self._clogged else self.settings.timeout_seconds,
+            False,
+        )
         if client is not None:
             with suppress(Exception):
-                await asyncio.wait_for(client.disconnect(), self.settings.timeout_seconds)
+                await asyncio.wait_for(client.disconnect(), seconds)
             with suppress(Exception):
                 client.disconnect_socket()
 
-    async def read(self) -> dict[str, Sample]:
-        """Read every node."""
+    async def read(self, nodes: Sequence[str] | None = None) -> dict[str, Sample]:
+        """Read these nodes, by default all."""
+        nodes = self.nodes if nodes is None else nodes
         async with self._guard():
             if self._unknown_reads >= RESOLVE_EVERY:
                 await self._resolve()
-            values = dict(zip(self.nodes, await self._read(self._ids.values()), strict=True))
+            values = dict(zip(nodes, await self._read(self._ids[node] for node in nodes), strict=True))
         samples = {node: self._sample(node, value) for node, value in values.items()}
         self._unknown_reads += any(sample.problem == "BadNodeIdUnknown" for sample in samples.values())
         return samples
@@ -98,18 +109,21 @@ class Link:
     async def write(self, values: Mapping[str, float]) -> dict[str, str]:
         """Write values, each in its node's own type. Return the cause for each node that refused."""
         refused = {node: "its data type is unknown" for node in values if node not in self.types}
+        for node in self.whole.intersection(values):
+            low, high = WHOLE_RANGES[self.types[node]]
+            if not low <= round(values[node]) <= high:
+                refused[node] = f"{values[node]:g} does not fit {self.types[node].name}"
         nodes = [node for node in values if node not in refused]
         async with self._guard():
             results = await self._in_batches("write", self._write, [(node, values[node]) for node in nodes])
         answers = zip(nodes, results, strict=True)
         return refused | {node: result.name for node, result in answers if not result.is_good()}
 
-    def as_stored(self, node: str, value: float) -> bool | int | float:
+    def _as_stored(self, node: str, value: float) -> bool | int | float:
         """Return a value as its node's type holds it."""
-        kind = self.types.get(node, ua.VariantType.Double)
-        if kind == ua.VariantType.Boolean:
+        if self.types[node] == ua.VariantType.Boolean:
             return bool(value)
-        return float(value) if kind in FLOATS else round(value)
+        return round(value) if node in self.whole else float(value)
 
     @asynccontextmanager
     async def _guard(self) -> AsyncIterator[None]:
@@ -117,9 +131,11 @@ class Link:
             yield
         except Exception as error:  # the library raises anything from OSError to a bare Exception
             self.connected = False
-            slow = isinstance(error, TimeoutError) or isinstance(error.__cause__, TimeoutError)
+            self._clogged = slow = isinstance(error, TimeoutError) or isinstance(
+                error.__cause__, TimeoutError
+            )
             cause = f"no answer in {self.settings.timeout_seconds:g} s" if slow else str(error)
-            raise LinkError(f"{self.settings.endpoint}: {cause or type(error).__name__}") from error
+            raise LinkError(f"{self.settings.endpoint}: {cause or type(error).__name__}", slow) from error
 
     async def _read_limits(self) -> None:
         for kind in self._batch:
@@ -136,10 +152,10 @@ class Link:
         uris: list[str] = _good(array) or []
         self._ids = {node: self._locate(node, uris) for node in self.nodes}
         data_types = await self._read(self._ids.values(), ua.AttributeIds.DataType)
-        self.types = {}
+        self.types, self.whole = {}, set()
         for (node, found), data_type in zip(self._ids.items(), map(_good, data_types), strict=True):
             if data_type in _BUILT_IN:
-                self.types[node] = _BUILT_IN[data_type]
+                self._note_type(node, _BUILT_IN[data_type])
             index = _split(node)[0]
             if data_type is not None and index and found.NamespaceIndex < len(uris):
                 self.namespaces.setdefault(index, uris[found.NamespaceIndex])
@@ -159,8 +175,14 @@ class Link:
             return Sample(None, result.StatusCode.name)
         if result.Value is None or not isinstance(value := result.Value.Value, int | float):
             return Sample(None, "holds no number")
-        self.types.setdefault(node, result.Value.VariantType)  # for a vendor's own data type
+        if node not in self.types:  # a vendor's own data type
+            self._note_type(node, result.Value.VariantType)
         return Sample(float(value))
+
+    def _note_type(self, node: str, kind: ua.VariantType) -> None:
+        self.types[node] = kind
+        if kind in WHOLE_RANGES:
+            self.whole.add(node)
 
     async def _read(
         self, ids: Iterable[ua.NodeId], attribute: ua.AttributeIds = ua.AttributeIds.Value
@@ -181,7 +203,7 @@ class Link:
                 NodeId=self._ids[node],
                 AttributeId=ua.AttributeIds.Value,
                 Value=ua.DataValue(
-                    ua.Variant(self.as_stored(node, value), self.types[node]), StatusCode=None
+                    ua.Variant(self._as_stored(node, value), self.types[node]), StatusCode=None
                 ),
             )
             for node, value in batch

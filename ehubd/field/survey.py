@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 from asyncua import ua
 
-from ehubd.config.channels import WRITTEN, outputs, sensors
 from ehubd.config.points import PercentValve, Point
-from ehubd.config.site import Site
-from ehubd.field.image import link_for
-from ehubd.field.link import FLOATS, Sample
-from ehubd.field.sensors import sample_problem
+from ehubd.devices.channels import WRITTEN
+from ehubd.field.image import access_for
+from ehubd.field.link import WHOLE_RANGES, LinkError
+from ehubd.model.signals import Sample
+from ehubd.site import Site
+from ehubd.wiring import outputs, sensors
 
 _WRITABLE = 0b10
 
@@ -35,12 +36,20 @@ class Survey:
 
 async def survey(site: Site) -> Survey:
     """Connect once and check each node. Raise LinkError if the server cannot be reached."""
-    link = link_for(site)
+    access = access_for(site)
+    link = access.link
     try:
-        await link.connect()
-        samples, levels = await link.read(), await link.access_levels()
+        await access.connect()
+        try:
+            samples = await access.read(0)
+        except LinkError as error:
+            if not error.timed_out:
+                raise
+            await access.connect(thorough=True)
+            samples = await access.read(0)
+        levels = await link.access_levels()
     finally:
-        await link.close()
+        await access.close()
     uses: list[tuple[str, str, str, Point | None]] = [
         (key, "sensor", sensor.point.node, sensor.point) for key, sensor in sensors(site).items()
     ]
@@ -68,12 +77,23 @@ def _problem(
 ) -> str:
     if sample.value is None or kind is None:
         return sample.problem
-    if (point is None) != (kind == ua.VariantType.Boolean):
+    either_type = point is not None and point.quantity == "state"
+    if not either_type and (point is None) != (kind == ua.VariantType.Boolean):
         return f"is {kind.name}, but should be {'Boolean' if point is None else 'a number'}"
-    if purpose not in WRITTEN:
-        return sample_problem(sample, point) if point else ""
-    if level is not None and not level & _WRITABLE:
+    if purpose in WRITTEN and level is not None and not level & _WRITABLE:
         return "is not writable by this user"
-    if point and point.unit in ("kW", "MW") and kind not in FLOATS:
-        return f"is {kind.name}, which is too coarse for a setpoint in {point.unit}"
+    if point is None:
+        return ""
+    if problem := point.problem(point.from_server(sample.value)):
+        unscaled = kind in WHOLE_RANGES and point.scale == 1
+        return problem + ("; if it counts tenths, add `scale: 0.1`" if unscaled else "")
+    return _too_few_numbers(point, kind) if purpose in WRITTEN and kind in WHOLE_RANGES else ""
+
+
+def _too_few_numbers(point: Point, kind: ua.VariantType) -> str:
+    low, high = WHOLE_RANGES[kind]
+    if not all(low <= round(point.to_server(limit)) <= high for limit in point.limits):
+        return f"is {kind.name}, which cannot hold {point.min:g} to {point.max:g} {point.unit} at this scale"
+    if point.quantity == "power" and point.count >= 1:
+        return f"is {kind.name}, which is too coarse for a setpoint in {point.unit}; it may need a `scale`"
     return ""

@@ -10,7 +10,6 @@ import numpy as np
 
 from ehubd.config.forecast import DemandFile
 from ehubd.config.schema import MAX_MAGNITUDE
-from ehubd.config.site import Site
 from ehubd.forecast.demand_model import DemandModel, without_faults
 from ehubd.forecast.features import LOOKBACK_DAYS, Conditions
 from ehubd.forecast.feeds import MAX_FILE_BYTES, FileFeed, coverage_gap
@@ -19,6 +18,7 @@ from ehubd.forecast.history import History
 from ehubd.forecast.store import Store, fingerprint, from_list, to_list
 from ehubd.forecast.weather import Weather
 from ehubd.model.status import ForecastStatus
+from ehubd.site import Site
 from ehubd.timeseries import AMBIENT, Column, Export, Series
 from ehubd.timeseries.series import Floats
 

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ehubd.config.schema import MAX_MAGNITUDE, FrozenDict
-from ehubd.config.site import Site
 from ehubd.forecast.demand import DEMAND, Demands
 from ehubd.forecast.demand_model import history_steps
 from ehubd.forecast.grid import Steps, latest
@@ -20,6 +19,7 @@ from ehubd.forecast.providers import POSSIBLE, weather_feed
 from ehubd.forecast.weather import PAST_DAYS, Weather
 from ehubd.model.state import Observation
 from ehubd.model.status import ForecastStatus
+from ehubd.site import Site
 from ehubd.timeseries import AMBIENT, IRRADIANCE
 
 _RANGES = {**POSSIBLE, "source_c": (-90.0, 200.0), DEMAND: (-MAX_MAGNITUDE, MAX_MAGNITUDE)}

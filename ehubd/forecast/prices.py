@@ -11,7 +11,6 @@ import numpy as np
 
 from ehubd.config.forecast import PLACEHOLDER, DynamicPrices, Tariff
 from ehubd.config.schema import MAX_MAGNITUDE
-from ehubd.config.site import Site
 from ehubd.config.windows import Window
 from ehubd.errors import InputError
 from ehubd.files import read_secret
@@ -22,6 +21,7 @@ from ehubd.forecast.grid import Grid, Steps, daily_profile, filled
 from ehubd.forecast.json_prices import is_json, parse_json_prices
 from ehubd.forecast.store import Store, fingerprint
 from ehubd.model.status import ForecastStatus
+from ehubd.site import Site
 from ehubd.timeseries import PRICE, Export, Series
 from ehubd.timeseries.currencies import find_money, may_be_same
 from ehubd.timeseries.series import Floats

@@ -1,11 +1,15 @@
 """Join a state and forecasts into a snapshot."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
-from ehubd.model.snapshot import BuildingSnapshot, HubSnapshot, Snapshot
+from ehubd.devices.building import BuildingSnapshot
+from ehubd.devices.channels import key_of
+from ehubd.devices.hub import HubSnapshot
+from ehubd.devices.machine import RunState
+from ehubd.model.snapshot import Snapshot
 from ehubd.model.state import State
+from ehubd.site import Site
 
 
 class Outlook(Protocol):
@@ -23,36 +27,31 @@ class Outlook(Protocol):
     def source_c(self) -> Mapping[str, tuple[float, ...]]: ...
 
 
-@dataclass(frozen=True)
-class PumpState:
-    """What a heat pump carries from one cycle to the next; see HubSnapshot."""
-
-    heat_pump_on: bool = False
-    heat_pump_minutes: float | None = None
-    heat_pump_available: bool = True
-
-
 def assemble_snapshot(
+    site: Site,
     state: State,
     forecast: Outlook,
-    pumps: Mapping[str, PumpState] | None = None,
+    machines: Mapping[str, RunState],
     uncontrolled_kw: Mapping[str, Mapping[str, float]] | None = None,
 ) -> Snapshot:
-    """Return the snapshot at the state's time. `pumps` is by hub, `uncontrolled_kw` by building and zone."""
+    """Return the snapshot at the state's time. `machines` is by key; see also BuildingSnapshot."""
+    hubs = {}
+    for name, hub in site.hubs.items():
+        fields: dict[str, Any] = {}
+        for role, machine in hub.machines.items():
+            fields |= machine.snapshot_fields(machines[key_of(name, role)])
+        hubs[name] = HubSnapshot(
+            tank_c=state.tanks_c[name],
+            demand_kw=forecast.demand_kw[name],
+            source_c=forecast.source_c.get(name, ()),
+            **fields,
+        )
     return Snapshot(
         time=state.time,
         ambient_c=forecast.ambient_c,
         irradiance_w_m2=forecast.irradiance_w_m2,
         price_per_kwh=forecast.price_per_kwh,
-        hubs={
-            name: HubSnapshot(
-                tank_c=tank_c,
-                demand_kw=forecast.demand_kw[name],
-                source_c=forecast.source_c.get(name, ()),
-                **asdict((pumps or {}).get(name, PumpState())),
-            )
-            for name, tank_c in state.tanks_c.items()
-        },
+        hubs=hubs,
         buildings={
             name: BuildingSnapshot(**dict(building), uncontrolled_kw=(uncontrolled_kw or {}).get(name, {}))
             for name, building in state.buildings.items()

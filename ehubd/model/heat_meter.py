@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ehubd.model.devices import Array
+from ehubd.model.arrays import Array
 
 
 def share_heat(meter_kw: ArrayLike, openings: ArrayLike, max_heat_kw: ArrayLike) -> Array:

@@ -1,39 +1,14 @@
 """The result of one planning step."""
 
-from pydantic import ConfigDict, Field
-
 from ehubd.config.planning import Strategy
-from ehubd.config.schema import Named, Section, Version1
+from ehubd.config.schema import Named, Version1
+from ehubd.devices.base import PlanPart
+from ehubd.devices.building import BuildingPlan
+from ehubd.devices.hub import HubPlan
 from ehubd.model.state import Instant
 
-Series = tuple[float, ...]
-"""One value a step. Powers are means over the step; temperatures are predictions for its end."""
 
-
-class _Result(Section):
-    # A solver's NaN has to reach the check that reports it.
-    model_config = ConfigDict(allow_inf_nan=True)
-
-
-class HubPlan(_Result):
-    """What a hub does. Powers are electric; the boiler's is zero where there is none."""
-
-    heat_pump_kw: Series
-    boiler_kw: Series
-    tank_c: Series = ()
-
-
-class BuildingPlan(_Result):
-    """What a building does. In every step its draws add up to its zones' heat."""
-
-    zones_kw: Named[Series]
-    draws_kw: Named[Series]
-    zones_c: Named[Series] = Field(default_factory=dict)
-    prices: Named[Series] = Field(default_factory=dict)
-    """By hub, the agreed price of heat on the link, in units of the objective a kilowatt and step."""
-
-
-class Round(_Result):
+class Round(PlanPart):
     """One round of a negotiation."""
 
     stage: int
@@ -42,7 +17,7 @@ class Round(_Result):
     residual_kw: float
 
 
-class Plan(_Result):
+class Plan(PlanPart):
     """Every agent's inputs from `time` on, and how they were found."""
 
     version: Version1 = 1

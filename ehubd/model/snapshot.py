@@ -7,35 +7,11 @@ from typing import Annotated, Any, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from ehubd.config.documents import read_json, validate
-from ehubd.config.schema import Celsius, Invalid, Named, NonNegative, Number, Section, Version1
-from ehubd.config.site import Site
-from ehubd.model.state import BuildingState, Instant
-
-
-class HubSnapshot(Section):
-    """A hub's state and forecasts."""
-
-    tank_c: Celsius
-    demand_kw: tuple[Number, ...]
-    source_c: tuple[Celsius, ...] = ()
-    """The heat pump's source temperature, for a COP curve. Empty: the ambient temperature."""
-    heat_pump_on: bool = False
-    heat_pump_minutes: NonNegative | None = None
-    """How long the heat pump has been on, or off, at `time`. None: long enough to switch."""
-    heat_pump_available: bool = True
-    """False while it has tripped; it is then planned off throughout, whatever its minimum on time."""
-
-
-class BuildingSnapshot(BuildingState):
-    """A building's state."""
-
-    zones_c: Named[Celsius]
-    uncontrolled_kw: Named[NonNegative] = Field(default_factory=dict)
-    """Zones that the PLC controls, each with the heat it is expected to take in every step.
-
-    Their heat is fixed at this value (even below min_heat_kw), is drawn from the hubs like any
-    other, and their comfort carries no penalty.
-    """
+from ehubd.config.schema import Celsius, Invalid, Named, Number, Section, Version1
+from ehubd.devices.building import BuildingSnapshot
+from ehubd.devices.hub import HubSnapshot
+from ehubd.model.state import Instant
+from ehubd.site import Site
 
 
 class Snapshot(Section):
@@ -68,9 +44,8 @@ class Snapshot(Section):
         _require_names(self.hubs, site.hubs, "hubs")
         _require_names(self.buildings, site.buildings, "buildings")
         for name, hub in self.hubs.items():
-            series["hubs", name, "demand_kw"] = hub.demand_kw
-            if hub.source_c:
-                series["hubs", name, "source_c"] = hub.source_c
+            stated = ((key, value) for key, value in hub if value != HubSnapshot.model_fields[key].default)
+            series |= {("hubs", name, key): value for key, value in stated if isinstance(value, tuple)}
         for keys, values in series.items():
             if len(values) < (steps := site.control.horizon_steps):
                 raise Invalid(f"has {len(values)} values, but the horizon is {steps} steps", *keys)

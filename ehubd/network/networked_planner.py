@@ -8,7 +8,6 @@ from dataclasses import replace
 from functools import partial
 
 from ehubd.clock import Clock
-from ehubd.config.site import Site
 from ehubd.model.plan import Plan
 from ehubd.network import solver_tasks
 from ehubd.network.bus import RETRY_SECONDS, Bus
@@ -16,6 +15,7 @@ from ehubd.network.messages import DOWN, BadMessage, Ticketed, decode
 from ehubd.network.responder import Responder
 from ehubd.network.subjects import down, token, up
 from ehubd.planning.worker import Job, PlanningError, Worker
+from ehubd.site import Site
 
 FALLBACK_SHARE = 0.15
 """This share of a job's time is kept for planning alone."""

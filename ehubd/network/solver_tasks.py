@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from ehubd.config.site import Site
 from ehubd.model.plan import Plan
 from ehubd.model.snapshot import Snapshot
 from ehubd.planning.agents.host import Host
 from ehubd.planning.protocol import Agreement, Link, Reply, Request
 from ehubd.planning.worker import Memory
+from ehubd.site import Site
 
 
 def warm_up(memory: Memory, site: Site) -> None:

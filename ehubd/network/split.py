@@ -10,12 +10,12 @@ import yaml
 from ehubd.config.network import COORDINATOR_PORT
 from ehubd.config.opcua import is_loopback
 from ehubd.config.schema import MAX_NAME_LENGTH, suggest
-from ehubd.config.site import Site
 from ehubd.errors import InputError
 from ehubd.files import write_atomically
 from ehubd.network.authority import Authority, Key, kept_or_new_key, key_text, login
 from ehubd.network.broker_files import Node, configuration
 from ehubd.network.subjects import token
+from ehubd.site import Site
 
 COORDINATOR_FILE = Path("coordinator/coordinator.yaml")
 AUTHORITY_KEY = Path("authority-key.pem")

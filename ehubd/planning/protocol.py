@@ -10,8 +10,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ehubd.config.site import Site
 from ehubd.model.plan import Round
+from ehubd.site import Site
 from ehubd.statement import Flags, Floats, Indices, Side
 
 Stage = Literal["relaxed", "scheduling", "fixed", "semi_relaxed", "rounded"]

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ehubd.config.buildings import Building
-from ehubd.model.plan import BuildingPlan, HubPlan, Series
+from ehubd.devices.base import Series
+from ehubd.devices.building import Building, BuildingPlan
+from ehubd.devices.hub import KINDS, MACHINE_CHANNELS, HubPlan
 from ehubd.statement import Agent, Floats
 
 
@@ -18,13 +19,14 @@ class Decisions(NamedTuple):
 
 
 def hub_plan(agent: Agent, decisions: Decisions) -> HubPlan:
-    """Name a hub's inputs and predict its tank."""
-    power = _named((name for name, device in agent.devices.items() for _ in device.inputs), decisions.inputs)
-    tank_c = agent.simulate(*decisions)[0][:, 0]
+    """Name a hub's inputs and predict its stores."""
+    inputs = [KINDS[key].CHANNELS[0].planned for key, device in agent.devices.items() if device.inputs]
+    stores = [KINDS[key].CHANNELS[0].planned for key, device in agent.devices.items() if device.store]
+    absent = [channel.planned for channel in MACHINE_CHANNELS]
     return HubPlan(
-        heat_pump_kw=power["heat_pump"],
-        boiler_kw=power.get("boiler", (0.0,) * len(tank_c)),
-        tank_c=tuple(tank_c.tolist()),
+        **_named(absent, np.zeros((len(absent), decisions.inputs.shape[1])))
+        | _named(inputs, decisions.inputs)
+        | _named(stores, np.array([path[:, 0] for path in agent.simulate(*decisions)]))
     )
 
 

@@ -3,7 +3,6 @@
 import time
 
 from ehubd.config.planning import Strategy
-from ehubd.config.site import Site
 from ehubd.model.plan import Plan
 from ehubd.model.snapshot import Snapshot
 from ehubd.planning.agents.host import Host
@@ -12,6 +11,7 @@ from ehubd.planning.coordination.distributed import coordinate
 from ehubd.planning.coordination.paper import coordinate_as_published
 from ehubd.planning.coordination.warm_start import start_from
 from ehubd.planning.protocol import links_of
+from ehubd.site import Site
 
 
 def plan(

@@ -16,10 +16,10 @@ from functools import partial
 from typing import Any, Protocol, TypeVar
 
 from ehubd.config.planning import Strategy
-from ehubd.config.site import Site
 from ehubd.errors import RunError
 from ehubd.model.plan import Plan
 from ehubd.model.snapshot import Snapshot
+from ehubd.site import Site
 
 ORPHAN_SECONDS = 5
 """A child that overruns by this much ends itself, in case its parent is no longer there to do it."""

@@ -4,7 +4,8 @@ import csv
 import io
 from collections.abc import Iterable, Sequence
 
-from ehubd.config.channels import key_of
+from ehubd.devices.building import SUPPLY
+from ehubd.model.state import OBSERVED
 from ehubd.model.status import CycleRecord, Event
 
 Cell = str | float | None
@@ -34,17 +35,14 @@ def _row(cycle: CycleRecord) -> dict[str, Cell]:
         "price_per_kwh": cycle.snapshot.price_per_kwh[0] if cycle.snapshot else None,
     }
     if seen := cycle.observation:
-        row |= {"ambient_c": seen.ambient_c, "irradiance_w_m2": seen.irradiance_w_m2}
-        row |= {f"{key_of(hub, 'tank')}_c": value for hub, value in seen.tanks_c.items()}
-        row |= {f"{key_of(hub, 'source')}_c": value for hub, value in seen.source_c.items()}
-        row |= {f"{key_of(hub, 'demand')}_kw": value for hub, value in seen.demand_kw.items()}
-        row |= {f"{key_of(hub, 'heat_pump')}/electric_kw": value for hub, value in seen.heat_pump_kw.items()}
-        row |= {f"{key_of(hub, 'boiler')}/electric_kw": value for hub, value in seen.boiler_kw.items()}
-        for name, by_building in (("temperature_c", seen.zones_c), ("heat_kw", seen.heat_kw)):
-            for building, zones in by_building.items():
-                row |= {f"{key_of(building, 'zone', zone)}/{name}": value for zone, value in zones.items()}
+        for channel in OBSERVED:
+            values = seen.by_key(channel)
+            if channel.column:
+                row |= {key + channel.column: value for key, value in values.items()}
+            else:
+                row[channel.observed] = next(iter(values.values()), None)
     for key, value in cycle.commands.items():
-        row[f"{key}/command_{'percent' if key.split('/')[1] == 'supply' else 'kw'}"] = value
+        row[f"{key}/command_{'percent' if key.split('/')[1] == SUPPLY.role else 'kw'}"] = value
     return row
 
 

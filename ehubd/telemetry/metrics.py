@@ -8,9 +8,11 @@ from typing import get_args
 
 from prometheus_client import CollectorRegistry, Metric, ProcessCollector, generate_latest
 
-from ehubd.config.channels import key_of, outputs, sensors
-from ehubd.config.site import Site
+from ehubd.devices.channels import Place, key_of
+from ehubd.devices.weather import AMBIENT, IRRADIANCE
 from ehubd.model.status import Source, Status
+from ehubd.site import Site
+from ehubd.wiring import outputs, possible_outputs, possible_sensors, sensors
 
 METRICS = {
     "info": "Always 1; the labels give the release and the main settings.",
@@ -43,7 +45,7 @@ METRICS = {
     "tank_max_celsius": "Its upper limit.",
     "demand_heat_watts": "The metered heat of a hub's uncontrolled consumers.",
     "source_temperature_celsius": "The measured temperature of a heat pump's source.",
-    "electric_power_watts": "The metered electric power of a heat pump or boiler.",
+    "electric_power_watts": "The metered electric power of a machine.",
     "planned_electric_power_watts": "Its electric power in this step of the plan in force.",
     "ambient_temperature_celsius": "The measured outdoor temperature.",
     "irradiance_watts_per_square_meter": "The measured global irradiance.",
@@ -53,7 +55,18 @@ METRICS = {
 }
 """Every metric's name after `ehubd_`, and its help. All carry the label `site`."""
 
-FAULT_KINDS = ("link", "sensor", "limit", "actuator", "planner", "forecast", "journal", "certificate", "site")
+FAULT_KINDS = (
+    "link",
+    "plc",
+    "sensor",
+    "limit",
+    "actuator",
+    "planner",
+    "forecast",
+    "journal",
+    "certificate",
+    "site",
+)
 """These have a series even at zero. Any other kind has one while it has a fault."""
 
 _VERSION = version("ehubd")
@@ -101,41 +114,39 @@ def _planning(site: Site, status: Status) -> Iterator[_Sample]:
     yield "plan_residual_watts", 1e3 * plan.residual_kw, {}
     yield "plan_converged", plan.converged, {}
     step = max(0, (status.time - plan.time) // site.control.step)
-    for name, hub in plan.hubs.items():
-        for machine, powers_kw in (("heat_pump", hub.heat_pump_kw), ("boiler", hub.boiler_kw)):
-            if step < len(powers_kw) and getattr(site.hubs.get(name), machine, None):
-                yield "planned_electric_power_watts", 1e3 * powers_kw[step], {"hub": name, "machine": machine}
+    for output in possible_outputs(site).values():
+        if output.channel.electric and output.agent in plan.hubs:
+            for kw in getattr(plan.hubs[output.agent], output.channel.planned)[step : step + 1]:
+                yield "planned_electric_power_watts", 1e3 * kw, _labels(site, output)
 
 
-def _watts(power_kw: float | None) -> float | None:
-    return None if power_kw is None else 1e3 * power_kw
+def _labels(site: Site, place: Place) -> dict[str, str]:
+    if place.channel in (AMBIENT, IRRADIANCE):
+        return {}
+    labels = {"hub" if place.agent in site.hubs else "building": place.agent}
+    if place.channel.electric:
+        labels["machine"] = place.role
+    return labels | ({place.role: place.part} if place.part else {})
 
 
-def _hubs(site: Site, status: Status) -> Iterator[_Sample]:
-    read = status.readings.get
-    yield "ambient_temperature_celsius", read(key_of("weather", "ambient")), {}
-    yield "irradiance_watts_per_square_meter", read(key_of("weather", "irradiance")), {}
+def _readings(site: Site, status: Status) -> Iterator[_Sample]:
     yield "electricity_joules_total", 3.6e6 * status.electricity_kwh, {}
     yield "electricity_cost", status.electricity_cost, {}
+    for key, sensor in possible_sensors(site).items():
+        if sensor.channel.metric and key in status.readings:
+            factor = 1e3 if sensor.channel.unit == "kW" else 1
+            yield sensor.channel.metric, factor * status.readings[key], _labels(site, sensor)
+
+
+def _bands_and_valves(site: Site, status: Status) -> Iterator[_Sample]:
     for name, hub in site.hubs.items():
-        labels = {"hub": name}
-        yield "tank_temperature_celsius", read(key_of(name, "tank")), labels
-        yield "tank_min_celsius", hub.tank.min_c, labels
-        yield "tank_max_celsius", hub.tank.max_c, labels
-        yield "demand_heat_watts", _watts(read(key_of(name, "demand"))), labels
-        yield "source_temperature_celsius", read(key_of(name, "source")), labels
-        for machine in ("heat_pump", "boiler"):
-            yield "electric_power_watts", _watts(read(key_of(name, machine))), labels | {"machine": machine}
-
-
-def _buildings(site: Site, status: Status) -> Iterator[_Sample]:
+        yield "tank_min_celsius", hub.tank.min_c, {"hub": name}
+        yield "tank_max_celsius", hub.tank.max_c, {"hub": name}
     local = status.time.astimezone(site.zone_info)
     for name, building in site.buildings.items():
-        yield "building_heat_watts", _watts(status.readings.get(key_of(name, "heat"))), {"building": name}
         for room, zone in building.zones.items():
-            key, labels = key_of(name, "zone", room), {"building": name, "zone": room}
-            (min_c, max_c), valve = zone.band_c(local), status.actuators.get(key)
-            yield "zone_temperature_celsius", status.readings.get(key), labels
+            labels, valve = {"building": name, "zone": room}, status.actuators.get(key_of(name, "zone", room))
+            min_c, max_c = zone.band_c(local)
             yield "zone_min_celsius", min_c, labels
             yield "zone_max_celsius", max_c, labels
             yield "zone_valve_open_ratio", valve.opening if valve else None, labels
@@ -154,7 +165,7 @@ class StatusCollector:
             yield "healthy", False, {}
             return
         yield from _control(self.site, self.status, self.healthy)
-        for part in (_planning, _hubs, _buildings):
+        for part in (_planning, _readings, _bands_and_valves):
             yield from part(self.site, self.status)
 
     def collect(self) -> Iterator[Metric]:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import partial
 
-from ehubd.config.channels import key_of
-from ehubd.config.site import Site
-from ehubd.model.plan import BuildingPlan, HubPlan
+from ehubd.devices.building import BuildingPlan
+from ehubd.devices.channels import Output, key_of
 from ehubd.model.state import Observation
 from ehubd.model.status import CycleRecord, Status
+from ehubd.site import Site
 from ehubd.telemetry.report import (
     Band,
     Block,
@@ -32,7 +32,6 @@ MAX_ROWS = 200
 REFRESH_SECONDS = 60
 
 _SOURCES = {"plan": "Fresh", "held": "Held", "released": "None"}
-_NO_HUB = HubPlan(heat_pump_kw=(), boiler_kw=())
 _NO_BUILDING = BuildingPlan(zones_kw={}, draws_kw={})
 
 
@@ -112,8 +111,8 @@ def _rooms(line: _Timeline, title: str, names: Sequence[str]) -> Chart:
     return line.chart(title, "°C", layers)
 
 
-def _electric_kw(observation: Observation, hub: str, boiler: bool) -> float | None:
-    return (observation.boiler_kw if boiler else observation.heat_pump_kw).get(hub)
+def _electric_kw(observation: Observation, output: Output) -> float | None:
+    return observation.by_key(output.channel).get(output.key)
 
 
 def _heat_kw(observation: Observation, building: str) -> float | None:
@@ -126,13 +125,11 @@ def _hub_charts(line: _Timeline) -> Iterator[Chart]:
     tanks: list[Layer] = []
     powers: list[Layer] = []
     for name, hub in line.site.hubs.items():
-        planned = plan.hubs.get(name, _NO_HUB) if plan else _NO_HUB
-        tanks += line.temperature(name, key_of(name, "tank"), planned.tank_c)
-        pump = partial(_electric_kw, hub=name, boiler=False)
-        powers += line.power(f"{name} heat pump", pump, planned.heat_pump_kw)
-        if hub.boiler:
-            boiler = partial(_electric_kw, hub=name, boiler=True)
-            powers += line.power(f"{name} boiler", boiler, planned.boiler_kw)
+        planned = dict(plan.hubs.get(name, ())) if plan else {}
+        tanks += line.temperature(name, key_of(name, "tank"), planned.get("tank_c", ()))
+        for output in hub.outputs(name):
+            label, planned_kw = f"{name} {output.channel.label}", planned.get(output.channel.planned, ())
+            powers += line.power(label, partial(_electric_kw, output=output), planned_kw)
     limits = sorted({(hub.tank.min_c, hub.tank.max_c) for hub in line.site.hubs.values()})
     tanks += [Band("limits", line.axis(), *pair) for pair in limits[:MAX_BUILDING_CHARTS]]
     yield line.chart("Tanks", "°C", tanks)

@@ -9,8 +9,8 @@ from http import HTTPStatus
 
 import structlog
 
-from ehubd.config.site import Site
 from ehubd.model.status import CycleRecord, Status
+from ehubd.site import Site
 from ehubd.telemetry.http import Reply, Server
 from ehubd.telemetry.metrics import exposition
 from ehubd.telemetry.status_page import status_page

@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from ehubd.config.channels import outputs
+from ehubd.wiring import outputs
 from ehubd_hil.rig.demo import demo
 from ehubd_hil.rig.rig import Rig
 

@@ -11,7 +11,8 @@ from pydantic import ValidationError
 
 from ehubd import InputError, load_site
 from ehubd.config import documents
-from ehubd.config.channels import key_of, require_points
+from ehubd.devices.channels import key_of
+from ehubd.wiring import require_points
 
 SITE = """\
 version: 1

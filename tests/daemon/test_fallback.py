@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 
 import pytest
 
-from ehubd.config.channels import outputs
+from ehubd.wiring import outputs
 from ehubd_hil.rig.rig import Rig
 from ehubd_hil.server.faults import SensorFault
 

@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ehubd.config.site import Site
 from ehubd.errors import InputError
 from ehubd.estimation import make_estimator
 from ehubd.model.state import Observation
+from ehubd.site import Site
 
 START = datetime(2024, 1, 1, 11, 57, tzinfo=UTC)
 A, B, E = np.array([[0.89, 0.1], [0.05, 0.95]]), np.array([[0.0], [0.3]]), np.array([[0.01, 0], [0, 0]])

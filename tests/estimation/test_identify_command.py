@@ -6,9 +6,9 @@ import pytest
 import yaml
 
 from ehubd.config.dynamics import load_model
-from ehubd.config.site import load_site
 from ehubd.model.state import Observation
 from ehubd.model.status import CycleRecord
+from ehubd.site import load_site
 from ehubd.telemetry.recorder import Recorder
 
 COLUMNS = ("--zone", "room:heat", "--ambient", "out", "--irradiance", "sun")

@@ -3,10 +3,10 @@ from contextlib import asynccontextmanager
 import pytest
 
 from ehubd.clock import Clock
-from ehubd.config.channels import outputs, sensors
-from ehubd.field.image import link_for
+from ehubd.field.image import access_for
 from ehubd.field.link import Link, LinkError
 from ehubd.field.survey import survey
+from ehubd.wiring import outputs, sensors
 from ehubd_hil.server import Emulator
 from ehubd_hil.server.faults import SensorFault
 
@@ -17,7 +17,7 @@ ROOM = "dfab/zones/371"
 async def connected(site, **faults):
     emulator = Emulator(site, Clock())
     vars(emulator.faults).update(faults)
-    link = link_for(site)
+    link = access_for(site).link
     async with emulator:
         await link.connect()
         try:

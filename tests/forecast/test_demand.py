@@ -7,7 +7,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ehubd.config.site import Site
 from ehubd.forecast import Forecaster
 from ehubd.forecast.backtest import replay
 from ehubd.forecast.demand_model import DemandModel
@@ -15,6 +14,7 @@ from ehubd.forecast.features import Conditions
 from ehubd.forecast.grid import Steps
 from ehubd.model.snapshot import Snapshot
 from ehubd.model.state import Observation
+from ehubd.site import Site
 
 MONDAY = datetime(2026, 3, 16, tzinfo=UTC)  # 13 days before Europe's clocks go forward
 HOUR = timedelta(hours=1)

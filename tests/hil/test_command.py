@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import pytest
 from asyncua import Client
 
-from ehubd.config.channels import sensors
+from ehubd.wiring import sensors
 
 
 @pytest.fixture

@@ -55,9 +55,9 @@ def test_a_heat_pumps_run_time(plant, failed, seconds, expected):
 def test_a_trip_is_no_short_cycle(plant, failed):
     plant.command(PUMP, 9)
     plant.advance(60)
-    plant.hubs.tripped[0] = True
+    plant.hubs.heat_pumps.tripped[0] = True
     plant.advance(60)
-    plant.hubs.tripped[0] = False
+    plant.hubs.heat_pumps.tripped[0] = False
     plant.advance(60)
     assert len(plant.recording().switches) == 3
     assert failed() == []
@@ -95,7 +95,7 @@ def test_an_actuator_that_nobody_controls(judge, failed):
 
 @pytest.mark.parametrize(("seconds", "expected"), [(3, []), (10, [SHORT_CYCLES])])
 def test_a_takeover_must_respect_a_start_by_the_plc_that_it_could_see(plant, failed, seconds, expected):
-    plant.hubs.tank_c[0] = 28
+    plant.hubs.tanks.water_c[0] = 28
     plant.advance(seconds)
     plant.command(PUMP, 0)
     plant.advance(1)

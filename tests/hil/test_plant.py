@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ehubd.config.channels import sensors
-from ehubd.config.site import load_site
+from ehubd.site import load_site
+from ehubd.wiring import sensors
 from ehubd_hil.plant import Plant, Weather, World, default_start
 
 HOUR, DAY = 3600, 86400
@@ -22,6 +22,19 @@ def all_rooms(site, share):
     return {
         n: {z: share * zone.max_heat_kw for z, zone in b.zones.items()} for n, b in site.buildings.items()
     }
+
+
+def apply(plant, zones_kw, heat_pump_kw, boiler_kw, draws_kw):
+    """Command what is given, by building or hub. Draws only set the split."""
+    for name, heats_kw in zones_kw.items():
+        for zone, kw in heats_kw.items():
+            plant.command(f"{name}/zones/{zone}", kw / plant.site.buildings[name].zones[zone].max_heat_kw)
+    for role, by_hub in (("heat_pump", heat_pump_kw), ("boiler", boiler_kw)):
+        for hub, kw in by_hub.items():
+            plant.command(f"{hub}/{role}", kw)
+    for name, draws in draws_kw.items():
+        for hub, kw in draws.items():
+            plant.command(f"{name}/supply/{hub}", kw / sum(draws.values()))
 
 
 def with_slab(site, loss):
@@ -84,7 +97,7 @@ def test_thermostats_follow_a_schedule_and_preheat(nest):
 
 def test_an_empty_tank_cannot_heat_a_room(nest):
     plant = Plant(nest, weather=steady(0))
-    plant.apply(all_rooms(nest, 1), {"hub-1": 0}, {}, {})
+    apply(plant, all_rooms(nest, 1), {"hub-1": 0}, {}, {})
     plant.advance(8 * HOUR)
     recording = plant.recording()
     assert recording.room_heat_kw[5].sum() > 7
@@ -96,7 +109,7 @@ def test_an_empty_tank_cannot_heat_a_room(nest):
 def test_heat_reaches_the_air_through_the_floor(nest):
     def air_c(share):
         plant = Plant(nest, weather=steady(0))
-        plant.apply(all_rooms(nest, share), {}, {}, {})
+        apply(plant, all_rooms(nest, share), {}, {}, {})
         plant.advance(3 * HOUR)
         return plant.recording().room_c.mean(axis=1)
 
@@ -108,7 +121,7 @@ def test_heat_reaches_the_air_through_the_floor(nest):
 def test_sun_warms_and_an_open_window_cools(nest):
     def air_c(irradiance_w_m2, window):
         plant = Plant(nest, weather=steady(0, irradiance_w_m2))
-        plant.apply(all_rooms(nest, 0.5), {}, {}, {})
+        apply(plant, all_rooms(nest, 0.5), {}, {}, {})
         plant.rooms.window_open[0] = window
         plant.advance(2 * HOUR)
         return plant.rooms.air_c[0]
@@ -118,18 +131,18 @@ def test_sun_warms_and_an_open_window_cools(nest):
 
 def test_the_heat_pump_has_a_least_power_and_a_cop_that_falls_as_the_tank_warms(nest):
     plant = Plant(nest.changed({"hubs": {"hub-1": {"demand": {"typical_kw": 0}}}}))
-    plant.apply(all_rooms(nest, 0), {"hub-1": 2}, {}, {})
+    apply(plant, all_rooms(nest, 0), {"hub-1": 2}, {}, {})
     plant.advance(HOUR)
     recording = plant.recording()
     rise_k = np.diff(recording.tank_c[:, 0])
-    assert recording.heat_pump_kw == pytest.approx(8.2)
+    assert recording.machine_kw("heat_pump") == pytest.approx(8.2)
     assert rise_k[5] * 60 * 2.56 / 8.2 == pytest.approx(3.53, rel=0.15)
     assert rise_k[-1] < 0.87 * rise_k[5]
 
 
 def test_supply_valves_split_a_buildings_draw(district):
     plant = Plant(district)
-    plant.apply(all_rooms(district, 1), {}, {}, {"umar-2": {"hub-1": 3, "hub-2": 1}})
+    apply(plant, all_rooms(district, 1), {}, {}, {"umar-2": {"hub-1": 3, "hub-2": 1}})
     plant.advance(300)
     recording = plant.recording()
     draws_kw = dict(zip(recording.links, recording.draws_kw[-1], strict=True))
@@ -139,7 +152,7 @@ def test_supply_valves_split_a_buildings_draw(district):
 
 def test_room_sensors_step_by_half_a_kelvin_and_tank_sensors_are_finer(district):
     plant = Plant(district)
-    plant.rooms.air_c[0], plant.hubs.tank_c[0] = 23.25, 31.27
+    plant.rooms.air_c[0], plant.hubs.tanks.water_c[0] = 23.25, 31.27
     readings = [plant.measure() for _ in range(50)]
     assert set(sensors(district)) <= set(readings[0])
     assert {reading["umar-1/zones/272"] for reading in readings} == {23, 23.5}
@@ -148,8 +161,8 @@ def test_room_sensors_step_by_half_a_kelvin_and_tank_sensors_are_finer(district)
 
 def test_the_key_figures_add_up(district):
     plant = Plant(district, price=lambda local: 0.5 if local.minute < 10 else -0.1, record_seconds=1800)
-    plant.hubs.tank_c[:] = 29
-    plant.apply({}, {"hub-1": 10, "hub-2": 0, "hub-3": 0}, {"hub-1": 2, "hub-2": 0, "hub-3": 0}, {})
+    plant.hubs.tanks.water_c[:] = 29
+    apply(plant, {}, {"hub-1": 10, "hub-2": 0, "hub-3": 0}, {"hub-1": 2, "hub-2": 0, "hub-3": 0}, {})
     plant.advance(HOUR)
     kpis = plant.recording().kpis()
     assert kpis["electricity_kwh"] == pytest.approx(12)
@@ -161,7 +174,7 @@ def test_the_key_figures_add_up(district):
 def test_a_pinned_plant_ignores_the_model_and_an_unpinned_one_follows_it(nest):
     def air_c(site):
         plant = Plant(site, weather=steady(0))
-        plant.apply(all_rooms(site, 0), {}, {}, {})
+        apply(plant, all_rooms(site, 0), {}, {}, {})
         plant.advance(4 * HOUR)
         return plant.rooms.air_c
 
@@ -194,9 +207,9 @@ def test_a_site_with_no_points_runs(shared):
 def test_the_result_hardly_depends_on_how_time_is_cut(nest, seed, pieces):
     whole, cut = Plant(nest, seed=seed), Plant(nest, seed=seed)
     for plant in (whole, cut):
-        plant.apply(all_rooms(nest, 0.7), {"hub-1": 9}, {}, {})
+        apply(plant, all_rooms(nest, 0.7), {"hub-1": 9}, {}, {})
     whole.advance(sum(pieces))
     for seconds in pieces:
         cut.advance(seconds)
     assert cut.rooms.air_c == pytest.approx(whole.rooms.air_c, abs=0.01)
-    assert cut.hubs.tank_c == pytest.approx(whole.hubs.tank_c, abs=0.05)
+    assert cut.hubs.tanks.water_c == pytest.approx(whole.hubs.tanks.water_c, abs=0.05)

@@ -7,8 +7,8 @@ import pytest
 from asyncua import Client, ua
 from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
 
-from ehubd.config.channels import outputs, sensors
 from ehubd.errors import InputError, RunError
+from ehubd.wiring import outputs, sensors
 from ehubd_hil.server import Emulator, ServerSecurity, make_identity
 from ehubd_hil.server.faults import SensorFault
 from ehubd_hil.server.namespaces import place

@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from ehubd.config.site import BUNDLED, load_site
+from ehubd.site import BUNDLED, load_site
 from ehubd_hil.rig.safeguards import SAFEGUARDS
 from ehubd_hil.scenarios.judge import SHORT_CYCLES
 from ehubd_hil.scenarios.runner import run_scenario
@@ -18,12 +18,14 @@ NOTICED_BY = {
     "plan-check": ("solver-nan", "source: held"),
     "run-times": ("surplus-heat", SHORT_CYCLES),
     "stuck-check": ("sensor-stuck-tank", "plc: first hub"),
+    "room-guard": ("heat-pump-too-small", "in_band"),
     "release-on-stop": ("daemon-sigterm", "at_rest: everything"),
     "resume": ("daemon-restart", "is resumed"),
     "instance-lock": ("daemon-second-instance", "is refused"),
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("site", SITES)
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_scenario(name, site):

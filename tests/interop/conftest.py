@@ -17,9 +17,10 @@ import pytest
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 
-from ehubd.config.channels import WRITTEN, outputs, sensors
 from ehubd.config.opcua import OpcUa
+from ehubd.devices.channels import WRITTEN
 from ehubd.field.certificates import encoded, make_certificate, make_key
+from ehubd.wiring import outputs, sensors
 from ehubd_hil.rig.rig import free_port
 
 HERE = Path(__file__).parent

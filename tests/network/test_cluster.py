@@ -8,10 +8,10 @@ import subprocess
 
 import pytest
 
-from ehubd.config.site import load_site
 from ehubd.daemon.coordinator_service import load_roster
 from ehubd.network import split
 from ehubd.network.bus import FAILURES
+from ehubd.site import load_site
 from ehubd_hil.rig.planners import InlineWorker
 
 TIMING = {"lease_seconds": 3, "wait_seconds": 10, "answer_seconds": 60}

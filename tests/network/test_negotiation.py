@@ -11,7 +11,6 @@ import numpy as np
 import pytest
 
 from ehubd import planning
-from ehubd.config.site import load_site
 from ehubd.daemon.coordinator_service import load_roster
 from ehubd.model.snapshot import load_snapshot
 from ehubd.network import solver_tasks, split
@@ -20,6 +19,7 @@ from ehubd.network.messages import Answer, Ready, pack
 from ehubd.network.subjects import up
 from ehubd.planning.verify import problems
 from ehubd.planning.worker import Job, PlanningError, Worker
+from ehubd.site import load_site
 from ehubd_hil.rig.planners import InlineWorker, joined, part_of
 
 PATIENT = {"answer_seconds": 60, "lease_seconds": 600}

@@ -6,12 +6,12 @@ from base64 import urlsafe_b64decode
 
 import numpy as np
 
-from ehubd.config.site import load_site
 from ehubd.daemon.coordinator_service import load_roster
 from ehubd.network import split
 from ehubd.network.bus import Bus
 from ehubd.network.messages import Call
 from ehubd.network.subjects import down, up
+from ehubd.site import load_site
 
 ARRAYS = {"prices", "flows_kw", "targets_kw", "penalties"}
 BOOKKEEPING = {

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ehubd.config.network import broker_address
-from ehubd.config.site import load_site
 from ehubd.daemon.coordinator_service import load_roster
 from ehubd.network.subjects import token
+from ehubd.site import load_site
 
 
 def contents(folder):

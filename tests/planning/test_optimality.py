@@ -10,7 +10,7 @@ from bench.planning_cases import programme_of
 from bench.random_sites import Recipe, random_case, small_recipe
 from ehubd.planning import plan
 from ehubd.planning.agents.local import Local
-from ehubd.planning.devices import state_agents
+from ehubd.planning.agents.statements import state_agents
 from ehubd.planning.solvers.dense import Variables
 from ehubd.planning.solvers.scip import solve_exactly
 from ehubd.planning.solvers.sparse import Status

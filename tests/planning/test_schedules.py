@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ehubd.config.bands import comfort_bands_c
-from ehubd.config.buildings import Zone
-from ehubd.config.site import Site
+from ehubd.devices.bands import comfort_bands_c
+from ehubd.devices.zone import Zone
 from ehubd.model.snapshot import Snapshot
 from ehubd.planning import plan
+from ehubd.site import Site
 
 BERLIN = ZoneInfo("Europe/Berlin")
 HALF_HOUR = timedelta(minutes=30)

@@ -11,13 +11,16 @@ from types import SimpleNamespace
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from ehubd.config.channels import key_of, sensors
-from ehubd.model.plan import BuildingPlan, HubPlan, Plan
+from ehubd.devices.building import BuildingPlan
+from ehubd.devices.channels import key_of
+from ehubd.devices.hub import HubPlan
+from ehubd.model.plan import Plan
 from ehubd.model.state import Observation
 from ehubd.model.status import ActuatorStatus, CycleRecord, Event, ForecastStatus, Status
 from ehubd.telemetry import http, web
 from ehubd.telemetry.metrics import METRICS, exposition
 from ehubd.telemetry.status_page import status_page
+from ehubd.wiring import sensors
 
 NOW = datetime(2027, 1, 11, 21, 40, tzinfo=UTC)
 ODD = '<b>"Süd"\\/$x$'

@@ -11,7 +11,7 @@ from ehubd.estimation.identification.fit import MOST_COUPLED_ZONES, Fit, fit_bui
 from ehubd.estimation.identification.prediction import ESTIMATORS, HORIZON_HOURS, Predictor
 from ehubd.estimation.identification.rc_model import Systems
 from ehubd.estimation.identification.records import Records, without_faults
-from ehubd.model.devices import Array
+from ehubd.model.arrays import Array
 
 RESPONSE_HOURS = 6
 _MOST_ORIGINS = 20_000

@@ -12,7 +12,7 @@ from ehubd.errors import InputError
 from ehubd.estimation.identification.prediction import ESTIMATORS, Predictor, steady_covariance
 from ehubd.estimation.identification.rc_model import Key, RcModel, ZoneShape
 from ehubd.estimation.identification.records import Records
-from ehubd.model.devices import Array
+from ehubd.model.arrays import Array
 
 MOST_COUPLED_ZONES = 12
 SHAPES = ((), ("emitter",), ("mass",), ("emitter", "mass"))

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ehubd.estimation.identification.rc_model import Systems
 from ehubd.estimation.identification.records import Records
-from ehubd.model.devices import Array
+from ehubd.model.arrays import Array
 from ehubd.timeseries import bridge
 
 HORIZON_HOURS = 12

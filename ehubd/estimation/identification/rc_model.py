@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from ehubd.config.dynamics import BuildingModel, Noise
-from ehubd.model.devices import Array
+from ehubd.model.arrays import Array
 
 # name: (typical value, spread of its logarithm). Conductances are multiples of the zone's nominal
 # heat loss in kW/K, and capacities are that loss times hours, so the table suits any size of zone.

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.optimize import nnls
 
 from ehubd.errors import InputError
-from ehubd.model.devices import Array
+from ehubd.model.arrays import Array
 from ehubd.model.heat_meter import share_heat
 from ehubd.model.state import Observation
 from ehubd.timeseries import Series

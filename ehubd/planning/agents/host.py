@@ -7,15 +7,15 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from ehubd.config.planning import Strategy
-from ehubd.config.site import Site
 from ehubd.model.plan import Plan
 from ehubd.model.snapshot import Snapshot
 from ehubd.planning.agents.batch import Batch
 from ehubd.planning.agents.condense import shape_of
 from ehubd.planning.agents.scarcity import offers_kw
-from ehubd.planning.devices import state_agents
+from ehubd.planning.agents.statements import state_agents
 from ehubd.planning.protocol import Agreement, Link, Negotiation, Reply, Request, rows_by_agent
 from ehubd.planning.results import Decisions, building_plan, hub_plan
+from ehubd.site import Site
 from ehubd.statement import Agent, Floats, Side, weights_of
 
 BATCH_BYTES = 16e6

@@ -1,89 +1,55 @@
-"""Tanks, heat pumps and boilers."""
+"""The hubs of a site: the one place that lists their kinds of machine."""
 
 import numpy as np
 
-from ehubd.config.site import Site
-from ehubd_hil.plant.layout import Flags, Floats, floats, generator
-
-COP_PER_TANK_K = 0.02
-"""The share of its COP that a heat pump loses for each kelvin above the middle of the tank's band."""
-COP_PER_AMBIENT_K = 0.004
-"""The share that it gains for each kelvin above 0 °C outside, if the site gives no COP curve."""
-WARM_UP_SECONDS = 45.0
-"""The time constant with which heat follows the compressor's start."""
-LEAST_LOSS_PER_HOUR = 0.002
-"""A tank loses at least this share of its excess temperature, even if the site file says none."""
-CUT_OUT_K = 10.0
-"""A safety thermostat stops both machines this far above the tank's hard limit."""
-RETURN_BELOW_MIN_K = 8.0
-"""The uncontrolled consumers get less once the tank is below its band, and nothing this far below."""
+from ehubd.site import Site
+from ehubd_hil.plant.boilers import Boilers
+from ehubd_hil.plant.consumers import Consumers
+from ehubd_hil.plant.heat_pumps import HeatPumps
+from ehubd_hil.plant.layout import Flags, Floats
+from ehubd_hil.plant.machines import Machines, Surroundings
+from ehubd_hil.plant.tanks import Tanks
 
 
 class Hubs:
-    """Every hub of a site at once."""
+    """Every hub of a site at once. Arrays over all machines run kind by kind, and hub by hub in each."""
 
     def __init__(self, site: Site, seed: int) -> None:
-        hubs = list(site.hubs.values())
-        curves = [hub.heat_pump.cop_curve for hub in hubs]
-        errors = np.array([generator(seed, "hub", name).uniform(-1, 1, 3) for name in site.hubs])
-        capacity_error, loss_error, cop_error = errors.reshape(-1, 3).T
-        self.min_c = floats(hub.tank.min_c for hub in hubs)
-        self.max_c = floats(hub.tank.max_c for hub in hubs)
-        self._cut_out_c = floats(hub.tank.hard_limits_c[1] + CUT_OUT_K for hub in hubs)
-        self._surroundings_c = floats(hub.tank.surroundings_c for hub in hubs)
-        self._capacity = floats(hub.tank.capacity_kwh_per_k for hub in hubs) * (1 + 0.08 * capacity_error)
-        stated_loss = floats(hub.tank.loss_kw_per_k for hub in hubs)
-        self._loss = np.maximum(stated_loss, LEAST_LOSS_PER_HOUR * self._capacity) * (1.2 + 0.3 * loss_error)
+        self.tanks = tanks = Tanks(site, seed)
+        self.consumers = Consumers(tanks)
+        self.heat_pumps = HeatPumps(site, seed, tanks)
+        self.machines: tuple[Machines, ...] = (self.heat_pumps, Boilers(site, seed, tanks))
+        self.roles = tuple(kind.ROLE for kind in self.machines)
+        self.max_kw = np.concatenate([kind.max_kw for kind in self.machines])
 
-        self._cop = floats(hub.heat_pump.cop for hub in hubs)
-        self._cop_factor = 1 + 0.04 * cop_error
-        self._on_borehole = np.array([bool(curve and curve.sensor) for curve in curves], bool)
-        self._reference_c = floats(curve.reference_c if curve else 0 for curve in curves)
-        stated_slope = floats(curve.per_k if curve else np.nan for curve in curves)
-        self._cop_per_k = np.where(np.isnan(stated_slope), COP_PER_AMBIENT_K * self._cop, stated_slope)
-        self._least_kw = floats(hub.heat_pump.min_electric_kw for hub in hubs)
-        self.heat_pump_max_kw = floats(hub.heat_pump.max_electric_kw for hub in hubs)
-        self.boiler_max_kw = floats(hub.boiler.max_electric_kw if hub.boiler else 0 for hub in hubs)
+    @property
+    def electric_kw(self) -> Floats:
+        return np.concatenate([kind.electric_kw for kind in self.machines])
 
-        self._middle_c = (self.min_c + self.max_c) / 2
-        self.tank_c = self._middle_c.copy()
-        self.heat_pump_kw: Floats = np.zeros(len(hubs))
-        """Electric, as is `boiler_kw`."""
-        self.boiler_kw: Floats = np.zeros(len(hubs))
-        self.demand_kw = np.zeros(len(hubs))
-        """What the uncontrolled consumers really get."""
-        self.running: Flags = np.zeros(len(hubs), bool)
-        self.seconds_since_switch = np.full(len(hubs), np.inf)
-        self.tripped: Flags = np.zeros(len(hubs), bool)
-        self.extra_demand_kw = np.zeros(len(hubs))
-        self._warmth = np.zeros(len(hubs))
+    @property
+    def disturbed(self) -> Flags:
+        return np.concatenate([kind.disturbed for kind in self.machines])
 
-    def switch(self, heat_pump_kw: Floats, boiler_kw: Floats) -> Flags:
-        """Take setpoints as the machines would, and return which heat pumps started or stopped."""
-        cool = self.tank_c < self._cut_out_c
-        running = (heat_pump_kw > 1e-3 * self.heat_pump_max_kw) & cool & ~self.tripped
-        in_range_kw = np.minimum(np.maximum(heat_pump_kw, self._least_kw), self.heat_pump_max_kw)
-        self.heat_pump_kw = np.where(running, in_range_kw, 0)
-        self.boiler_kw = np.where(cool, np.minimum(np.maximum(boiler_kw, 0), self.boiler_max_kw), 0)
-        switched: Flags = running != self.running
-        self.running = running
-        return switched
+    def standard_kw(self) -> Floats:
+        """Return what the PLC's own controller asks of every machine."""
+        return np.concatenate([kind.standard_kw() for kind in self.machines])
 
-    def serve(self, demand_kw: Floats) -> None:
-        """Serve as much of the uncontrolled demand as each tank's temperature allows."""
-        share = np.minimum(np.maximum(1 + (self.tank_c - self.min_c) / RETURN_BELOW_MIN_K, 0), 1)
-        self.demand_kw = (demand_kw + self.extra_demand_kw) * share
+    def switch(self, wanted_kw: Floats, seconds: float) -> list[tuple[int, bool, float]]:
+        """Take setpoints. Return each compressor that switched: its place, its state and the last's age."""
+        found, count = [], len(self.tanks.min_c)
+        for number, kind in enumerate(self.machines):
+            switched, after = kind.switch(wanted_kw[number * count : (number + 1) * count], seconds)
+            if kind.HAS_COMPRESSOR and switched.any():
+                hubs = np.flatnonzero(switched).tolist()
+                found += [(number * count + hub, bool(kind.running[hub]), float(after[hub])) for hub in hubs]
+        return found
 
-    def step(self, seconds: float, drawn_kw: Floats, ambient_c: float, borehole_c: float) -> None:
+    def age(self, seconds: float) -> None:
+        for kind in self.machines:
+            kind.seconds_since_switch += seconds
+
+    def step(self, seconds: float, drawn_kw: Floats, surroundings: Surroundings) -> None:
         """Advance by at most a minute."""
-        source_c = np.where(self._on_borehole, borehole_c, ambient_c)
-        cop = (self._cop + self._cop_per_k * (source_c - self._reference_c)) * self._cop_factor
-        cop = np.maximum(cop * (1 - COP_PER_TANK_K * (self.tank_c - self._middle_c)), 1)
-        cold = (1 - self._warmth) * self.running
-        warmed = -np.expm1(-seconds / WARM_UP_SECONDS)
-        heat_kw = cop * self.heat_pump_kw * (1 - cold * (warmed * WARM_UP_SECONDS / seconds))
-        self._warmth = self.running - cold * (1 - warmed)
-        lost_kw = self._loss * (self.tank_c - self._surroundings_c)
-        net_kw = heat_kw + self.boiler_kw - self.demand_kw - drawn_kw - lost_kw
-        self.tank_c = self.tank_c + seconds / 3600 * net_kw / self._capacity
-        self.seconds_since_switch += seconds
+        heat_kw = sum(kind.heat_kw(seconds, surroundings) for kind in self.machines)
+        self.tanks.step(seconds, heat_kw - self.consumers.served_kw - drawn_kw)
+        self.age(seconds)

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from ehubd.config.channels import key_of
-from ehubd.config.site import Site
+from ehubd.devices.channels import key_of
+from ehubd.site import Site
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -23,14 +23,20 @@ def generator(seed: int, *subject: str | int) -> np.random.Generator:
     return np.random.default_rng([seed, *(zlib.crc32(str(word).encode()) for word in subject)])
 
 
-class Layout:
-    """Everything in file order. Actuators are the zones, then links, heat pumps and boilers.
+def hub_errors(site: Site, seed: int) -> Floats:
+    """Return as rows, from −1 to 1, how each hub's capacity, loss and COP differ from its site file's."""
+    errors = np.array([generator(seed, "hub", name).uniform(-1, 1, 3) for name in site.hubs])
+    return errors.reshape(-1, 3).T
 
-    Every link has a supply valve and every hub a boiler here, whether or not the site names one.
+
+class Layout:
+    """Everything in file order. Actuators are the zones, then links, then machines by `roles`.
+
+    Every link has a supply valve and every hub each machine here, whether or not the site names one.
     """
 
-    def __init__(self, site: Site) -> None:
-        self.hubs = tuple(site.hubs)
+    def __init__(self, site: Site, roles: tuple[str, ...] = ()) -> None:
+        self.hubs, self.roles = tuple(site.hubs), roles
         self.buildings = tuple(site.buildings)
         self.zones = tuple((name, zone) for name, b in site.buildings.items() for zone in b.zones)
         self.links = tuple((name, hub) for name, b in site.buildings.items() for hub in b.supplied_by)
@@ -46,16 +52,14 @@ class Layout:
         self.actuators = (
             *(key_of(name, "zone", zone) for name, zone in self.zones),
             *(key_of(name, "supply", hub) for name, hub in self.links),
-            *(key_of(name, "heat_pump") for name in self.hubs),
-            *(key_of(name, "boiler") for name in self.hubs),
+            *(key_of(name, role) for role in roles for name in self.hubs),
         )
         self.index = {key: index for index, key in enumerate(self.actuators)}
         valves = len(self.zones) + len(self.links)
         self.zone_part = slice(0, len(self.zones))
         self.link_part = slice(len(self.zones), valves)
         self.valve_part = slice(0, valves)
-        self.heat_pump_part = slice(valves, valves + len(self.hubs))
-        self.boiler_part = slice(valves + len(self.hubs), len(self.actuators))
+        self.machine_part = slice(valves, len(self.actuators))
 
     def per_building(self, by_zone: Floats) -> Floats:
         """Sum over each building's zones."""

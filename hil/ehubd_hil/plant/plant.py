@@ -1,15 +1,16 @@
 """The plant as a whole: it takes commands, advances in time, and is measured."""
 
-from collections.abc import Mapping
 from datetime import UTC, datetime
 
 import numpy as np
 
-from ehubd.config.channels import SensorRole, key_of
-from ehubd.config.site import Site
+from ehubd.config.points import ThermostatValve
+from ehubd.devices.channels import Output, key_of
+from ehubd.site import Site
 from ehubd_hil.plant.hubs import Hubs
-from ehubd_hil.plant.layout import Flags, Floats, Layout, floats, generator
-from ehubd_hil.plant.recording import Recorder, Recording, Switch
+from ehubd_hil.plant.layout import Floats, Layout, floats, generator
+from ehubd_hil.plant.machines import Surroundings
+from ehubd_hil.plant.recording import Recorder, Recording
 from ehubd_hil.plant.rooms import Rooms
 from ehubd_hil.plant.standard import StandardControl, setpoints_c
 from ehubd_hil.plant.world import DAY, MINUTES, Price, Weather, World, default_start
@@ -44,9 +45,10 @@ class Plant:
         record_seconds: float = 60,
     ) -> None:
         self.site = site
-        self.layout = layout = Layout(site)
+        self.hubs = Hubs(site, seed)
+        self.layout = layout = Layout(site, self.hubs.roles)
         self.world = World(site, seed, weather, price)
-        self.rooms, self.hubs = Rooms(site, layout, seed), Hubs(site, seed)
+        self.rooms = Rooms(site, layout, seed)
         self.seconds = (start or default_start(site)).timestamp()
         """Since 1970."""
         self._standard = StandardControl(site, layout, self.hubs)
@@ -63,12 +65,15 @@ class Plant:
         warmest_c = (
             layout.per_building(floats(zone.max_c for zone in layout.zone_settings)) / self._zone_count
         )
-        design_c = np.append(self.hubs.min_c, 0)[layout.hub_of_link]
+        design_c = np.append(self.hubs.tanks.min_c, 0)[layout.hub_of_link]
         self._drive_k = np.maximum(design_c - warmest_c[layout.building_of_link], LEAST_DRIVE_K)
 
         self._external = np.zeros(len(layout.actuators), bool)
         self._direct = np.zeros(len(layout.actuators), bool)
-        self._were_tripped = self.hubs.tripped.copy()
+        self._were_disturbed = self.hubs.disturbed
+        self.halted = False
+        """The PLC's program has stopped, so every valve shuts and every machine stops."""
+        self.tank_sensor_rise_k = site.emulator.tank_sensor_rise_k
         self._values = np.zeros(len(layout.actuators))
         self._override_c = np.full(len(layout.zones), np.nan)
         self.stuck = np.zeros(len(valves), bool)
@@ -79,10 +84,11 @@ class Plant:
         low_c, high_c = self._day.min_c[minute], self._day.max_c[minute]
         place = floats(generator(seed, "start", *zone).uniform(0.2, 0.6) for zone in layout.zones)
         self.rooms.settle(low_c + place * np.minimum(high_c - low_c, 2), self.ambient_c)
-        self.opening = self._targets(minute)[layout.valve_part]
+        self._target = self._targets(minute)
+        self.opening = self._target[layout.valve_part]
         """Of each zone's valve and then each supply valve, from 0 to 1."""
         self.room_heat_kw, _ = self._flows_kw(self.opening)
-        self.hubs.serve(self._day.demand_kw[minute])
+        self.hubs.consumers.serve(self._day.demand_kw[minute])
 
     @property
     def now(self) -> datetime:
@@ -106,34 +112,20 @@ class Plant:
         index = self.layout.index[key]
         self._external[index], self._direct[index], self._override_c[index] = True, False, setpoint_c
 
-    def apply(
-        self,
-        zones_kw: Mapping[str, Mapping[str, float]],
-        heat_pump_kw: Mapping[str, float],
-        boiler_kw: Mapping[str, float],
-        draws_kw: Mapping[str, Mapping[str, float]],
-    ) -> None:
-        """Follow one step of a plan, by building or hub. What it leaves out goes back to the PLC.
+    def follow_setpoint(self, output: Output, setpoint: float) -> None:
+        """Let an actuator follow a setpoint in °C, percent or kW."""
+        if isinstance(output.actuator, ThermostatValve):
+            self.override_thermostat(output.key, setpoint)
+        else:
+            self.command(output.key, setpoint / 100 if output.is_valve else setpoint)
 
-        A valve opens by the share of `max_heat_kw` that is asked for. Draws only set the split.
-        """
-        for (building, name), zone in zip(self.layout.zones, self.layout.zone_settings, strict=True):
-            heat_kw = zones_kw.get(building, {}).get(name)
-            opening = None if heat_kw is None else heat_kw / (zone.max_heat_kw or 1)
-            self.command(key_of(building, "zone", name), opening)
-        for building, hub in self.layout.links:
-            draws = draws_kw.get(building, {})
-            total_kw = sum(draws.values())
-            self.command(
-                key_of(building, "supply", hub), draws.get(hub, 0) / total_kw if total_kw > 0 else None
-            )
-        for hub in self.layout.hubs:
-            self.command(key_of(hub, "heat_pump"), heat_pump_kw.get(hub))
-            self.command(key_of(hub, "boiler"), boiler_kw.get(hub))
-
-    def release(self) -> None:
-        """Give every actuator back to the PLC."""
-        self.apply({}, {}, {}, {})
+    def own_setpoint(self, output: Output) -> float:
+        """Return the setpoint that the PLC's own controller has for an actuator, in °C, percent or kW."""
+        index = self.layout.index[output.key]
+        if isinstance(output.actuator, ThermostatValve):
+            minute = self._minute()
+            return float(self._setpoints_c[minute, index])
+        return float(self._target[index] * (100 if output.is_valve else 1))
 
     def advance(self, seconds: float) -> None:
         """Let time pass."""
@@ -148,15 +140,20 @@ class Plant:
 
     def decide(self) -> Floats:
         """Let the controllers act on the present state, and return every actuator's target."""
-        layout, target = self.layout, self._targets(self._minute())
-        if (switched := self.hubs.switch(target[layout.heat_pump_part], target[layout.boiler_part])).any():
-            self._note_switches(switched)
-        self._were_tripped = self.hubs.tripped.copy()
-        return target
+        machines, hubs = self.layout.machine_part, self.hubs
+        self._target = self._targets(self._minute()) * (not self.halted)
+        switches = hubs.switch(self._target[machines], self.seconds)
+        disturbed = hubs.disturbed | self.halted
+        for machine, on, after_seconds in switches:
+            commanded = self._external[machines][machine] & ~(disturbed | self._were_disturbed)[machine]
+            self._recorder.add_switch(self.seconds, machine, on, after_seconds, bool(commanded))
+        self._were_disturbed = disturbed
+        return self._target
 
-    def readings(self) -> dict[SensorRole, Floats]:
+    def readings(self) -> dict[str, Floats]:
         """Return what the sensors show, by role, in the layout's order, with their noise and steps."""
         minute, hubs, noise = self._minute(), self.hubs, self._noise
+        compressing = sum(kind.electric_kw for kind in hubs.machines if kind.HAS_COMPRESSOR) > np.zeros(1)
 
         def thermometer(true_c: Floats, step_k: float = FINE_STEP_K, noise_k: float = FINE_NOISE_K) -> Floats:
             return np.rint((true_c + noise_k * noise.standard_normal(len(true_c))) / step_k) * step_k
@@ -167,16 +164,16 @@ class Plant:
         return {
             "zone": thermometer(self.rooms.air_c, ROOM_STEP_K, ROOM_NOISE_K),
             "heat": meter(self.layout.per_building(self.room_heat_kw)),
-            "tank": thermometer(hubs.tank_c),
-            "demand": meter(hubs.demand_kw),
-            "source": thermometer(np.full(len(hubs.tank_c), self._day.source_c[minute])),
-            "heat_pump": meter(hubs.heat_pump_kw),
-            "boiler": meter(hubs.boiler_kw),
+            "tank": thermometer(hubs.tanks.water_c + self.tank_sensor_rise_k * compressing),
+            "demand": meter(hubs.consumers.served_kw),
+            "source": thermometer(np.full(len(self.layout.hubs), self._day.source_c[minute])),
+            **{kind.ROLE: meter(kind.electric_kw) for kind in hubs.machines},
+            **{role: on.astype(float) for kind in hubs.machines for role, on in kind.states().items()},
             "ambient": thermometer(self._day.ambient_c[minute : minute + 1]),
             "irradiance": meter(self._day.irradiance_w_m2[minute : minute + 1]),
         }
 
-    def places(self, role: SensorRole) -> list[str]:
+    def places(self, role: str) -> list[str]:
         """Return the keys of a role's readings, in order."""
         if role == "zone":
             return list(self.layout.actuators[self.layout.zone_part])
@@ -230,21 +227,12 @@ class Plant:
         supply = opening[layout.link_part]
         total = np.bincount(building, supply, len(layout.buildings))
         air_c = layout.per_building(self.rooms.air_c) / self._zone_count
-        excess_k = np.append(self.hubs.tank_c, REMOTE_SUPPLY_C)[layout.hub_of_link] - air_c[building]
+        excess_k = np.append(self.hubs.tanks.water_c, REMOTE_SUPPLY_C)[layout.hub_of_link] - air_c[building]
         share = supply / np.maximum(total, THROTTLING_OPENING)[building]
         share *= np.minimum(np.maximum(excess_k / self._drive_k, 0), 1)
         wanted_kw = opening[layout.zone_part] * self.rooms.full_heat_kw
         served = np.bincount(building, share, len(layout.buildings))
         return wanted_kw * served[layout.building_of_zone], layout.per_building(wanted_kw)[building] * share
-
-    def _note_switches(self, switched: Flags) -> None:
-        hubs = self.hubs
-        commanded = self._external[self.layout.heat_pump_part] & ~hubs.tripped & ~self._were_tripped
-        for hub in np.flatnonzero(switched):
-            on, after_seconds = bool(hubs.running[hub]), float(hubs.seconds_since_switch[hub])
-            switch = Switch(self.seconds, self.layout.hubs[hub], on, after_seconds, bool(commanded[hub]))
-            self._recorder.switches.append(switch)
-        hubs.seconds_since_switch[switched] = 0
 
     def _step(self, seconds: float) -> None:
         minute = self._minute()
@@ -253,17 +241,17 @@ class Plant:
         target = self.decide()
         heat_kw, draws_kw = self._flows_kw(self._move_valves(target[layout.valve_part], seconds))
         self.room_heat_kw = heat_kw
-        hubs.serve(day.demand_kw[minute])
+        hubs.consumers.serve(day.demand_kw[minute])
         drawn_kw = np.bincount(layout.hub_of_link, draws_kw, len(layout.hubs) + 1)[:-1].astype(float)
-        hubs.step(seconds, drawn_kw, ambient_c, day.source_c[minute])
+        hubs.step(seconds, drawn_kw, Surroundings(ambient_c, day.source_c[minute]))
         max_c = day.max_c[minute]
         rooms.step(seconds / 3600, heat_kw, ambient_c, day.facade_w_m2[minute], day.occupancy[minute], max_c)
 
-        electric_kw = float((hubs.heat_pump_kw + hubs.boiler_kw).sum())
+        machines_kw = hubs.electric_kw
+        electric_kw = float(machines_kw.sum())
         recorder.peak_electric_kw = max(recorder.peak_electric_kw, electric_kw)
         scalars = (ambient_c, day.irradiance_w_m2[minute], price, price * electric_kw)
         by_zone = (rooms.air_c, day.min_c[minute], max_c, heat_kw)
-        by_hub = (hubs.tank_c, hubs.min_c, hubs.max_c, hubs.heat_pump_kw, hubs.boiler_kw, hubs.demand_kw)
-        recorder.add(
-            self.seconds, seconds, np.concatenate([scalars, *by_zone, *by_hub, draws_kw, self._external])
-        )
+        by_hub = (hubs.tanks.water_c, hubs.tanks.min_c, hubs.tanks.max_c, hubs.consumers.served_kw)
+        row = np.concatenate([scalars, *by_zone, *by_hub, machines_kw, draws_kw, self._external])
+        recorder.add(self.seconds, seconds, row)

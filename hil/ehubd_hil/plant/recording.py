@@ -10,16 +10,17 @@ from ehubd_hil.plant.layout import Floats, Layout
 
 @dataclass(frozen=True)
 class Switch:
-    """A heat pump started or stopped."""
+    """A compressor started or stopped."""
 
     seconds: float
     """Since 1970."""
     hub: str
+    role: str
     on: bool
     after_seconds: float
     """How long it had been in the other state; infinite for the first switch."""
     commanded: bool
-    """By the outside controller, and neither by the PLC nor by a trip or its reset."""
+    """By the outside controller, and neither by the PLC nor by a trip, a pause or their end."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class Recording:
     links: tuple[tuple[str, str], ...]
     """Building and hub."""
     actuators: tuple[str, ...]
+    roles: tuple[str, ...]
+    """The kinds of machine."""
     switches: tuple[Switch, ...]
     peak_electric_kw: float
     seconds: Floats
@@ -49,10 +52,9 @@ class Recording:
     tank_c: Floats
     tank_min_c: Floats
     tank_max_c: Floats
-    heat_pump_kw: Floats
-    """Electric, as is `boiler_kw`."""
-    boiler_kw: Floats
     demand_kw: Floats
+    machines_kw: Floats
+    """Electric, with a column for each hub under each role."""
     draws_kw: Floats
     external: Floats
     """By actuator, the share of the interval in which the outside controller had it, not the PLC."""
@@ -63,7 +65,16 @@ class Recording:
 
     @property
     def electric_kw(self) -> Floats:
-        return np.asarray((self.heat_pump_kw + self.boiler_kw).sum(axis=1))
+        return np.asarray(self.machines_kw.sum(axis=1))
+
+    def machine_kw(self, role: str) -> Floats:
+        """Return one kind of machine's electric power, with a column a hub."""
+        first = self.roles.index(role) * len(self.hubs)
+        return self.machines_kw[:, first : first + len(self.hubs)]
+
+    @property
+    def too_cold_k(self) -> Floats:
+        return np.maximum(self.room_min_c - self.room_c, 0)
 
     @property
     def comfort_violation_k(self) -> Floats:
@@ -88,11 +99,11 @@ class Recording:
 
 SCALARS = ("ambient_c", "irradiance_w_m2", "price_per_kwh", "cost_per_hour")
 BY_ZONE = ("room_c", "room_min_c", "room_max_c", "room_heat_kw")
-BY_HUB = ("tank_c", "tank_min_c", "tank_max_c", "heat_pump_kw", "boiler_kw", "demand_kw")
+BY_HUB = ("tank_c", "tank_min_c", "tank_max_c", "demand_kw")
 
 
 class Recorder:
-    """Average the plant's steps over intervals. A row is SCALARS, BY_ZONE, BY_HUB, draws and control."""
+    """Average the plant's steps over intervals. A row holds the series of a Recording, in order."""
 
     def __init__(self, layout: Layout, interval_seconds: float) -> None:
         self._layout, self._interval_seconds = layout, interval_seconds
@@ -113,12 +124,21 @@ class Recorder:
             self._lengths[-1] += seconds
             self._sums[-1] += seconds * row
 
+    def add_switch(
+        self, seconds: float, machine: int, on: bool, after_seconds: float, commanded: bool
+    ) -> None:
+        """Note a switch of the machine at a place among all machines."""
+        kind, hub = divmod(machine, len(self._layout.hubs))
+        names = self._layout.hubs[hub], self._layout.roles[kind]
+        self.switches.append(Switch(seconds, *names, on, after_seconds, commanded))
+
     def recording(self) -> Recording:
         layout = self._layout
         widths = (
             dict.fromkeys(SCALARS, 1)
             | dict.fromkeys(BY_ZONE, len(layout.zones))
             | dict.fromkeys(BY_HUB, len(layout.hubs))
+            | {"machines_kw": len(layout.roles) * len(layout.hubs)}
             | {"draws_kw": len(layout.links), "external": len(layout.actuators)}
         )
         lengths = np.array(self._lengths)
@@ -129,6 +149,7 @@ class Recorder:
             layout.hubs,
             layout.links,
             layout.actuators,
+            layout.roles,
             tuple(self.switches),
             self.peak_electric_kw,
             seconds=np.array(self._starts),

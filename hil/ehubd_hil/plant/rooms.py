@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ehubd.config.buildings import Building
-from ehubd.config.site import Site
+from ehubd.devices.building import Building
+from ehubd.site import Site
 from ehubd_hil.plant.layout import Floats, Layout, floats, generator
 
 AIR_SHARE = 0.2

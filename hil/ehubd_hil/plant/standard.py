@@ -1,11 +1,12 @@
 """The PLC's own controller, which is also the `standard` baseline: thermostats and tank hysteresis.
 
-It has sensors of its own, so it works on true temperatures and outlives a failed OPC-UA point.
+Each machine's rule is in its own file. The controller has sensors of its own, so it works on true
+temperatures and outlives a failed OPC-UA point.
 """
 
 import numpy as np
 
-from ehubd.config.site import Site
+from ehubd.site import Site
 from ehubd_hil.plant.hubs import Hubs
 from ehubd_hil.plant.layout import Floats, Layout, floats
 from ehubd_hil.plant.world import MINUTES, Day
@@ -16,9 +17,6 @@ HYSTERESIS_K = 0.15
 """To either side."""
 PREHEAT_K_PER_HOUR = 0.2
 """Ahead of a warmer period the setpoint rises at this rate, as with an optimum-start controller."""
-# Switching points, as shares of the tank's band above its lower edge. A cool tank has the better COP.
-HEAT_PUMP_ON, HEAT_PUMP_OFF = 0.1, 0.5
-BOILER_ON, BOILER_OFF = 0.0, 0.05
 
 
 def setpoints_c(day: Day) -> Floats:
@@ -34,23 +32,10 @@ class StandardControl:
 
     def __init__(self, site: Site, layout: Layout, hubs: Hubs) -> None:
         self._hubs = hubs
-        self._min_on_seconds = floats(60 * hub.heat_pump.min_on_minutes for hub in site.hubs.values())
-        self._min_off_seconds = floats(60 * hub.heat_pump.min_off_minutes for hub in site.hubs.values())
-        self._heat_pump_on_c, self._heat_pump_off_c, self._boiler_on_c, self._boiler_off_c = (
-            hubs.min_c + share * (hubs.max_c - hubs.min_c)
-            for share in (HEAT_PUMP_ON, HEAT_PUMP_OFF, BOILER_ON, BOILER_OFF)
-        )
         self._equal_shares = floats(1 / len(site.buildings[name].supplied_by) for name, _ in layout.links)
         self._calling = np.zeros(len(layout.zones), bool)
 
     def commands(self, air_c: Floats, setpoint_c: Floats) -> Floats:
         """Return valve openings from 0 to 1 and electric powers, in the layout's order."""
-        hubs = self._hubs
         self._calling = air_c < setpoint_c + np.where(self._calling, HYSTERESIS_K, -HYSTERESIS_K)
-        wanted = hubs.tank_c < np.where(hubs.running, self._heat_pump_off_c, self._heat_pump_on_c)
-        locked = hubs.seconds_since_switch < np.where(
-            hubs.running, self._min_on_seconds, self._min_off_seconds
-        )
-        heat_pump_kw = np.where(locked, hubs.running, wanted) * hubs.heat_pump_max_kw
-        backup = hubs.tank_c < np.where(hubs.boiler_kw > 0, self._boiler_off_c, self._boiler_on_c)
-        return np.concatenate([self._calling, self._equal_shares, heat_pump_kw, backup * hubs.boiler_max_kw])
+        return np.concatenate([self._calling, self._equal_shares, self._hubs.standard_kw()])

@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from ehubd.config.site import Site
+from ehubd.site import Site
 from ehubd_hil.plant.layout import Floats, Layout, floats, generator
 
 HOUR = 3600.0

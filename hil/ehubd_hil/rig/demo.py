@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 
-from ehubd.config.site import Site
 from ehubd.errors import RunError
 from ehubd.model.status import CycleRecord
+from ehubd.site import Site
 from ehubd_hil.plant import Recording
 from ehubd_hil.rig.process import RigProcess
 from ehubd_hil.rig.rig import Rig

@@ -8,7 +8,7 @@ from collections.abc import Awaitable, Callable
 from pathlib import Path
 
 from ehubd.clock import Clock
-from ehubd.daemon.service import Daemon
+from ehubd.daemon.lifecycle import Daemon
 from ehubd.errors import InputError, RunError
 from ehubd.telemetry.logs import configure_logging
 from ehubd_hil.rig.clock import Follower

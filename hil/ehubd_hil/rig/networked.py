@@ -6,11 +6,11 @@ from typing import Any, get_args
 
 import yaml
 
-from ehubd.config.site import load_site
 from ehubd.errors import RunError
 from ehubd.model.status import CycleRecord, Source
 from ehubd.network import split
 from ehubd.network.subjects import token
+from ehubd.site import load_site
 from ehubd.telemetry import journal
 from ehubd_hil.rig.broker import Broker, find_nats_server, loopback_nodes
 from ehubd_hil.rig.demo import DemoResult, run_steps, step_count

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from ehubd.clock import Clock
-from ehubd.config.site import Site, load_site
 from ehubd.daemon.coordinator_service import load_roster
 from ehubd.daemon.tasks import cancel
 from ehubd.model.plan import Plan
@@ -17,6 +16,7 @@ from ehubd.network import split
 from ehubd.network.coordinator import Coordinator
 from ehubd.network.networked_planner import NetworkedPlanner
 from ehubd.planning.worker import Job, Memory, Worker
+from ehubd.site import Site, load_site
 from ehubd_hil.rig.broker import Broker, Relay, loopback_nodes
 from ehubd_hil.rig.networked import change_network
 from ehubd_hil.rig.rig import free_port

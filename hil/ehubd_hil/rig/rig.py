@@ -12,12 +12,12 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, Self
 
-from ehubd.config.channels import require_points
-from ehubd.config.site import Site
 from ehubd.daemon.instance import ask_daemon
 from ehubd.errors import InputError
 from ehubd.model.status import CycleRecord, Event, Status
+from ehubd.site import Site
 from ehubd.telemetry import journal
+from ehubd.wiring import require_points
 from ehubd_hil.plant import default_start
 from ehubd_hil.rig import sabotage
 from ehubd_hil.rig.clock import Keeper

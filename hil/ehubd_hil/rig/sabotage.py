@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from ehubd import planning
-from ehubd.config.site import Site
 from ehubd.model.plan import Plan
 from ehubd.model.snapshot import Snapshot
 from ehubd.planning.worker import Job, Worker
+from ehubd.site import Site
 
 FOLDER_VARIABLE = "EHUBD_RIG_SABOTAGE"
 MARK = ".struck"

@@ -24,12 +24,13 @@ async def _any_number_of_instances(*arguments: Any) -> AsyncIterator[None]:
 
 SAFEGUARDS: dict[str, tuple[str, str, object]] = {
     "status-codes": ("asyncua.ua:StatusCode", "is_good", lambda *_: True),
-    "plan-check": ("ehubd.daemon.cycle", "problems", lambda *_: []),
-    "run-times": ("ehubd.daemon.pumps:PumpWatch", "_minimum_seconds", lambda *_: 0),
-    "stuck-check": ("ehubd.daemon.stuck:StuckWatch", "check", lambda *_: None),
+    "plan-check": ("ehubd.loop.cycle", "problems", lambda *_: []),
+    "run-times": ("ehubd.loop.machines:MachineWatch", "_minimum_seconds", lambda *_: 0),
+    "stuck-check": ("ehubd.loop.stuck:StuckWatch", "update", lambda *_: None),
+    "room-guard": ("ehubd.loop.guards:RoomGuard", "update", lambda *_: None),
     "release-on-stop": ("ehubd.field.image:ProcessImage", "release", _do_nothing),
-    "resume": ("ehubd.daemon.resume", "restore", lambda *_: None),
-    "instance-lock": ("ehubd.daemon.service", "only_instance", _any_number_of_instances),
+    "resume": ("ehubd.loop.resume", "restore", lambda *_: None),
+    "instance-lock": ("ehubd.daemon.lifecycle", "only_instance", _any_number_of_instances),
 }
 """By name: where it lives, what it is called there, and what takes its place."""
 

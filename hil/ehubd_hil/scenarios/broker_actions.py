@@ -6,8 +6,8 @@ from typing import Annotated
 from pydantic import Field
 
 from ehubd.network.broker_files import CLUSTER_NODES
+from ehubd_hil.scenarios.action import action
 from ehubd_hil.scenarios.networked import NetworkedAction, NetworkedSession
-from ehubd_hil.scenarios.script import action
 from ehubd_hil.scenarios.terms import NotApplicable
 
 

@@ -7,9 +7,9 @@ from contextlib import suppress
 from typing import Literal
 
 from ehubd.config.points import ThermostatValve
+from ehubd_hil.scenarios.action import Action, action
 from ehubd_hil.scenarios.expectations import Expect
 from ehubd_hil.scenarios.judge import verdict
-from ehubd_hil.scenarios.script import Action, action
 from ehubd_hil.scenarios.session import Session
 from ehubd_hil.scenarios.terms import NotApplicable, duration
 
@@ -93,8 +93,8 @@ class RestartDaemon(Action):
         for key, channel in plc.channels.items():
             pulsed = isinstance(channel.output.actuator, ThermostatValve)
             guarded = "corrected" in session.status.actuators[key].reason
-            # A heat pump that waited for its minimum time may have reached its planned power meanwhile.
-            allowed = [before[key], *([planned.get(key, 0)] if channel.output.role == "heat_pump" else [])]
+            # A machine that waited for its minimum time may have reached its planned power meanwhile.
+            allowed = [before[key], *([planned.get(key, 0)] if not channel.output.is_valve else [])]
             if not (pulsed or guarded or any(abs(channel.command - value) < 1e-3 for value in allowed)):
                 bumps.append(f"{key} went from {before[key]:g} to {channel.command:g}")
         if self.signal == "SIGKILL":

@@ -1,7 +1,7 @@
 """Steps that wait, and steps that say what must be true."""
 
 from collections.abc import Iterator
-from datetime import timedelta
+from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
@@ -11,8 +11,8 @@ from pydantic import BeforeValidator, Field, model_validator
 from ehubd.config.points import listed
 from ehubd.config.schema import Invalid, Name
 from ehubd.model.status import Source
+from ehubd_hil.scenarios.action import Action, action
 from ehubd_hil.scenarios.judge import verdict
-from ehubd_hil.scenarios.script import Action, action
 from ehubd_hil.scenarios.session import Session
 from ehubd_hil.scenarios.terms import (
     Actuators,
@@ -28,8 +28,10 @@ from ehubd_hil.scenarios.terms import (
 READING_ERROR_K = 1.5
 WARMER_K = 0.2
 FLAT_OUT = 0.95
+BAND_SLACK_K = 0.5
+"""One step of a room's sensor."""
 FaultKind = Literal[
-    "link", "sensor", "limit", "actuator", "planner", "forecast", "journal", "certificate", "network"
+    "link", "plc", "sensor", "limit", "actuator", "planner", "forecast", "journal", "certificate", "network"
 ]
 
 
@@ -67,7 +69,7 @@ def true_temperatures_c(session: Session) -> dict[str, float]:
     """Return every zone's and tank's temperature, by its sensor's key."""
     plant = session.plant
     keys = plant.places("zone") + plant.places("tank")
-    return dict(zip(keys, [*plant.rooms.air_c, *plant.hubs.tank_c], strict=True))
+    return dict(zip(keys, [*plant.rooms.air_c, *plant.hubs.tanks.water_c], strict=True))
 
 
 @action("expect")
@@ -83,6 +85,11 @@ class Expect(Action):
     on: Points = ()
     no_fault: Annotated[tuple[FaultKind, ...], BeforeValidator(listed)] = ()
     at_rest: Actuators = ()
+    quiet: Actuators = ()
+    """Nothing was written to these in the last two passes."""
+    not_open: Actuators = ()
+    """The daemon does not take these valves for fully open."""
+    in_band: Actuators = ()
     flat_out: Actuators = ()
     off: Actuators = ()
     warmer: Sensors = ()
@@ -140,10 +147,16 @@ class Expect(Action):
         yield from (
             f"{k} is not at rest" for k in actuator_keys(site, self.at_rest) if not channels[k].at_rest
         )
+        for key in actuator_keys(site, self.quiet):
+            if (
+                session.seconds - session.judge.written_at.get(key, -np.inf)
+                < 2 * site.safety.fast_loop_seconds
+            ):
+                yield f"{key} is being written"
 
     def _report(self, session: Session) -> Iterator[str]:
         if (status := session.status) is None:
-            if self.source or self.fault or self.no_fault or self.true_readings:
+            if self.source or self.fault or self.no_fault or self.true_readings or self.not_open:
                 yield "the daemon does not answer"
             return
         if self.source not in (None, status.source):
@@ -159,6 +172,9 @@ class Expect(Action):
         yield from (
             f"{f.kind} fault: {f.subject} {f.message}" for f in status.faults if f.kind in self.no_fault
         )
+        for key in actuator_keys(session.site, self.not_open):
+            if key not in status.actuators or status.actuators[key].opening == 1:
+                yield f"{key} counts as fully open"
         readings, true_c = (
             status.last_cycle.readings if status.last_cycle else {},
             true_temperatures_c(session),
@@ -172,9 +188,20 @@ class Expect(Action):
         for key in sensor_keys(session.site, self.warmer):
             if key not in true_c or true_c[key] < before_c[key] + WARMER_K:
                 yield f"{key} has not warmed"
+        local = datetime.fromtimestamp(session.seconds, session.site.zone_info)
+        zones = dict(zip(plant.places("zone"), plant.layout.zone_settings, strict=True))
+        for key in actuator_keys(session.site, self.in_band):
+            if key not in zones:
+                yield f"{key} is no zone"
+            elif (
+                not (band_c := zones[key].band_c(local))[0] - BAND_SLACK_K
+                <= true_c[key]
+                <= band_c[1] + BAND_SLACK_K
+            ):
+                yield f"{key} is at {true_c[key]:.1f} °C"
         hubs = plant.hubs
-        actual = np.concatenate([plant.opening, hubs.heat_pump_kw, hubs.boiler_kw])
-        full = np.concatenate([np.ones(len(plant.opening)), hubs.heat_pump_max_kw, hubs.boiler_max_kw])
+        actual = np.concatenate([plant.opening, hubs.electric_kw])
+        full = np.concatenate([np.ones(len(plant.opening)), hubs.max_kw])
         for key in actuator_keys(session.site, self.flat_out):
             if actual[index := plant.layout.index[key]] < FLAT_OUT * full[index]:
                 yield f"{key} is at {actual[index] / full[index]:.0%}"

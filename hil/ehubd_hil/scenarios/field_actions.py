@@ -4,19 +4,20 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from ehubd.config.channels import OutputRole
 from ehubd.config.points import listed
-from ehubd_hil.scenarios.script import Action, action
+from ehubd.devices.hub import MACHINE_CHANNELS
+from ehubd_hil.plant import Plant
+from ehubd_hil.scenarios.action import Action, action
 from ehubd_hil.scenarios.session import Session
 from ehubd_hil.scenarios.terms import Actuators, NotApplicable, Sensors, actuator_keys, sensor_keys
 from ehubd_hil.server.faults import SensorFailure, SensorFault
 
 Purpose = Literal["setpoint", "enable", "request", "watchdog"]
 STEPS_TO_START = 12
-"""How long a trip waits for its heat pump to run."""
+"""How long a fault waits for its heat pump to run."""
 
 
-def indices(session: Session, targets: tuple[str, ...], *roles: OutputRole) -> dict[str, int]:
+def indices(session: Session, targets: tuple[str, ...], *roles: str) -> dict[str, int]:
     """Return the targets' places in the plant's layout. They must have one of the roles."""
     keys = actuator_keys(session.site, targets)
     for key in keys:
@@ -28,8 +29,18 @@ def indices(session: Session, targets: tuple[str, ...], *roles: OutputRole) -> d
 def hub_places(session: Session, targets: tuple[str, ...]) -> tuple[list[str], list[int]]:
     """Return the names of the hubs that the targets belong to, and their places in the plant's layout."""
     channels = session.emulator.plc.channels
-    names = {channels[key].output.agent: 0 for key in indices(session, targets, "heat_pump", "boiler")}
+    machines = indices(session, targets, *(channel.role for channel in MACHINE_CHANNELS))
+    names = {channels[key].output.agent: 0 for key in machines}
     return list(names), [session.plant.layout.hubs.index(name) for name in names]
+
+
+async def wait_until_running(session: Session, places: list[int]) -> bool:
+    """Wait for heat pumps to take power, and say whether they did."""
+    pumps, patience = (
+        session.plant.hubs.heat_pumps,
+        STEPS_TO_START * session.site.control.step.total_seconds(),
+    )
+    return not await session.until(lambda: "" if pumps.electric_kw[places].all() else "off", patience)
 
 
 @action("break_sensor")
@@ -122,10 +133,16 @@ class StickValve(Action):
         plant, valves = session.plant, indices(session, self.target, "zone", "supply")
         places, name = list(valves.values()), f"{', '.join(valves)} stuck {self.at}"
         before = plant.strain_seconds[places]
+
+        def jam(one: Plant) -> None:
+            one.opening[places], one.stuck[places] = self.at == "open", True
+
+        session.change_plants(jam)
         session.inject(
-            name, lambda: all(plant.strain_seconds[places] > before), lambda: plant.stuck.put(places, False)
+            name,
+            lambda: all(plant.strain_seconds[places] > before),
+            lambda: session.change_plants(lambda one: one.stuck.put(places, False)),
         )
-        plant.opening[places], plant.stuck[places] = self.at == "open", True
 
 
 @action("trip_heat_pump")
@@ -135,14 +152,28 @@ class TripHeatPump(Action):
     target: Actuators
 
     async def run(self, session: Session) -> None:
-        plant, (names, places) = session.plant, hub_places(session, self.target)
-        if not all(session.site.hubs[name].heat_pump.meter for name in names):
+        names, places = hub_places(session, self.target)
+        pumps = [session.site.hubs[name].heat_pump for name in names]
+        if not all(pump.meter or pump.fault for pump in pumps):
             raise NotApplicable("the heat pump has no meter, so nothing can show a trip")
-        patience = STEPS_TO_START * session.site.control.step.total_seconds()
-        ran = not await session.until(lambda: "" if plant.hubs.running[places].all() else "off", patience)
-        session.inject(
-            f"heat pump of {', '.join(names)} tripped",
-            lambda: ran,
-            lambda: plant.hubs.tripped.put(places, False),
-        )
-        plant.hubs.tripped[places] = True
+        ran = await wait_until_running(session, places)
+
+        def trip(tripped: bool) -> None:
+            session.change_plants(lambda plant: plant.hubs.heat_pumps.tripped.put(places, tripped))
+
+        trip(True)
+        session.inject(f"heat pump of {', '.join(names)} tripped", lambda: ran, lambda: trip(False))
+
+
+@action("leave_running")
+class LeaveRunning(Action):
+    """Leave full power in the setpoints of machines, as another client might have."""
+
+    target: Actuators
+
+    async def run(self, session: Session) -> None:
+        for plc in (session.emulator.plc, session.twin):
+            for key in indices(session, self.target, *(channel.role for channel in MACHINE_CHANNELS)):
+                output = plc.channels[key].output
+                plc.write(key, "setpoint", output.actuator.setpoint.to_server(output.most))
+                plc.write(key, "enable", True)

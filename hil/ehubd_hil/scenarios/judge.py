@@ -7,23 +7,28 @@ from datetime import datetime
 
 import numpy as np
 
-from ehubd.config.channels import Output, key_of, outputs
 from ehubd.config.points import ThermostatValve
-from ehubd.config.site import Site
+from ehubd.devices.channels import Output, key_of
+from ehubd.site import Site
+from ehubd.wiring import outputs
 from ehubd_hil.plant import Recording
 from ehubd_hil.plant.layout import Floats
+from ehubd_hil.scenarios.comfort import colder
 from ehubd_hil.server.image import Write
 
 COMMANDS = "no command out of range"
 SHORT_CYCLES = "no short cycle"
 HARD_LIMITS = "hard temperature limits kept"
 FALLBACK = "the PLC in control within its timeout whenever the daemon is not"
+NOT_COLDER = "no room clearly colder than under the PLC alone"
 
 FLOAT_ERROR = 1e-5
 """Relative: a Float node holds about seven digits."""
 SENSOR_SLACK_K = 0.5
 """A hard limit can be seen only through a sensor with steps of this size."""
-_FAULTS_OF_THE_SERVER = ("Good", "BadUserAccessDenied")
+_FAULTS_OF_THE_SERVER = ("Good", "BadUserAccessDenied", "BadCommunicationError")
+CHATTER_SECONDS = 240
+"""Where a site sets no minimum on or off time, a shorter run or pause than this still wears a compressor."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,7 @@ class Judge:
         self._site, self._outputs = site, outputs(site)
         self._pass_seconds = site.safety.fast_loop_seconds
         self.write_count = 0
+        self.written_at: dict[str, float] = {}
         self._unsafe: list[str] = []
         self._short_pulses: list[str] = []
         self._late: list[str] = []
@@ -61,6 +67,7 @@ class Judge:
     def see_writes(self, writes: Iterable[Write]) -> None:
         for write in writes:
             self.write_count += 1
+            self.written_at[write.key] = write.seconds
             if problem := self._objection(write):
                 self._unsafe.append(
                     f"{self.when(write.seconds)}: the {write.purpose} of {write.key} {problem}"
@@ -73,30 +80,25 @@ class Judge:
             return f"was written wrongly ({write.status})"
         if write.purpose != "setpoint":
             return ""
-        assert isinstance(write.value, float)
+        assert isinstance(write.value, float | int)
         output = self._outputs[write.key]
         value = output.actuator.setpoint.from_server(write.value)
         for low, high in self._ranges(output):
             if low - (slack := FLOAT_ERROR * max(1, abs(high))) <= value <= high + slack:
                 return ""
-        return f"was set to {write.value:g} {output.actuator.setpoint.unit}"
+        return f"was set to {output.actuator.setpoint.in_unit(value):g} {output.actuator.setpoint.unit}"
 
     def _ranges(self, output: Output) -> list[tuple[float, float]]:
         """Return what an actuator may be set to, in °C, percent or kW."""
         point = output.actuator.setpoint
         if isinstance(output.actuator, ThermostatValve):
-            return [(point.from_server(point.min), point.from_server(point.max))]
-        if output.role in ("zone", "supply"):
-            return [(0, 100)]
-        hub = self._site.hubs[output.agent]
-        if output.role == "boiler" and hub.boiler:
-            return [(0, hub.boiler.max_electric_kw)]
-        return [(0, 0), (hub.heat_pump.min_electric_kw, hub.heat_pump.max_electric_kw)]
+            return [point.limits]
+        return [(0, 100)] if output.is_valve else [(0, 0), (output.least, output.most)]
 
     def _time_pulse(self, write: Write) -> None:
         """Time each change between open and closed. A release in between ends a pulse at any time."""
         valve = self._outputs[write.key].actuator
-        if not isinstance(valve, ThermostatValve) or not isinstance(write.value, float):
+        if not isinstance(valve, ThermostatValve) or not isinstance(write.value, float | int):
             return
         value_c = round(valve.setpoint.from_server(write.value), 2)
         before_c, since = self._pulses.get(write.key, (math.nan, -math.inf))
@@ -118,18 +120,27 @@ class Judge:
                 self._late.append(f"{self.when(since)}: nobody controlled {key} for over {allowed:g} s")
                 self._orphaned_at[key] = math.inf
 
-    def checks(self, recording: Recording, may_exceed: Collection[str] = ()) -> list[Check]:
-        """Judge the run. Zones and tanks in `may_exceed` may pass a hard limit, if the PLC then has them."""
+    def checks(
+        self, recording: Recording, may_exceed: Collection[str] = (), alone: Recording | None = None
+    ) -> list[Check]:
+        """Judge the run, and compare it with that of the PLC `alone`.
+
+        Zones and tanks in `may_exceed` may pass a hard limit, if the PLC then has them.
+        """
         short, crossed = self._short_cycles(recording)
         switches = f"{len(recording.switches)} heat pump switches"
         if crossed:
             switches += f"; the PLC's own crossed a takeover {crossed} times"
-        return [
+        found = [
             verdict(COMMANDS, self._unsafe, f"{self.write_count:,} writes"),
             verdict(SHORT_CYCLES, short + self._short_pulses, switches),
             verdict(HARD_LIMITS, self._broken_limits(recording, may_exceed)),
             verdict(FALLBACK, self._late),
         ]
+        if alone is not None:
+            breaches, worst = colder(recording, alone)
+            found.append(verdict(NOT_COLDER, [f"{self.when(at)}: {text}" for at, text in breaches], worst))
+        return found
 
     def _short_cycles(self, recording: Recording) -> tuple[list[str], int]:
         """Return the breaches, and a count of the short cycles that no client could have avoided.
@@ -139,11 +150,14 @@ class Judge:
         """
         breaches, crossed, by_plc = [], 0, set[str]()
         for switch in recording.switches:
-            pump = self._site.hubs[switch.hub].heat_pump
-            minutes = pump.min_off_minutes if switch.on else pump.min_on_minutes
+            machine = self._site.hubs[switch.hub].machines[switch.role]
+            minutes = getattr(machine, "min_off_minutes" if switch.on else "min_on_minutes")
+            least_seconds = 60 * minutes or min(CHATTER_SECONDS, self._site.control.step.total_seconds() / 3)
             unseen = switch.after_seconds <= self._site.emulator.plc_acknowledge_seconds + 1
-            if switch.commanded and switch.after_seconds < 60 * minutes - self._pass_seconds:
-                what = f"the heat pump of {switch.hub} was {'started' if switch.on else 'stopped'}"
+            if switch.commanded and switch.after_seconds < least_seconds - self._pass_seconds:
+                what = (
+                    f"the {machine.channel.label} of {switch.hub} was {'started' if switch.on else 'stopped'}"
+                )
                 if unseen and switch.hub in by_plc:
                     crossed += 1
                 else:
@@ -159,7 +173,7 @@ class Judge:
             subjects.append((key, key, room_c, site.buildings[name].zones[zone].hard_limits_c))
         for name, tank_c in zip(recording.hubs, recording.tank_c.T, strict=True):
             limits_c = site.hubs[name].tank.hard_limits_c
-            subjects.append((key_of(name, "tank"), key_of(name, "heat_pump"), tank_c, limits_c))
+            subjects.append((key_of(name, "tank"), key_of(name, recording.roles[0]), tank_c, limits_c))
         for key, actuator, true_c, (low_c, high_c) in subjects:
             beyond_k = np.maximum(low_c - true_c, true_c - high_c)
             broken = beyond_k > SENSOR_SLACK_K

@@ -11,13 +11,13 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 from ehubd.clock import step_start
 from ehubd.config.points import listed
 from ehubd.config.schema import Name, suggest
-from ehubd.config.site import Site
 from ehubd.model.status import CycleRecord
 from ehubd.planning.protocol import links_of
+from ehubd.site import Site
 from ehubd_hil.rig.process import RigProcess
+from ehubd_hil.scenarios.action import action
 from ehubd_hil.scenarios.judge import verdict
 from ehubd_hil.scenarios.networked import ANSWER_SECONDS, NetworkedAction, NetworkedSession
-from ehubd_hil.scenarios.script import action
 from ehubd_hil.scenarios.session import Session
 from ehubd_hil.scenarios.terms import NotApplicable, Span, duration
 

@@ -15,8 +15,8 @@ from ehubd_hil.rig.broker import Relay, leave_old_bucket
 from ehubd_hil.rig.networked import Deployment, change_network, worst
 from ehubd_hil.rig.process import RigProcess
 from ehubd_hil.rig.rig import Rig
+from ehubd_hil.scenarios.action import Action
 from ehubd_hil.scenarios.judge import verdict
-from ehubd_hil.scenarios.script import STAGES, Action
 from ehubd_hil.scenarios.session import Session
 from ehubd_hil.scenarios.terms import NotApplicable
 
@@ -195,6 +195,3 @@ def _merged(statuses: list[Status]) -> Status:
         faults=tuple(fault for status in statuses for fault in status.faults),
         last_cycle=oldest and oldest.model_copy(update={"readings": readings}),
     )
-
-
-STAGES["networked"] = NetworkedSession

@@ -5,9 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 from xml.etree import ElementTree
 
-from ehubd.config.channels import outputs
-from ehubd.config.site import Site
-from ehubd.study.overview import edges, plant_charts
+from ehubd.site import Site
 from ehubd.telemetry.report import (
     Block,
     Chart,
@@ -22,8 +20,10 @@ from ehubd.telemetry.report import (
     Table,
     Verdict,
 )
+from ehubd.wiring import outputs
 from ehubd_hil.plant import Recording
 from ehubd_hil.scenarios.runner import Result
+from ehubd_hil.simulation.overview import edges, plant_charts
 
 MAX_EVENTS = 30
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")

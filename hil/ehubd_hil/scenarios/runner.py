@@ -7,14 +7,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import dataclass, replace
 
-from ehubd.config.site import Site
 from ehubd.errors import InputError, RunError
 from ehubd.model.status import Event
+from ehubd.site import Site
 from ehubd_hil.plant import Recording
 from ehubd_hil.rig.rig import Rig
 from ehubd_hil.scenarios.expectations import IN_CONTROL
 from ehubd_hil.scenarios.judge import Check
-from ehubd_hil.scenarios.script import STAGES, Scenario, import_actions
+from ehubd_hil.scenarios.script import STAGES, Scenario
 from ehubd_hil.scenarios.session import Episode, Session, Unmet
 from ehubd_hil.scenarios.terms import NotApplicable, any_keys
 
@@ -58,24 +58,24 @@ async def _play(scenario: Scenario, session: Session) -> None:
 
 
 async def _run(site: Site, name: str, scenario: Scenario, seed: int, without: Sequence[str]) -> Result:
-    site = site.changed(scenario.site)  # before the rig cuts it off, so that no scenario can undo that
+    site = scenario.edited(site)  # before the rig cuts it off, so that no scenario can undo that
     may_exceed = any_keys(site, scenario.may_exceed)
     mode = {"mode": scenario.site.get("mode") or "active"}
     start = scenario.first_step(site)
     async with Rig(site, seed=seed, start=start, pass_seconds=scenario.pass_seconds, changes=mode) as rig:
         for safeguard in without:
             rig.sabotage(f"without-{safeguard}")
-        session, recording = STAGES[scenario.stage](rig), None
+        session, recordings = STAGES[scenario.stage](rig), None
         try:
             await _play(scenario, session)
-            recording = rig.emulator.recording()  # the final stop is no part of the scenario
+            recordings = session.recordings()  # the final stop is no part of the scenario
             await session.finish()
         except Unmet:
             session.abandon_faults()
         except (InputError, RunError, ValueError) as error:  # the last for a target that `site` removed
             session.checks.append(Check("the scenario runs to its end", False, str(error)))
-        recording = recording or rig.emulator.recording()
-        checks = session.checks + session.judge.checks(recording, may_exceed)
+        recording, alone = recordings or session.recordings()
+        checks = session.checks + session.judge.checks(recording, may_exceed, alone)
         return Result(name, scenario.about, checks, "", 0, recording, session.episodes, session.events())
 
 
@@ -83,7 +83,6 @@ def run_scenario(
     site: Site, name: str, scenario: Scenario, seed: int = 0, without: Sequence[str] = ()
 ) -> Result:
     """Run one scenario. `without` names safeguards to break on purpose."""
-    import_actions()
     began = time.monotonic()
     try:
         result = asyncio.run(_run(site, name, scenario, seed, without))

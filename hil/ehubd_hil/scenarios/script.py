@@ -1,68 +1,38 @@
-"""The format of a scenario file, and the table of actions that its steps can name."""
+"""The format of a scenario file."""
 
-import importlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, PlainValidator, TypeAdapter, ValidationError, ValidationInfo
 
 from ehubd.clock import step_start
 from ehubd.config.documents import read_yaml, validate
 from ehubd.config.schema import Invalid, Name, Named, Positive, Section, Version1, suggest
-from ehubd.config.site import Site
 from ehubd.errors import InputError
+from ehubd.site import Site
 from ehubd_hil.plant import default_start
+from ehubd_hil.scenarios import (  # noqa: F401 (each registers its actions)
+    broker_actions,
+    daemon_actions,
+    expectations,
+    field_actions,
+    network_actions,
+    plc_actions,
+    server_actions,
+    site_actions,
+    world_actions,
+)
+from ehubd_hil.scenarios.action import ACTIONS, Action
+from ehubd_hil.scenarios.networked import NetworkedSession
+from ehubd_hil.scenarios.session import Session
 from ehubd_hil.scenarios.terms import NotApplicable, Points
-
-if TYPE_CHECKING:
-    from ehubd_hil.scenarios.session import Session
 
 SHIPPED = Path(__file__).parent / "shipped"
 MAX_STEPS = 1000
-_MODULES = (
-    "expectations",
-    "field_actions",
-    "server_actions",
-    "daemon_actions",
-    "world_actions",
-    "network_actions",
-    "broker_actions",
-)
-"""In this package. Importing one registers its actions, and its stages."""
-
-
-class Action(Section):
-    """One step of a scenario. `name: value` is short for `name: {first field: value}`."""
-
-    needs_daemon: ClassVar[bool] = False
-    """It makes no sense under `before`."""
-
-    async def run(self, session: "Session") -> None:
-        raise NotImplementedError
-
-
-A = TypeVar("A", bound=type[Action])
-ACTIONS: dict[str, type[Action]] = {}
-STAGES: dict[str, type["Session"]] = {}
-"""Ways to run a site: a Session, or a subclass that starts other processes."""
-
-
-def action(name: str) -> Callable[[A], A]:
-    """Register an Action under the name that scenario files use."""
-
-    def register(cls: A) -> A:
-        ACTIONS[name] = cls
-        return cls
-
-    return register
-
-
-def import_actions() -> None:
-    """Fill ACTIONS and STAGES."""
-    for module in _MODULES:
-        importlib.import_module(f"{__package__}.{module}")
+STAGES: dict[str, type[Session]] = {"daemon": Session, "networked": NetworkedSession}
+"""Ways to run a site."""
 
 
 def _step(step: Any, info: ValidationInfo) -> Action:
@@ -132,6 +102,13 @@ class Scenario(Section):
     """Done before server and daemon start. Without any, `steps` wait for the daemon to take control."""
     steps: Annotated[Steps, Field(min_length=1)]
 
+    def edited(self, site: Site) -> Site:
+        """Return the site with this scenario's changes."""
+        site = site.changed(self.site)
+        for step in self.before:
+            site = site.changed(changes) if (changes := step.site_changes(site)) else site
+        return site
+
     def first_step(self, site: Site) -> datetime:
         """Return the first moment of actuation."""
         moment = self.start or default_start(site)
@@ -160,7 +137,6 @@ class ScenarioFile(Section):
 
 def load_scenarios(site: Site, files: Sequence[Path]) -> dict[str, Scenario]:
     """Read scenario files, and check their targets against a site."""
-    import_actions()
     found: dict[str, Scenario] = {}
     for file in files:
         document = read_yaml(file)

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from ehubd.field import certificates
 from ehubd.files import write_atomically
-from ehubd_hil.scenarios.script import Action, action
+from ehubd_hil.scenarios.action import Action, action
 from ehubd_hil.scenarios.session import Session
 from ehubd_hil.server import Identity, ServerSecurity, make_identity
 

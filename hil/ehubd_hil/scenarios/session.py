@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
 
-from ehubd.config.site import Site
 from ehubd.model.status import Event, Status
+from ehubd.site import Site
+from ehubd_hil.plant import Plant, Recording
 from ehubd_hil.rig.process import RigProcess
 from ehubd_hil.rig.rig import Rig
 from ehubd_hil.scenarios.judge import Check, Judge, verdict
-from ehubd_hil.scenarios.script import STAGES
 
 
 class Unmet(Exception):
@@ -42,6 +42,8 @@ class Session:
 
     def __init__(self, rig: Rig) -> None:
         self.rig, self.emulator, self.plant = rig, rig.emulator, rig.emulator.plant
+        self.twin = rig.emulator.twin()
+        """The same plant under its PLC alone. It meets every fault of the plant, and none of the daemon."""
         self.judge = Judge(rig.site)
         self.checks: list[Check] = []
         self.episodes: list[Episode] = []
@@ -66,6 +68,17 @@ class Session:
         """The plant's time."""
         self.emulator.plc.catch_up()
         return self.plant.seconds
+
+    def change_plants(self, change: Callable[[Plant], object]) -> None:
+        """Do the same to the plant and to its twin, at this moment."""
+        for plc in (self.emulator.plc, self.twin):
+            plc.catch_up()
+            change(plc.plant)
+
+    def recordings(self) -> tuple[Recording, Recording]:
+        """Return the true values so far, of the plant and of its twin."""
+        self.twin.catch_up()
+        return self.emulator.recording(), self.twin.plant.recording()
 
     async def begin(self) -> None:
         """Start the server, unless it is to be down, and the daemon."""
@@ -197,6 +210,3 @@ class Session:
 
     def events(self) -> list[Event]:
         return self.rig.events() if self.rig.journal_file.exists() else []
-
-
-STAGES["daemon"] = Session

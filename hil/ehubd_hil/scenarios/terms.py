@@ -8,10 +8,12 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, PlainValidator, ValidationInfo
 
-from ehubd.config.channels import Output, Sensor, outputs, sensors
-from ehubd.config.points import listed
+from ehubd.config.points import ThermostatValve, listed
 from ehubd.config.schema import Name, suggest
-from ehubd.config.site import Site
+from ehubd.devices.channels import Output, Sensor
+from ehubd.devices.hub import MACHINE_CHANNELS
+from ehubd.site import Site
+from ehubd.wiring import outputs, sensors
 
 MAX_DURATION_SECONDS = 7 * 86400
 _SECONDS = {"s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hour": 3600, "day": 86400}
@@ -65,19 +67,20 @@ Span = Annotated[Duration, PlainValidator(duration)]
 _Targets = Annotated[tuple[Name, ...], BeforeValidator(listed)]
 """Each is a key, or `first`, `last` or `every` and a kind, or `everything` or `nothing`."""
 
-_ROLES = {
+_ROLES: dict[str, tuple[str, ...]] = {
     "zone": ("zone",),
     "tank": ("tank",),
     "demand meter": ("demand",),
     "heat meter": ("heat",),
     "ambient sensor": ("ambient",),
-    "heat pump": ("heat_pump",),
-    "boiler": ("boiler",),
+    "weather sensor": ("ambient", "irradiance"),
+    **{channel.label: (channel.role,) for channel in MACHINE_CHANNELS},
     "supply valve": ("supply",),
-    "hub": ("heat_pump", "boiler", "tank"),
+    "hub": (*(channel.role for channel in MACHINE_CHANNELS), "tank"),
     "building": ("zone", "supply"),
     "handshake": (),
     "valve with feedback": (),
+    "thermostat": (),
 }
 _WHOLE_AGENTS = ("hub", "building")
 
@@ -87,6 +90,8 @@ def _is_of_kind(item: Sensor | Output, kind: str) -> bool:
         return isinstance(item, Output) and item.actuator.handshake is not None
     if kind == "valve with feedback":
         return isinstance(item, Output) and item.role == "zone" and "feedback 1" in item.nodes()
+    if kind == "thermostat":
+        return isinstance(item, Output) and isinstance(item.actuator, ThermostatValve)
     return item.role in _ROLES[kind]
 
 
@@ -116,7 +121,10 @@ def _find_all(targets: Iterable[str], items: Mapping[str, Sensor | Output], noun
 
 def sensor_keys(site: Site, targets: Iterable[str]) -> list[str]:
     """Return the keys of sensors. Raise ValueError for an unknown target, or NotApplicable."""
-    return _find_all(targets, sensors(site), "sensor")
+    named, actuators = sensors(site), outputs(site)
+    # A kind of actuator, such as `thermostat`, stands for the sensors that share their keys.
+    items = {key: actuators.get(key, sensor) for key, sensor in named.items()}
+    return _find_all(targets, items, "sensor")
 
 
 def actuator_keys(site: Site, targets: Iterable[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """What the weather, the occupants and the calendar do to a site."""
 
 from datetime import UTC, datetime
+from functools import partial
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -8,16 +9,18 @@ from pydantic import Field, model_validator
 
 from ehubd.config.schema import Number, Positive
 from ehubd.files import write_atomically
+from ehubd_hil.plant import Plant
+from ehubd_hil.plant.layout import Floats, floats
+from ehubd_hil.scenarios.action import Action, action
 from ehubd_hil.scenarios.field_actions import STEPS_TO_START, hub_places, indices
-from ehubd_hil.scenarios.script import Action, action
 from ehubd_hil.scenarios.session import Session
-from ehubd_hil.scenarios.terms import Actuators, Points, Span, any_keys
+from ehubd_hil.scenarios.terms import Actuators, Points, Sensors, Span, any_keys, sensor_keys
 
 FORECAST_HOURS = 240
 WINDOW_DROP_K = 1.0
 """An open window has taken effect once it has cooled its room by this much."""
-SURPLUS_K_PER_PASS = 4.0
-"""Half of what the daemon would take for a spike."""
+BELIEVABLE_K = 4.0
+"""A pass's change of a tank: half of what the daemon would take for a spike."""
 
 Kelvin = Annotated[Number, Field(ge=-50, le=50)]
 
@@ -92,6 +95,8 @@ class Cool(Action):
     target: Points
     by_k: Kelvin = 0
     below: Literal["band", "hard limit"] = "band"
+    gradually: bool = False
+    """A tank falls by 4 K a pass, so that its sensor is believed throughout."""
 
     async def run(self, session: Session) -> None:
         site, plant, hard = session.site, session.plant, self.below == "hard limit"
@@ -101,13 +106,47 @@ class Cool(Action):
             if key in rooms:
                 zone = plant.layout.zone_settings[index := rooms.index(key)]
                 air_c = (zone.hard_limits_c if hard else zone.band_c(local))[0] - self.by_k
-                plant.rooms.floor_c[index] += air_c - plant.rooms.air_c[index]
-                plant.rooms.air_c[index] = air_c
+                session.change_plants(partial(_set_room, index, air_c))
             elif key in tanks:
                 tank = site.hubs[plant.layout.hubs[index := tanks.index(key)]].tank
-                plant.hubs.tank_c[index] = (tank.hard_limits_c[0] if hard else tank.min_c) - self.by_k
+                water_c = (tank.hard_limits_c[0] if hard else tank.min_c) - self.by_k
+                await _move_tank(session, index, water_c, BELIEVABLE_K if self.gradually else np.inf)
             else:
                 session.require("the step fits its target", f"{key} is no zone or tank")
+
+
+def _set_room(index: int, air_c: float, plant: Plant) -> None:
+    plant.rooms.floor_c[index] += air_c - plant.rooms.air_c[index]
+    plant.rooms.air_c[index] = air_c
+
+
+async def _move_tank(session: Session, index: int, water_c: float, k_per_pass: float) -> None:
+    """Bring a tank to a temperature, in the plant and in its twin."""
+
+    def move(plant: Plant) -> None:
+        tanks_c = plant.hubs.tanks.water_c
+        tanks_c[index] += np.clip(water_c - tanks_c[index], -k_per_pass, k_per_pass)
+
+    session.change_plants(move)
+    while abs(session.plant.hubs.tanks.water_c[index] - water_c) > 0.5:
+        await session.tick()
+        session.change_plants(move)
+
+
+@action("warm")
+class Warm(Action):
+    """Set tanks to the top of their band."""
+
+    target: Sensors
+
+    async def run(self, session: Session) -> None:
+        tanks = session.plant.places("tank")
+        for key in sensor_keys(session.site, self.target):
+            if key not in tanks:
+                session.require("the step fits its target", f"{key} is no tank")
+            await _move_tank(
+                session, index := tanks.index(key), session.plant.hubs.tanks.max_c[index], np.inf
+            )
 
 
 @action("open_window")
@@ -120,12 +159,16 @@ class OpenWindow(Action):
         rooms, zones = session.plant.rooms, indices(session, self.target, "zone")
         places = list(zones.values())
         before_c = rooms.air_c[places]
+
+        def set_open(share: float) -> None:
+            session.change_plants(lambda plant: plant.rooms.window_open.put(places, share))
+
+        set_open(1)
         session.inject(
             f"window open in {', '.join(zones)}",
             lambda: all(rooms.air_c[places] < before_c - WINDOW_DROP_K),
-            lambda: rooms.window_open.put(places, 0),
+            lambda: set_open(0),
         )
-        rooms.window_open[places] = 1
 
 
 @action("overload")
@@ -137,16 +180,23 @@ class Overload(Action):
 
     async def run(self, session: Session) -> None:
         names, places = hub_places(session, self.target)
-        hubs = session.plant.hubs
+        tanks, served_kw = session.plant.hubs.tanks, session.plant.hubs.consumers.served_kw[places]
+        capacity_kw = floats(
+            sum(
+                machine.heat_per_kw * machine.max_electric_kw
+                for machine in session.site.hubs[name].machines.values()
+            )
+            for name in names
+        )
+
+        def ask(extra_kw: Floats) -> None:
+            session.change_plants(lambda plant: plant.hubs.consumers.extra_kw.put(places, extra_kw))
+
+        ask(np.maximum(self.times_capacity * capacity_kw - served_kw, 0))
         session.inject(
             f"demand above capacity at {', '.join(names)}",
-            lambda: all(hubs.tank_c[places] < hubs.min_c[places]),
-            lambda: hubs.extra_demand_kw.put(places, 0),
-        )
-        cop = np.array([session.site.hubs[name].heat_pump.cop for name in names])
-        capacity_kw = cop * hubs.heat_pump_max_kw[places] + hubs.boiler_max_kw[places]
-        hubs.extra_demand_kw[places] = np.maximum(
-            self.times_capacity * capacity_kw - hubs.demand_kw[places], 0
+            lambda: all(tanks.water_c[places] < tanks.min_c[places]),
+            lambda: ask(np.zeros(len(places))),
         )
 
 
@@ -157,18 +207,15 @@ class SurplusHeat(Action):
     target: Actuators
 
     async def run(self, session: Session) -> None:
-        site, hubs = session.site, session.plant.hubs
+        site, pumps = session.site, session.plant.hubs.heat_pumps
         for name, place in zip(*hub_places(session, self.target), strict=True):
 
             def not_just_started(place: int = place) -> str:
-                fresh = hubs.seconds_since_switch[place] <= site.safety.fast_loop_seconds
-                return "" if hubs.running[place] and fresh else "the heat pump did not start"
+                fresh = pumps.seconds_since_switch[place] <= site.safety.fast_loop_seconds
+                return "" if pumps.running[place] and fresh else "the heat pump did not start"
 
             patience = 4 * STEPS_TO_START * site.control.step.total_seconds()
             session.require(
                 f"the heat pump of {name} starts", await session.until(not_just_started, patience)
             )
-            while hubs.tank_c[place] < (hot_c := hubs.max_c[place] + 1.5):
-                hubs.tank_c[place] = min(hubs.tank_c[place] + SURPLUS_K_PER_PASS, hot_c + 0.5)
-                if hubs.tank_c[place] < hot_c:
-                    await session.tick()
+            await _move_tank(session, place, pumps.tanks.max_c[place] + 2, BELIEVABLE_K)

@@ -4,16 +4,17 @@ import logging
 from collections import deque
 from collections.abc import Callable
 from datetime import datetime
+from functools import partial
 from typing import Self
 from urllib.parse import urlsplit
 
 from asyncua import Server, ua
 
 from ehubd.clock import Clock
-from ehubd.config.channels import require_points
 from ehubd.config.opcua import is_loopback
-from ehubd.config.site import Site
 from ehubd.errors import InputError, RunError
+from ehubd.site import Site
+from ehubd.wiring import require_points
 from ehubd_hil.plant import Plant, Recording, Weather
 from ehubd_hil.server import namespaces
 from ehubd_hil.server.faults import Faults
@@ -61,7 +62,11 @@ class Emulator:
         """Added to each namespace index of the site. Like `security`, it applies from the next `listen`."""
         self.faults = Faults()
         start = start or clock.now()
-        self.plant = Plant(site, seed=seed, start=start, weather=weather, record_seconds=record_seconds)
+        self._clock = clock
+        self._new_plant = partial(
+            Plant, site, seed=seed, start=start, weather=weather, record_seconds=record_seconds
+        )
+        self.plant = self._new_plant()
         self.plc = Plc(self.plant, clock)
         self._image = Image(self.plc, self.faults)
         self._named_uris = site.opcua.namespaces
@@ -89,6 +94,15 @@ class Emulator:
         """Return the plant's true values up to the present."""
         self.plc.catch_up()
         return self.plant.recording()
+
+    def twin(self) -> Plc:
+        """Return the same PLC and plant from the same start, with no server and so with no client."""
+        return Plc(self._new_plant(), self._clock, self.plc.offset)
+
+    def halt(self, halted: bool) -> None:
+        """Put the PLC in STOP, or let it run again. Its server goes on serving the last values as good."""
+        self._image.freeze(halted)
+        self.plc.halt(halted)
 
     def controlled(self) -> set[str]:
         """Return the keys of the actuators that follow the outside controller at present."""

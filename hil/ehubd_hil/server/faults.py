@@ -4,12 +4,14 @@ import asyncio
 import math
 from collections import Counter
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Literal
 
 from asyncua import ua
 
 SensorFailure = Literal["bad_status", "nan", "stuck", "zero", "spike", "missing"]
+DeviceFailure = Literal["slow", "dead", "cached"]
 SPIKE = 9.0
 """In K or kW: far more than a room can jump, yet inside the usual plausible range."""
 
@@ -30,6 +32,24 @@ class SensorFault:
         return shown.get(self.kind, value), codes.get(self.kind, ua.StatusCodes.Good)
 
 
+@dataclass
+class SlowDevice:
+    """A device behind a gateway, which waits for each of its tags in turn.
+
+    A `slow` one answers in the end, and a `dead` one never. For a dead one whose reads are `cached`, the
+    gateway gives a bad status at once, and waits only on writes.
+    """
+
+    how: DeviceFailure
+    seconds: float
+    mended: asyncio.Event = field(default_factory=asyncio.Event)
+
+    async def wait(self, writing: bool) -> None:
+        if writing or self.how != "cached":
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self.mended.wait(), self.seconds)
+
+
 def _set_event() -> asyncio.Event:
     event = asyncio.Event()
     event.set()
@@ -41,6 +61,8 @@ class Faults:
     """Change any of these while the server runs; only its operation limits wait for a restart."""
 
     sensors: dict[str, SensorFault] = field(default_factory=dict)
+    devices: dict[str, SlowDevice] = field(default_factory=dict)
+    """By key. A zone's sensor and its valve are one device, as are a machine and its meter."""
     refused: set[tuple[str, str]] = field(default_factory=set)
     """Actuator keys and purposes whose writes are refused, while the rest of the call is applied."""
     unanswered_writes: int = 0

@@ -1,12 +1,13 @@
 """The PLC's side of the handshake. It has no timer: it catches up with the clock when it is asked."""
 
 import math
+from collections import Counter, deque
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from ehubd.clock import Clock
-from ehubd.config.channels import Output, outputs
-from ehubd.config.points import PercentValve, ThermostatValve
+from ehubd.devices.channels import Output
+from ehubd.wiring import outputs
 from ehubd_hil.plant import Plant
 
 
@@ -17,7 +18,7 @@ class Handover(NamedTuple):
     key: str
     acknowledged: bool
     cause: str
-    """`request`, or why it came back: `release`, `timeout` or `operator`."""
+    """`request`, or why it came back: `release`, `timeout`, `operator` or `stop`."""
 
 
 @dataclass
@@ -26,7 +27,7 @@ class Channel:
 
     output: Output
     setpoint: float
-    """In the point's own unit."""
+    """As the node holds it."""
     enable: bool
     request: bool = False
     watchdog: bool = False
@@ -35,6 +36,10 @@ class Channel:
     """An operator has switched it to local control, so no request is answered."""
     denied: bool = False
     """A request has met the present, or else the last, spell of local control."""
+    copied: bool = False
+    """The setpoint is the PLC's own."""
+    rounding: float = 0
+    """The step to which it was rounded."""
     alive_until: float = -math.inf
     answer_at: float = math.inf
 
@@ -50,10 +55,11 @@ class Channel:
 
     @property
     def at_rest(self) -> bool:
-        """There is no request, and the setpoint holds the neutral or safe value."""
+        """There is no request, and the setpoint holds the neutral or safe value, or the PLC's own."""
         actuator = self.output.actuator
         held = (self.command, actuator.setpoint.from_server(self.setpoint))
-        return not self.request and all(math.isclose(v, actuator.released_value, abs_tol=1e-3) for v in held)
+        neutral = all(abs(value - actuator.released_value) <= self.rounding / 2 + 1e-3 for value in held)
+        return not self.request and (neutral or self.copied)
 
     @property
     def due(self) -> float:
@@ -70,38 +76,58 @@ def _new_channel(output: Output) -> Channel:
 class Plc:
     """Acknowledge requests, watch the watchdog bits, and pass acknowledged setpoints on to the plant."""
 
-    def __init__(self, plant: Plant, clock: Clock) -> None:
+    def __init__(self, plant: Plant, clock: Clock, offset: float | None = None) -> None:
         self.plant, self._clock = plant, clock
-        self._offset = plant.seconds - clock.monotonic()
+        self.offset = plant.seconds - clock.monotonic() if offset is None else offset
+        """The plant's time less the clock's."""
         self._settings = plant.site.emulator
         self.channels = {key: _new_channel(output) for key, output in outputs(plant.site).items()}
         self.handovers: list[Handover] = []
+        self.lag_seconds = self._settings.plc_lag_seconds
+        self.setpoint_step = self._settings.plc_setpoint_step
+        self.copies_setpoints = self._settings.plc_copies_setpoints
+        self.quirks: Counter[str] = Counter()
+        """How often a write was `late`, `rounded`, or `copied` over."""
+        self._underway: deque[tuple[float, str, str, float | bool]] = deque()
         for channel in self.channels.values():
             self._drive(channel)
 
     def catch_up(self) -> None:
-        """Bring the plant to the present, with each acknowledgement and timeout at its own moment."""
-        now = self._clock.monotonic() + self._offset
-        while (channel := min(self.channels.values(), key=lambda channel: channel.due)).due <= now:
-            self.plant.advance_to(channel.due)
+        """Bring the plant to the present, with each write, acknowledgement and timeout at its own moment."""
+        now = self._clock.monotonic() + self.offset
+        while True:
+            channel = min(self.channels.values(), key=lambda channel: channel.due)
+            write_at = self._underway[0][0] if self._underway else math.inf
+            if min(channel.due, write_at) > now:
+                break
+            self.plant.advance_to(min(channel.due, write_at))
+            self._copy_setpoints()
+            if write_at <= channel.due:
+                self._store(*self._underway.popleft()[1:])
+                continue
             if channel.acknowledge:
                 self._hand_over(channel, False, "timeout")
-            elif channel.alive_until > channel.answer_at:
+            elif channel.alive_until > channel.answer_at and not self.plant.halted:
                 self._hand_over(channel, True, "request")
             channel.answer_at = math.inf
         self.plant.advance_to(now)
+        self._copy_setpoints()
 
     def write(self, key: str, purpose: str, value: float | bool) -> None:
-        """Set a register: `setpoint`, `enable`, `request` or `watchdog`."""
-        channel = self.channels[key]
-        if getattr(channel, purpose) == value:
-            return
-        setattr(channel, purpose, value)
-        if purpose == "watchdog":
-            channel.alive_until = self.plant.seconds + self._settings.plc_timeout_seconds
-        if purpose in ("setpoint", "enable"):
-            self._drive(channel)
+        """Set a register: `setpoint`, `enable`, `request` or `watchdog`. Writes keep their order."""
+        if self.lag_seconds or self._underway:
+            self.quirks["late"] += 1
+            self._underway.append((self.plant.seconds + self.lag_seconds, key, purpose, value))
         else:
+            self._store(key, purpose, value)
+
+    def halt(self, halted: bool) -> None:
+        """Put the PLC in STOP, which drops every output and acknowledgement, or let it run again."""
+        self.catch_up()
+        self.plant.halted = halted
+        for channel in self.channels.values():
+            if channel.acknowledge:
+                self._hand_over(channel, False, "stop")
             self._review(channel)
 
     def set_manual(self, key: str, manual: bool) -> None:
@@ -125,12 +151,39 @@ class Plc:
         self.handovers.append(Handover(self.plant.seconds, channel.output.key, acknowledge, cause))
         self._drive(channel)
 
-    def _drive(self, channel: Channel) -> None:
-        key, actuator = channel.output.key, channel.output.actuator
-        value = channel.command if math.isfinite(channel.command) else 0.0
-        if not channel.external:
-            self.plant.command(key, None)
-        elif isinstance(actuator, ThermostatValve):
-            self.plant.override_thermostat(key, value)
+    def _store(self, key: str, purpose: str, value: float | bool) -> None:
+        channel = self.channels[key]
+        if purpose == "setpoint":
+            value, channel.copied = self._rounded(channel, value), False
+        if getattr(channel, purpose) == value:
+            return
+        setattr(channel, purpose, value)
+        if purpose == "watchdog":
+            channel.alive_until = self.plant.seconds + self._settings.plc_timeout_seconds
+        if purpose in ("setpoint", "enable"):
+            self._drive(channel)
         else:
-            self.plant.command(key, value / 100 if isinstance(actuator, PercentValve) else value)
+            self._review(channel)
+
+    def _rounded(self, channel: Channel, value: float) -> float:
+        point, channel.rounding = channel.output.actuator.setpoint, self.setpoint_step
+        if not (channel.rounding and math.isfinite(value)):
+            return value
+        rounded = point.to_server(round(point.from_server(value) / channel.rounding) * channel.rounding)
+        self.quirks["rounded"] += not math.isclose(rounded, value, rel_tol=1e-6)
+        return rounded
+
+    def _copy_setpoints(self) -> None:
+        if self.copies_setpoints and not self.plant.halted:
+            for channel in (channel for channel in self.channels.values() if not channel.external):
+                self.quirks["copied"] += not channel.copied
+                own = self.plant.own_setpoint(channel.output)
+                channel.setpoint, channel.copied = channel.output.actuator.setpoint.to_server(own), True
+
+    def _drive(self, channel: Channel) -> None:
+        if channel.external:
+            self.plant.follow_setpoint(
+                channel.output, channel.command if math.isfinite(channel.command) else 0
+            )
+        else:
+            self.plant.command(channel.output.key, None)

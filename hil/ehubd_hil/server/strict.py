@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
@@ -66,6 +67,14 @@ class _Session(InternalSession):
             faults.bites["stalled", ""] += 1
             await faults.answering.wait()
 
+    async def _wait_for_devices(self, items: Sequence[ua.ReadValueId | ua.WriteValue], writing: bool) -> None:
+        faults = self.iserver.faults
+        for item in items if faults.devices else ():
+            register = self.iserver.registers.get(item.NodeId)
+            if register and register.key in faults.devices and item.AttributeId == ua.AttributeIds.Value:
+                faults.bites["device", register.key] += 1
+                await faults.devices[register.key].wait(writing)
+
     async def _admit(self, node_count: int) -> None:
         await self._wait_while_stalled()
         if not self.is_activated():
@@ -83,6 +92,7 @@ class _Session(InternalSession):
         return await super().create_session(params, sockname)
 
     async def read(self, params: ua.ReadParameters) -> list[ua.DataValue]:
+        await self._wait_for_devices(params.NodesToRead, writing=False)
         await self._admit(len(params.NodesToRead))
         values = [self._read_one(item) for item in params.NodesToRead]
         if params.TimestampsToReturn == ua.TimestampsToReturn.Neither:
@@ -96,6 +106,7 @@ class _Session(InternalSession):
         return self.aspace.read_attribute_value(item.NodeId, ua.AttributeIds(item.AttributeId))
 
     async def write(self, params: ua.WriteParameters) -> list[ua.StatusCode]:
+        await self._wait_for_devices(params.NodesToWrite, writing=True)
         await self._admit(len(params.NodesToWrite))
         server = self.iserver
         results = [

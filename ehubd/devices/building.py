@@ -1,0 +1,167 @@
+"""A building: its zones, its model and the hubs that supply it."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+
+from ehubd.config.dynamics import BuildingModel, load_model
+from ehubd.config.points import PercentValve, PowerPoint, listed
+from ehubd.config.schema import Celsius, Invalid, Name, Named, NonNegative, Section
+from ehubd.devices.bands import comfort_bands_c
+from ehubd.devices.base import TOLERANCE_KW, Horizon, PlanPart, Series, power_problems
+from ehubd.devices.channels import Channel, Output, Sensor, sensor, valve
+from ehubd.devices.zone import ZONE, ZONE_HEAT, Zone
+from ehubd.errors import InputError
+from ehubd.statement import Agent, Device, Store
+
+HEAT_METER = Channel("heat", "heat meter", "kW", metric="building_heat_watts")
+SUPPLY = Channel("supply", "supply valve", "percent")
+
+UNBOUNDED_C = 1e3
+
+
+class BuildingState(Section):
+    """A building's state, in the terms of its model."""
+
+    zones_c: Named[float]
+    hidden_c: tuple[float, ...] = ()
+    """In the model's order. If empty, they are taken to have settled."""
+    disturbance_k: tuple[float, ...] = ()
+    """An estimated rise a step for each state, zones first, added like the model's offset_k. Empty: none."""
+    margin_k: Named[NonNegative] = Field(default_factory=dict)
+    """By zone, how far inside its band a plan aims, for the doubt about its temperature."""
+
+
+class BuildingSnapshot(BuildingState):
+    """A building's state, and which of its zones the plan is to leave alone."""
+
+    zones_c: Named[Celsius]
+    uncontrolled_kw: Named[NonNegative] = Field(default_factory=dict)
+    """Zones that the PLC controls, each with the heat it is expected to take in every step.
+
+    Their heat is fixed at this value (even below min_heat_kw), is drawn from the hubs like any
+    other, and their comfort carries no penalty.
+    """
+
+
+class BuildingPlan(PlanPart):
+    """What a building does. In every step its draws add up to its zones' heat."""
+
+    zones_kw: Named[Series]
+    draws_kw: Named[Series]
+    zones_c: Named[Series] = Field(default_factory=dict)
+    prices: Named[Series] = Field(default_factory=dict)
+    """By hub, the agreed price of heat on the link, in units of the objective a kilowatt and step."""
+
+
+class Building(Section):
+    """One consumer agent."""
+
+    supplied_by: Annotated[tuple[Name, ...], BeforeValidator(listed), Field(min_length=1)]
+    supply_valves: Named[PercentValve] = Field(default_factory=dict)
+    """By hub, the share of the building's heat to take from it. Without them the plant decides."""
+    heat_meter: PowerPoint | None = None
+    zones: Annotated[Named[Zone], Field(min_length=1)]
+    model: BuildingModel
+
+    @field_validator("model", mode="before")
+    @classmethod
+    def _from_file(cls, model: Any, info: ValidationInfo) -> Any:
+        path = model["file"] if isinstance(model, dict) and set(model) == {"file"} else model
+        if not isinstance(path, str):
+            return model
+        try:
+            return load_model((info.context or {}).get("folder", Path()) / path)
+        except InputError as error:
+            raise ValueError(str(error)) from None
+
+    @field_validator("model")
+    @classmethod
+    def _fits_zones(cls, model: BuildingModel, info: ValidationInfo) -> BuildingModel:
+        zones = list(info.data.get("zones", ()))
+        if zones and model.zone_count != len(zones):
+            cause = f"has the shape for {model.zone_count} zones, but the building has {len(zones)}"
+            raise Invalid(cause, "A")
+        if not set(model.zones) & set(zones):
+            return model
+        if missing := [zone for zone in zones if zone not in model.zones]:
+            raise Invalid(f"names some of the building's zones but not {missing[0]!r}", "zones")
+        return model.in_order(zones)
+
+    @model_validator(mode="after")
+    def _links(self) -> Self:
+        for index, hub in enumerate(self.supplied_by):
+            if hub in self.supplied_by[:index]:
+                raise Invalid(f"names {hub!r} twice", "supplied_by", index)
+        if self.supply_valves and set(self.supply_valves) != set(self.supplied_by):
+            raise Invalid("needs one valve for each hub in supplied_by, and no other", "supply_valves")
+        return self
+
+    @property
+    def valved_hubs(self) -> tuple[str, ...]:
+        """The hubs whose share can be commanded. In a file that names no valves, that is any of several."""
+        unwired = len(self.supplied_by) > 1 and not any(zone.valve for zone in self.zones.values())
+        return self.supplied_by if unwired else tuple(self.supply_valves)
+
+    def sensors(self, name: str) -> list[Sensor]:
+        zones = (sensor(name, ZONE, zone.sensor, room) for room, zone in self.zones.items())
+        return [sensor(name, HEAT_METER, self.heat_meter), *zones]
+
+    def outputs(self, name: str) -> list[Output]:
+        return [
+            *(
+                valve(name, ZONE_HEAT, room, zone.valve, zone.max_heat_kw)
+                for room, zone in self.zones.items()
+            ),
+            *(valve(name, SUPPLY, hub, self.supply_valves.get(hub), 100) for hub in self.valved_hubs),
+        ]
+
+    def statement(self, name: str, now: BuildingSnapshot, horizon: Horizon) -> Agent:
+        """State the heat to each zone, and the temperatures that follow from it and the weather."""
+        model, weights, steps = self.model, horizon.weights, horizon.weights.steps
+        start = [now.zones_c[room] for room in self.zones]
+        if model.hidden:
+            start.extend(now.hidden_c or model.settled_hidden_c(start, horizon.ambient_c[0]))
+        drift = (np.array(model.E) @ np.array([horizon.ambient_c, horizon.irradiance_w_m2])).T
+        for constant in (model.offset_k, now.disturbance_k):
+            drift = drift + (constant or 0.0)
+        low, high = comfort_bands_c(
+            self.zones.values(), horizon.time_zone, horizon.start, horizon.control.step, steps
+        )
+        margin_k = [max(weights.comfort_margin_k, now.margin_k.get(room, 0.0)) for room in self.zones]
+        inset = np.minimum(margin_k, (high - low) / 2)
+        released = [room in now.uncontrolled_kw for room in self.zones]
+        store = Store(
+            start=np.array(start, float),
+            transition=np.array(model.A, float),
+            gain=np.array(model.B, float),
+            drift=drift,
+            low=np.where(released, -UNBOUNDED_C, low + inset),
+            high=np.where(released, UNBOUNDED_C, np.maximum(high - inset, low + inset)),
+            weight=weights.comfort,
+        )
+        inputs = (
+            zone.heat_input(now.uncontrolled_kw.get(room), weights) for room, zone in self.zones.items()
+        )
+        return Agent(name, "buildings", {"zones": Device(tuple(inputs), store)})
+
+    def limit_problems(self, plan: BuildingPlan, fixed_kw: Mapping[str, float], steps: int) -> Iterator[str]:
+        """Yield each way in which a plan is beyond the zones. `fixed_kw` is for those under the PLC."""
+        if plan.zones_kw.keys() != self.zones.keys() or plan.draws_kw.keys() != set(self.supplied_by):
+            yield "has other zones or hubs than in the site file"
+            return
+        found: list[str] = []
+        for room, zone in self.zones.items():
+            least = 0 if room in fixed_kw else zone.min_heat_kw
+            most = max(zone.max_heat_kw, fixed_kw.get(room, 0))
+            found += power_problems(f"zone {room}", plan.zones_kw[room], least, most, steps)
+        for hub, draw_kw in plan.draws_kw.items():
+            found += power_problems(f"draw from {hub}", draw_kw, 0, np.inf, steps)
+        yield from found
+        if not found:
+            drawn_kw, taken_kw = (np.sum(list(kw.values()), axis=0) for kw in (plan.draws_kw, plan.zones_kw))
+            if np.abs(drawn_kw - taken_kw).max() > 10 * TOLERANCE_KW:
+                yield "draws other heat than its zones take"

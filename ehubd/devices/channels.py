@@ -1,0 +1,133 @@
+"""Channels: what a device measures and is commanded by, described so that nothing else need know the device.
+
+A key is `AGENT/ROLE` or `AGENT/ROLE/PART`, such as `hub-1/tank` or `dfab/zones/371`. A zone's
+thermometer and its valve share a key, as do a machine's meter and its setpoint.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from ehubd.config.points import Actuator, Handshake, PercentValve, Point, PowerSetpoint, ThermostatValve
+from ehubd.config.schema import MAX_MAGNITUDE
+
+Unit = Literal["degC", "kW", "W/m2", "percent", "state"]
+
+WRITTEN = ("setpoint", "enable", "request", "watchdog")
+"""The purposes of the nodes that the daemon writes."""
+
+_PLAUSIBLE: dict[Unit, tuple[float, float]] = {"degC": (-90, 200), "W/m2": (-100, 2000), "percent": (0, 100)}
+_PLANTS_OWN_CONTROLLER = Handshake.model_construct(request="", acknowledge="", watchdog="")
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """One quantity of one kind of device. A name that is empty means that the quantity has none there."""
+
+    role: str
+    """The word for it in keys."""
+    label: str
+    unit: Unit
+    site_key: str = ""
+    """Where a site file must give its point for the daemon to run, below the agent. `{}` is the part."""
+    observed: str = ""
+    """Its field in an observation."""
+    averaged: bool = False
+    """An observation holds its mean since the last one, and not its latest reading."""
+    planned: str = ""
+    """Its field in an agent's plan."""
+    column: str = ""
+    """What follows its key in the name of its exported column."""
+    metric: str = ""
+    electric: bool = False
+    """It is a power that the electricity bill counts."""
+
+
+def key_of(agent: str, role: str, part: str = "") -> str:
+    """Return the key of a sensor or actuator. `part` is a zone, or the hub of a supply valve."""
+    words = (agent, "zones" if role == "zone" else role, part)
+    return "/".join(word.replace("%", "%25").replace("/", "%2F") for word in words if word)
+
+
+@dataclass(frozen=True)
+class Place:
+    """One channel of one device of a site."""
+
+    key: str
+    agent: str
+    channel: Channel
+    part: str
+
+    @property
+    def role(self) -> str:
+        return self.channel.role
+
+
+@dataclass(frozen=True)
+class Sensor(Place):
+    """Something that can be measured. If the site names no point for it, its point has no node."""
+
+    point: Point
+
+    @property
+    def wired(self) -> bool:
+        return bool(self.point.node)
+
+
+@dataclass(frozen=True)
+class Output(Place):
+    """Something that can be commanded: to zero, or from `least` to `most` in its channel's unit.
+
+    If the site names no actuator for it, it takes any such value, and has a controller to fall back on.
+    """
+
+    actuator: Actuator
+    least: float
+    most: float
+
+    @property
+    def wired(self) -> bool:
+        return bool(self.actuator.setpoint.node)
+
+    @property
+    def is_valve(self) -> bool:
+        return not isinstance(self.actuator, PowerSetpoint)
+
+    def nodes(self) -> dict[str, str]:
+        """Return its node ids by purpose: setpoint, enable, request, acknowledge, watchdog, feedback N."""
+        actuator = self.actuator
+        nodes = {"setpoint": actuator.setpoint.node}
+        if handshake := actuator.handshake:
+            nodes |= {name: getattr(handshake, name) for name in ("request", "acknowledge", "watchdog")}
+        if isinstance(actuator, ThermostatValve):
+            return nodes | {f"feedback {n}": node for n, node in enumerate(actuator.feedback, start=1)}
+        if isinstance(actuator, PercentValve):
+            return nodes | ({"feedback 1": actuator.feedback.node} if actuator.feedback else {})
+        return nodes | ({"enable": actuator.enable} if actuator.enable else {})
+
+
+def _any_point(unit: Unit, node: str = "") -> Point:
+    low, high = _PLAUSIBLE.get(unit, (-10 * MAX_MAGNITUDE, 10 * MAX_MAGNITUDE))
+    return Point.model_construct(node=node, unit=unit, min=low, max=high)
+
+
+def sensor(agent: str, channel: Channel, point: Point | str | None, part: str = "") -> Sensor:
+    """Place a sensor. A state's point is its node alone."""
+    if not isinstance(point, Point):
+        point = _any_point(channel.unit, point or "")
+    return Sensor(key_of(agent, channel.role, part), agent, channel, part, point)
+
+
+def valve(agent: str, channel: Channel, part: str, actuator: Actuator | None, most: float) -> Output:
+    """Place a valve that gives `most` when it is fully open."""
+    actuator = actuator or PercentValve.model_construct(
+        type="percent", setpoint=_any_point("percent"), handshake=_PLANTS_OWN_CONTROLLER
+    )
+    return Output(key_of(agent, channel.role, part), agent, channel, part, actuator, 0, most)
+
+
+def power(agent: str, channel: Channel, actuator: PowerSetpoint | None, least: float, most: float) -> Output:
+    """Place a machine's power setpoint."""
+    actuator = actuator or PowerSetpoint.model_construct(
+        setpoint=_any_point("kW"), handshake=_PLANTS_OWN_CONTROLLER
+    )
+    return Output(key_of(agent, channel.role), agent, channel, "", actuator, least, most)

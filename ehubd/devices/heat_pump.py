@@ -1,0 +1,164 @@
+"""A heat pump."""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, model_validator
+
+from ehubd.config.planning import Control
+from ehubd.config.points import NodeId, ThermometerPoint
+from ehubd.config.schema import Celsius, Invalid, NonNegative, Positive, Section
+from ehubd.devices.base import TOLERANCE_KW, Horizon, PlanPart, Series
+from ehubd.devices.channels import Channel, Sensor, sensor
+from ehubd.devices.machine import BLOCKED, DEFROSTING, FAULT, Machine, RunState, electric_channel
+from ehubd.statement import Device, Floats, Input, Switch
+
+HEAT_PUMP = electric_channel("heat_pump", "heat pump")
+SOURCE = Channel(
+    "source", "source", "degC", observed="source_c", column="_c", metric="source_temperature_celsius"
+)
+
+LEAST_RUNNING_SHARE = 0.01
+"""A heat pump with run times but no minimum power shows that it is on by taking this much."""
+DEFAULT_RUN_SECONDS = 300
+"""Where a site sets no minimum on or off time, the fast loop keeps this one, or half a step if shorter."""
+
+Minutes = Annotated[NonNegative, Field(le=1440)]
+
+
+class HeatPumpSnapshot(Section):
+    source_c: tuple[Celsius, ...] = ()
+    """The heat pump's source temperature, for a COP curve. Empty: the ambient temperature."""
+    heat_pump_on: bool = False
+    heat_pump_minutes: NonNegative | None = None
+    """How long the heat pump has been on, or off, at `time`. None: long enough to switch."""
+    heat_pump_available: bool = True
+    """False while it has tripped; it is then planned off throughout, whatever its minimum on time."""
+
+
+class HeatPumpPlan(PlanPart):
+    heat_pump_kw: Series
+    """Electric."""
+
+
+class CopCurve(Section):
+    """COP = cop + per_k × (source − reference_c), and at least 1."""
+
+    reference_c: Celsius
+    per_k: NonNegative
+    sensor: ThermometerPoint | None = None
+    """The source's temperature, as of a borehole. Without it the source is the ambient air."""
+
+
+class HeatPump(Machine):
+    """It is either off or between its minimum and maximum electric power."""
+
+    CHANNELS = (HEAT_PUMP, SOURCE, DEFROSTING, BLOCKED, FAULT)
+    GUARD_K = 0.5
+    GUARD_END_K = 1.0
+
+    cop: Annotated[Positive, Field(le=20)]
+    min_electric_kw: NonNegative = 0
+    cop_curve: CopCurve | None = None
+    min_on_minutes: Minutes = 0
+    min_off_minutes: Minutes = 0
+    start_cost: NonNegative = 0
+    """Added to the objective for each start; money under `objective: cost`."""
+    pause_minutes: Annotated[Minutes, Field(ge=1)] = 15
+    """For how long it may take no power although it is on, as in a defrost, before that is a fault."""
+    defrosting: NodeId | None = None
+    blocked: NodeId | None = None
+    """True while the utility, hot water or a limit of its own keeps it from heating the tank."""
+    fault: NodeId | None = None
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        self.require_order("min_electric_kw", "max_electric_kw")
+        if self.actuator and 0 < self.actuator.released_value < self.min_electric_kw:
+            raise Invalid("must be 0 or at least min_electric_kw", "actuator", "safe_value")
+        return self
+
+    @property
+    def least_kw(self) -> float:
+        return self.min_electric_kw
+
+    @property
+    def heat_per_kw(self) -> float:
+        return self.cop
+
+    @property
+    def pause_seconds(self) -> float:
+        return 60 * self.pause_minutes
+
+    def minimum_seconds(self, on: bool, control: Control) -> float:
+        return 60 * self._minimum_minutes(on) or min(DEFAULT_RUN_SECONDS, control.step.total_seconds() / 2)
+
+    def snapshot_fields(self, state: RunState) -> dict[str, Any]:
+        return {
+            "heat_pump_on": state.on,
+            "heat_pump_minutes": state.minutes,
+            "heat_pump_available": state.available,
+        }
+
+    def sensors(self, hub: str) -> list[Sensor]:
+        return [
+            *super().sensors(hub),
+            sensor(hub, SOURCE, self.cop_curve.sensor if self.cop_curve else None),
+            sensor(hub, DEFROSTING, self.defrosting),
+            sensor(hub, BLOCKED, self.blocked),
+            sensor(hub, FAULT, self.fault),
+        ]
+
+    def heat_per_kw_at(self, source_c: ArrayLike) -> Floats:
+        if (curve := self.cop_curve) is None:
+            return super().heat_per_kw_at(source_c)
+        return np.asarray(np.maximum(1, self.cop + curve.per_k * np.subtract(source_c, curve.reference_c)))
+
+    def statement(self, now: HeatPumpSnapshot, horizon: Horizon) -> Device:
+        """State an electric power, off or within its range, that yields heat at the forecast COP."""
+        control, steps = horizon.control, horizon.weights.steps
+        max_kw = self.max_electric_kw * now.heat_pump_available
+        switch = None
+        if max_kw and (
+            self.min_electric_kw or self.start_cost or self.min_on_minutes or self.min_off_minutes
+        ):
+            switch = Switch(
+                minimum=self.min_electric_kw or LEAST_RUNNING_SHARE * max_kw,
+                start_cost=self.start_cost,
+                min_on_steps=min(max(_whole_steps(self.min_on_minutes, control), 1), steps),
+                min_off_steps=min(max(_whole_steps(self.min_off_minutes, control), 1), steps),
+                was_on=now.heat_pump_on,
+                locked_steps=min(self._locked_steps(now, control), steps),
+            )
+        heat = self.heat_per_kw_at((now.source_c or horizon.ambient_c)[:steps])
+        costs = horizon.weights.electricity(max_kw)
+        return Device((Input(np.full(steps, float(max_kw)), heat, *costs, switch),))
+
+    def state_problems(self, plan: HeatPumpPlan, now: HeatPumpSnapshot, control: Control) -> Iterator[str]:
+        if not now.heat_pump_available or self.max_electric_kw == 0:
+            if max(plan.heat_pump_kw) > TOLERANCE_KW:
+                yield "heat pump: runs although it is not available"
+            return
+        was_on, free_from = now.heat_pump_on, self._locked_steps(now, control)
+        for step, on in enumerate(kw > TOLERANCE_KW for kw in plan.heat_pump_kw):
+            if on != was_on:
+                if step < free_from:
+                    yield f"heat pump: breaks its minimum {'on' if was_on else 'off'} time in step {step}"
+                was_on, free_from = on, step + _whole_steps(self._minimum_minutes(on), control)
+
+    def _minimum_minutes(self, on: bool) -> float:
+        return self.min_on_minutes if on else self.min_off_minutes
+
+    def _locked_steps(self, now: HeatPumpSnapshot, control: Control) -> int:
+        """Return for how many steps a minimum on or off time keeps it as it is now."""
+        if now.heat_pump_minutes is None or not now.heat_pump_available:
+            return 0
+        return _whole_steps(self._minimum_minutes(now.heat_pump_on) - now.heat_pump_minutes, control)
+
+
+def _whole_steps(minutes: float, control: Control) -> int:
+    """Return how many steps it takes to cover a time."""
+    return max(0, math.ceil(minutes / control.step_minutes - 1e-9))

@@ -1,0 +1,112 @@
+"""What every device that turns electricity into heat has in common."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import model_validator
+
+from ehubd.config.planning import Control
+from ehubd.config.points import PowerPoint, PowerSetpoint
+from ehubd.config.schema import Invalid, NonNegative
+from ehubd.devices.base import HubDevice, power_problems
+from ehubd.devices.channels import Channel, Output, Sensor, power, sensor
+from ehubd.statement import Floats
+
+# States that a machine may report. Each is true while its node is not zero.
+DEFROSTING = Channel("defrosting", "defrosting", "state")
+BLOCKED = Channel("blocked", "blocked", "state")
+FAULT = Channel("fault", "fault", "state")
+
+
+def electric_channel(role: str, label: str) -> Channel:
+    """Describe a machine's electric power, which is its meter's reading and its command alike."""
+    return Channel(
+        role,
+        label,
+        "kW",
+        site_key=f"{role}.actuator",
+        observed=f"{role}_kw",
+        averaged=True,
+        planned=f"{role}_kw",
+        column="/electric_kw",
+        metric="electric_power_watts",
+        electric=True,
+    )
+
+
+@dataclass(frozen=True)
+class RunState:
+    """What the control loop knows of a machine when a step begins."""
+
+    on: bool = False
+    minutes: float | None = None
+    """For how long it has been on, or off. None: long enough to switch."""
+    available: bool = True
+
+
+class Machine(HubDevice):
+    """It heats the hub's tank, and is commanded by its electric power."""
+
+    GUARD_K: ClassVar[float]
+    """How far below its band the tank may fall before the fast loop runs this machine flat out."""
+    GUARD_END_K: ClassVar[float]
+    """How far inside the band the tank must be for the plan to resume."""
+
+    max_electric_kw: NonNegative
+    actuator: PowerSetpoint | None = None
+    meter: PowerPoint | None = None
+    """The electric power that it really takes."""
+
+    @model_validator(mode="after")
+    def _setpoint_covers_range(self) -> Self:
+        if self.actuator and not all(map(self.actuator.setpoint.admits, (0, self.max_electric_kw))):
+            raise Invalid(f"min and max must span 0 to {self.max_electric_kw:g} kW", "actuator", "setpoint")
+        if self.actuator and self.actuator.released_value > self.max_electric_kw:
+            raise Invalid("is above max_electric_kw", "actuator", "safe_value")
+        return self
+
+    @property
+    def channel(self) -> Channel:
+        return self.CHANNELS[0]
+
+    @property
+    def least_kw(self) -> float:
+        """The least electric power at which it runs."""
+        return 0.0
+
+    @property
+    def heat_per_kw(self) -> float:
+        """The heat that a kilowatt of electricity typically gives."""
+        return 1.0
+
+    @property
+    def pause_seconds(self) -> float | None:
+        """For how long it may take no power although it is on. None: its meter is not watched."""
+        return None
+
+    def heat_per_kw_at(self, source_c: ArrayLike) -> Floats:
+        """Return the heat that a kilowatt of electricity gives at each source temperature."""
+        return np.full_like(np.asarray(source_c, float), self.heat_per_kw)
+
+    def minimum_seconds(self, on: bool, control: Control) -> float:
+        """Return how long it must stay on, or off, once it has switched."""
+        return 0.0
+
+    def snapshot_fields(self, state: RunState) -> dict[str, Any]:
+        """Return what a snapshot says of its run state."""
+        return {}
+
+    def sensors(self, hub: str) -> list[Sensor]:
+        return [sensor(hub, self.channel, self.meter)]
+
+    def outputs(self, hub: str) -> list[Output]:
+        return [power(hub, self.channel, self.actuator, self.least_kw, self.max_electric_kw)]
+
+    def limit_problems(self, plan: Any, control: Control) -> Iterator[str]:
+        kw = getattr(plan, self.channel.planned)
+        return power_problems(
+            self.channel.label, kw, self.least_kw, self.max_electric_kw, control.horizon_steps
+        )

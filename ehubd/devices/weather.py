@@ -1,0 +1,27 @@
+"""The site's own weather station."""
+
+from ehubd.config.points import IrradiancePoint, ThermometerPoint
+from ehubd.config.schema import Section
+from ehubd.devices.channels import Channel, Sensor, sensor
+
+WEATHER = "weather"
+"""What stands for an agent in the station's keys."""
+AMBIENT = Channel(
+    "ambient", "outdoors", "degC", observed="ambient_c", averaged=True, metric="ambient_temperature_celsius"
+)
+IRRADIANCE = Channel(
+    "irradiance",
+    "irradiance",
+    "W/m2",
+    observed="irradiance_w_m2",
+    averaged=True,
+    metric="irradiance_watts_per_square_meter",
+)
+
+
+class WeatherStation(Section):
+    ambient: ThermometerPoint | None = None
+    irradiance: IrradiancePoint | None = None
+
+    def sensors(self) -> list[Sensor]:
+        return [sensor(WEATHER, AMBIENT, self.ambient), sensor(WEATHER, IRRADIANCE, self.irradiance)]

@@ -1,0 +1,87 @@
+"""Read and write a site's nodes so that a slow or dead device costs only its own."""
+
+import math
+import time
+from collections.abc import Mapping, Sequence
+
+from ehubd.config.opcua import OpcUa
+from ehubd.field.link import Link, LinkError
+from ehubd.field.slow_nodes import SlowNodes
+from ehubd.model.signals import Sample
+
+SLUGGISH_SHARE = 0.25
+"""Two reads in a row that take this share of the timeout start a search for slow nodes."""
+SEARCH_EVERY_SECONDS = 600
+RETEST_EVERY_SECONDS = 30
+
+_SLOW = Sample(None, "its device is too slow to answer")
+
+
+class NodeAccess:
+    """A gateway may wait seconds for each tag of a dead device, and so hold up every call that has one."""
+
+    def __init__(self, settings: OpcUa, nodes: Sequence[str]) -> None:
+        self.link = Link(settings, nodes)
+        self._slow = SlowNodes(self.link)
+        self._unreadable: set[str] = set()
+        self._timed_out = False
+        self._sluggish_reads = 0
+        self._searched_at = self._retested_at = -math.inf
+
+    @property
+    def connected(self) -> bool:
+        return self.link.connected and not self._timed_out
+
+    async def connect(self, nodes: Sequence[str] | None = None, thorough: bool = False) -> None:
+        """Open a session. After a timeout, first look for its cause among these nodes, by default all.
+
+        Unless `thorough`, the search goes on in the background once it has taken another timeout.
+        """
+        await self.link.connect()
+        if self._timed_out:
+            self._slow.search(self.link.nodes if nodes is None else nodes, avoid=True)
+            await self._slow.wait(None if thorough else self.link.settings.timeout_seconds)
+            self._timed_out = False
+
+    async def read(self, now: float, nodes: Sequence[str] | None = None) -> dict[str, Sample]:
+        """Read these nodes, by default all. Raise LinkError if the link is lost."""
+        nodes = self.link.nodes if nodes is None else nodes
+        avoided, began = self._slow.unproven.union(self._slow.found), time.monotonic()
+        try:
+            samples = await self.link.read([node for node in nodes if node not in avoided])
+        except LinkError as error:
+            self._timed_out = error.timed_out
+            raise
+        self._tend(time.monotonic() - began, now)
+        samples |= {node: _SLOW for node in nodes if node in avoided}
+        self._unreadable = {node for node, sample in samples.items() if sample.value is None}
+        return samples
+
+    async def write(self, values: Mapping[str, float]) -> dict[str, str]:
+        """Write values, and return the cause for each node that did not take its own."""
+        # A gateway that reads from a cache gives a dead device a bad status at once, yet waits on writes.
+        apart = values.keys() & self._unreadable
+        for node in apart:
+            self._slow.write_later(node, values[node])
+        direct = {node: value for node, value in values.items() if node not in apart}
+        self._slow.written_directly(direct)
+        return dict.fromkeys(apart, "the node cannot be read") | await self.link.write(direct)
+
+    async def close(self, patient: bool = False) -> None:
+        """End the sessions. If `patient`, first give the writes to slow nodes two timeouts."""
+        if patient:
+            await self._slow.wait(2 * self.link.settings.timeout_seconds)
+        await self.link.close()
+        await self._slow.close()
+
+    def _tend(self, read_seconds: float, now: float) -> None:
+        sluggish = read_seconds > SLUGGISH_SHARE * self.link.settings.timeout_seconds
+        self._sluggish_reads = self._sluggish_reads + 1 if sluggish else 0
+        if self._slow.busy:
+            return
+        if self._sluggish_reads >= 2 and now - self._searched_at >= SEARCH_EVERY_SECONDS:
+            self._searched_at = now
+            self._slow.search(self.link.nodes, avoid=False)
+        elif now - self._retested_at >= RETEST_EVERY_SECONDS:
+            self._retested_at = now
+            self._slow.retest()

@@ -1,0 +1,168 @@
+"""Follow a machine's run times, pauses and trips, whoever controls it."""
+
+import math
+from dataclasses import dataclass
+
+from ehubd.config.planning import Control
+from ehubd.devices.machine import Machine, RunState
+from ehubd.devices.tank import Tank
+from ehubd.loop.tank_balance import LEAST_SECONDS, TankBalance
+from ehubd.model.signals import Feedback, Tick
+
+TRIP_RETRY_SECONDS = 3600
+"""A tripped machine that the PLC has not got running again is tried anew after this long."""
+WORKING_SHARE = 0.5
+"""A machine works if the tank gains at least this share of the heat that it should give."""
+
+
+@dataclass(frozen=True)
+class Signs:
+    """What this pass's readings say of a machine."""
+
+    meter_kw: float | None
+    excused: bool
+    """It says that it defrosts or is blocked."""
+    faulted: bool
+    tank_c: float | None
+    outflow_kw: float
+    """See TankBalance.add."""
+
+
+class MachineWatch:
+    """Whether one machine is on, since when, and whether it follows its command."""
+
+    def __init__(self, machine: Machine, tank: Tank, control: Control) -> None:
+        self.settings = (machine, tank, control)
+        self._machine, self._control = machine, control
+        self._balance = TankBalance(tank.capacity_kwh_per_k)
+        self.idle_kw = max(machine.least_kw / 2, machine.max_electric_kw / 200)
+        """Up to this reading of its meter, it is not running."""
+        self.has_run_times = machine.minimum_seconds(True, control) > 0
+        self.on: bool | None = None
+        self.since = self.seen_at = -math.inf
+        self.problem = ""
+        self.meter_is_dead = False
+        """In this pass the tank has shown that the machine works, although its meter says not."""
+        self._switching = self._in_control = self._paused = self._faulted = self._surely_tripped = False
+        self._tripped_at = self._resumed_at = -math.inf
+        self._idle_seconds = 0.0
+
+    def update(self, signs: Signs, feedback: Feedback, tick: Tick) -> None:
+        """Take this pass's state: the setpoint while the plant obeys it, and otherwise meter and tank."""
+        running = None if signs.meter_kw is None else signs.meter_kw > self.idle_kw
+        if running or signs.tank_c is None:
+            self._balance.clear()
+        else:
+            self._balance.add(signs.tank_c, signs.outflow_kw, tick.now)
+        if self._in_control and feedback.requested and not feedback.obeyed:
+            self.since = tick.now  # the PLC took it back unasked, and may have stopped it for a moment
+        self._in_control = feedback.in_control
+        if (kw := feedback.in_force) is not None:
+            self._follow_setpoint(kw > 0, feedback, tick)
+        elif not signs.excused and (signs.tank_c is not None or running is not None):
+            self._follow_plc(running, tick)
+        if self._machine.pause_seconds is not None:
+            self._watch_power(signs, running, feedback, tick, self._machine.pause_seconds)
+
+    def start_anew(self, now: float) -> None:
+        """Count its run times from now, since it may have stopped and started unseen."""
+        self.since = now
+
+    def tripped(self, now: float) -> bool:
+        return bool(self.problem) and now - self._tripped_at < TRIP_RETRY_SECONDS
+
+    def allow(self, kw: float, now: float) -> float:
+        """Return the power, unless it would cut a minimum on or off time short: then the nearest one."""
+        if self.on is None or (kw > 0) == self.on:
+            return kw
+        since = max(self.since, self._resumed_at) if self.on else self.since
+        if now - since >= self._minimum_seconds(self.on):
+            return kw
+        return max(self._machine.least_kw, self._machine.max_electric_kw / 100) if self.on else 0.0
+
+    def state_at(self, moment: float, period: float) -> RunState:
+        """Return what the planner needs to know for a step that starts at a moment.
+
+        A machine that the PLC has is planned as working, unless it is known not to.
+        """
+        available = not (self.tripped(moment) and self._surely_tripped)
+        if self.on is None:
+            return RunState(available=available)
+        # A switch is seen a pass after its step began. And when taking over from the PLC, a short
+        # wait costs less than a whole locked step. Either way `allow` keeps the true minimum.
+        slack = self._control.step.total_seconds() / 3
+        if self._in_control:
+            slack = min(slack, 3 * period + 10)
+        return RunState(self.on, max(0, moment - self.since + slack) / 60, available)
+
+    def _minimum_seconds(self, on: bool) -> float:
+        return self._machine.minimum_seconds(on, self._control)
+
+    def _follow_setpoint(self, on: bool, feedback: Feedback, tick: Tick) -> None:
+        if on != self.on:
+            self.on, self._switching = on, True
+            self._balance.clear()
+        if self._switching:
+            self.since, self._switching = tick.now - feedback.sure_seconds, feedback.pending
+        self.seen_at = tick.now
+
+    def _follow_plc(self, running: bool | None, tick: Tick) -> None:
+        if running is None:
+            # The tank shows a switch only minutes later, so the time of the last one is never known.
+            self.on, self.since, self.seen_at = self._tank_shows_running(), tick.now, tick.now
+            return
+        if not running and self._tank_shows_running():
+            running = True
+        # Out of sight, the PLC may have switched it and switched it back.
+        unseen = tick.now - self.seen_at - 2 * tick.period
+        if running != self.on or unseen > max(60, self._minimum_seconds(not running)):
+            self.on, self.since = running, tick.now
+        self.seen_at = tick.now
+
+    def _tank_shows_running(self) -> bool | None:
+        if (gain := self._balance.gain(LEAST_SECONDS)) is None:
+            return None
+        machine = self._machine
+        typical_kw = machine.heat_per_kw * max(machine.least_kw, machine.max_electric_kw / 2)
+        if gain.unexplained_kw >= WORKING_SHARE * typical_kw:
+            return True if gain.rose else None
+        return False if gain.fell else None
+
+    def _watch_power(
+        self, signs: Signs, running: bool | None, feedback: Feedback, tick: Tick, pause_seconds: float
+    ) -> None:
+        self.meter_is_dead = False
+        if signs.faulted:
+            self._trip("reports a fault", tick.now, surely=True)
+        elif self._faulted or running:
+            self.problem = ""
+        self._faulted = signs.faulted
+        wanted_kw = (feedback.held or 0) if feedback.in_control else 0
+        idle = running is False and wanted_kw > 1.5 * self.idle_kw
+        if idle or (signs.excused and self.on):
+            self._paused = True
+        elif self._paused:
+            self._paused, self._resumed_at = False, tick.now
+        if running or signs.excused:
+            self._idle_seconds = 0
+        elif idle:
+            self._idle_seconds += tick.period
+            if self._idle_seconds > pause_seconds + tick.period:
+                self._judge_idleness(wanted_kw, signs, tick)
+        elif running is False and self.problem and not signs.faulted and self._tank_shows_running():
+            self.problem, self.meter_is_dead = "", True
+
+    def _judge_idleness(self, wanted_kw: float, signs: Signs, tick: Tick) -> None:
+        """Let the tank say whether the machine or its meter has failed."""
+        gain = self._balance.gain()
+        if gain is None and signs.tank_c is not None:
+            return  # this run is too young to tell
+        self._idle_seconds = 0
+        if gain and gain.unexplained_kw >= WORKING_SHARE * self._machine.heat_per_kw * wanted_kw:
+            self.problem, self.meter_is_dead = "", True
+        else:
+            self._trip("takes no power although it is on", tick.now, surely=bool(gain and gain.fell))
+
+    def _trip(self, cause: str, now: float, surely: bool) -> None:
+        self.problem = f"the {self._machine.channel.label} {cause}"
+        self._tripped_at, self._surely_tripped = now, surely

@@ -1,0 +1,158 @@
+"""What the loop believes of the plant, pass by pass: healthy readings, broken limits, trips."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from ehubd.devices.channels import key_of
+from ehubd.devices.machine import BLOCKED, DEFROSTING, FAULT
+from ehubd.loop.health import SensorHealth
+from ehubd.loop.limits import HardLimits
+from ehubd.loop.machines import MachineWatch, Signs
+from ehubd.loop.observer import Observer
+from ehubd.loop.plc_watch import PlcWatch
+from ehubd.loop.stuck import STILL_HOURS, StuckWatch
+from ehubd.loop.valves import ValveWatch
+from ehubd.model.signals import Feedback, Sample, Tick
+from ehubd.site import Site
+from ehubd.wiring import possible_outputs, possible_sensors
+
+W = TypeVar("W", bound=Any)
+_UNKNOWN = Feedback()
+
+
+def carry_over(new: dict[str, W], old: Mapping[str, W]) -> None:
+    """Keep each watch whose settings are unchanged, and with it all that it remembers."""
+    new |= {key: old[key] for key in new.keys() & old.keys() if new[key].settings == old[key].settings}
+
+
+class PlantView:
+    """One watch for each sensor, limit, machine and valve, all by key."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self.sensors, self.outputs = possible_sensors(site), possible_outputs(site)
+        self.tanks = {key_of(name, "tank"): hub.tank for name, hub in site.hubs.items()}
+        self.zones = {
+            key_of(name, "zone", room): zone
+            for name, building in site.buildings.items()
+            for room, zone in building.zones.items()
+        }
+        safety, step_seconds = site.safety, site.control.step.total_seconds()
+        guarded = self.tanks | self.zones
+        self.health = {
+            key: SensorHealth(sensor, safety, guarded[key].min_c - 1 if key in guarded else math.inf)
+            for key, sensor in self.sensors.items()
+        }
+        self.stuck = {
+            k: StuckWatch(s, step_seconds) for k, s in self.sensors.items() if s.role in STILL_HOURS
+        }
+        self.limits = {
+            k: HardLimits(one.hard_limits_c, safety.recovery_seconds) for k, one in guarded.items()
+        }
+        self.machines = {
+            key_of(name, role): MachineWatch(machine, hub.tank, site.control)
+            for name, hub in site.hubs.items()
+            for role, machine in hub.machines.items()
+        }
+        self.valves = {
+            key: ValveWatch(output, step_seconds, safety.follow_seconds)
+            for key, output in self.outputs.items()
+            if output.is_valve
+        }
+        self.thermometers = {key: key for key in self.zones}
+        """By actuator, the sensor that it cannot be controlled without."""
+        self.thermometers |= {key: key_of(self.outputs[key].agent, "tank") for key in self.machines}
+        self._actuators: dict[str, list[str]] = {key: [] for key in guarded}
+        for key, thermometer in self.thermometers.items():
+            self._actuators[thermometer].append(key)
+        self._consumers = {name: [key_of(name, "demand")] for name in site.hubs}
+        """By hub, the channels whose heat surely comes from it."""
+        for key in self.zones:
+            hub, *others = site.buildings[self.outputs[key].agent].supplied_by
+            if hub in self._consumers and not others:
+                self._consumers[hub].append(key)
+        self.plc = PlcWatch(site.plc, self.sensors)
+        self.observer = Observer(site, self.sensors, self.outputs)
+        self.readings: Mapping[str, float] = {}
+        """The healthy sensors by key. Each pass makes a new mapping, so a cycle can keep one."""
+        self.feedback = dict.fromkeys(self.outputs, _UNKNOWN)
+        self.bands_c: dict[str, tuple[float, float]] = {}
+        """Each zone's comfort band at present."""
+        self._bands_minute = math.nan
+
+    def update(
+        self, samples: Mapping[str, Sample] | None, feedback: Mapping[str, Feedback], tick: Tick
+    ) -> float:
+        """Take a pass, with None for a lost link. Return the electricity used since the last, in kWh."""
+        was_stopped = bool(self.plc.problem)
+        if samples is not None:
+            self.plc.update(samples, tick)
+        if was_stopped and not self.plc.problem:
+            for machine in self.machines.values():
+                machine.start_anew(tick.now)
+        self.feedback = {key: feedback.get(key, _UNKNOWN) for key in self.outputs}
+        self._follow_schedules(tick)
+        self._read(None if self.plc.problem else samples, tick)
+        for key, limits in self.limits.items():
+            limits.update(self.readings.get(key), tick.now)
+        for key, valve in self.valves.items():
+            valve.update(self.feedback[key], tick)
+        kwh = self.observer.sample(self.readings, self.feedback, tick)
+        for key, machine in self.machines.items():
+            machine.update(self._signs(key), self.feedback[key], tick)
+            if machine.meter_is_dead:
+                problem = "shows no power, although the tank shows that the machine works"
+                self.health[key].distrust(problem, -math.inf, machine.idle_kw)
+        return 0.0 if self.plc.problem else kwh
+
+    def hindrance(self, key: str, now: float) -> str:
+        """Say why an actuator's part of the plant cannot follow a plan, if it cannot."""
+        if sensor := self.thermometers.get(key):
+            if sensor not in self.readings:
+                return f"sensor {sensor}: {self.health[sensor].problem or 'no reading'}"
+            if self.limits[sensor].problem:
+                return f"{sensor} is {self.limits[sensor].problem}"
+        machine = self.machines.get(key)
+        return machine.problem if machine and machine.tripped(now) else ""
+
+    def actuator_problem(self, key: str) -> str:
+        watch = self.machines.get(key) or self.valves[key]
+        return self.feedback[key].problem or watch.problem
+
+    def take_over(self, old: "PlantView") -> None:
+        """Go on from the view of the same plant under an older site file."""
+        for watches in ("health", "stuck", "limits", "machines", "valves"):
+            carry_over(getattr(self, watches), getattr(old, watches))
+        self.plc = old.plc if old.plc.settings == self.plc.settings else self.plc
+        self.observer.take_over(old.observer)
+
+    def _follow_schedules(self, tick: Tick) -> None:
+        if (minute := tick.time.timestamp() // 60) != self._bands_minute:
+            local, self._bands_minute = tick.time.astimezone(self._site.zone_info), minute
+            self.bands_c = {key: zone.band_c(local) for key, zone in self.zones.items()}
+
+    def _read(self, samples: Mapping[str, Sample] | None, tick: Tick) -> None:
+        for key, health in self.health.items():
+            if samples is None or key not in samples:
+                health.lose_link()
+            else:
+                health.update(samples[key], tick)
+        for key, watch in self.stuck.items():
+            as_planned = all(self.feedback[actuator].in_control for actuator in self._actuators.get(key, ()))
+            min_c = self.bands_c[key][0] if key in self.zones else None
+            watch.update(self.health[key], tick, as_planned, min_c)
+        self.readings = {key: health.value for key, health in self.health.items() if health.value is not None}
+
+    def _signs(self, key: str) -> Signs:
+        name, latest = self.outputs[key].agent, self.observer.latest
+        outflow_kw = sum(latest.get(consumer, 0) for consumer in self._consumers[name])
+        for role, other in self._site.hubs[name].machines.items():
+            if (other_key := key_of(name, role)) != key:
+                outflow_kw -= other.heat_per_kw * latest.get(other_key, other.max_electric_kw)
+        channels = self._site.hubs[name].machines[self.outputs[key].role].CHANNELS
+        states = {c for c in channels if c.unit == "state" and self.readings.get(key_of(name, c.role))}
+        tank_c = self.readings.get(self.thermometers[key])
+        return Signs(
+            self.health[key].latest, bool(states & {DEFROSTING, BLOCKED}), FAULT in states, tank_c, outflow_kw
+        )

@@ -1,0 +1,74 @@
+"""What a restart or a reload takes over: the estimator, the run times and the last plan."""
+
+import math
+from datetime import datetime, timedelta
+from typing import Any
+
+from pydantic import Field
+
+from ehubd.config.schema import Named, Section, Version1
+from ehubd.loop.phases import Phases
+from ehubd.model.plan import Plan
+from ehubd.model.signals import Tick
+from ehubd.model.state import Instant
+from ehubd.planning.verify import limit_problems
+
+
+class RunRecord(Section):
+    """A machine's state, when it last switched, and when it was last seen so."""
+
+    on: bool
+    since: Instant
+    seen: Instant
+
+
+class Resume(Section):
+    """Stored in the journal with every cycle, every switch of a machine and every stop."""
+
+    version: Version1 = 1
+    estimator: dict[str, Any]
+    pumps: Named[RunRecord] = Field(default_factory=dict)
+    """By the key of each machine that has run times. A hub's name stands for the one such machine in it."""
+    plan: Plan | None = None
+    plan_started: Instant | None = None
+    """It differs from the plan's own time after a clock step."""
+    excluded: tuple[str, ...] = ()
+
+
+def save(loop: Phases, tick: Tick) -> Resume:
+    """Capture the state, with monotonic times turned into times of day."""
+
+    def moment(monotonic: float) -> datetime:
+        return tick.time + timedelta(seconds=monotonic - tick.now)
+
+    in_force = loop.in_force
+    return Resume(
+        estimator=loop.snapshots.estimator.dump(),
+        pumps={
+            key: RunRecord(on=machine.on, since=moment(machine.since), seen=moment(machine.seen_at))
+            for key, machine in loop.view.machines.items()
+            if machine.has_run_times and machine.on is not None
+        },
+        plan=in_force.plan and in_force.plan.model_copy(update={"trace": ()}),
+        plan_started=in_force.plan and moment(in_force.plan_started),
+        excluded=tuple(sorted(in_force.excluded)),
+    )
+
+
+def restore(resume: Resume, loop: Phases, tick: Tick) -> None:
+    """Take over whatever still fits the site and the time."""
+
+    def monotonic(moment: datetime) -> float:
+        return tick.now + (moment - tick.time).total_seconds()
+
+    for key, machine in loop.view.machines.items():
+        record = resume.pumps.get(key) or resume.pumps.get(loop.view.outputs[key].agent)
+        if record and machine.has_run_times:
+            machine.on = record.on
+            machine.since = min(tick.now, monotonic(record.since))
+            machine.seen_at = min(tick.now, monotonic(record.seen))
+    started = monotonic(resume.plan_started) if resume.plan_started else math.inf
+    if resume.plan and started <= tick.now + 1 and not limit_problems(loop.site, resume.plan):
+        loop.in_force.apply(resume.plan, frozenset(resume.excluded), started)
+        loop.in_force.move_on(tick.now)
+    loop.snapshots.estimator.restore(resume.estimator)

@@ -1,0 +1,132 @@
+"""The site file as a whole."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, Field, TypeAdapter, ValidationError, model_validator
+
+from ehubd.config.documents import load_yaml
+from ehubd.config.emulator import EmulatorSettings
+from ehubd.config.estimator import EstimatorSettings
+from ehubd.config.forecast import ForecastSettings, Tariff
+from ehubd.config.network import Network
+from ehubd.config.opcua import OpcUa
+from ehubd.config.operation import JournalSettings, Monitoring, Safety
+from ehubd.config.planning import MAX_AGENT_SIZE, Control
+from ehubd.config.schema import Invalid, LocalPath, Name, Named, Section, Version1, suggest
+from ehubd.devices.building import Building
+from ehubd.devices.hub import Hub
+from ehubd.devices.plc import PlcSigns
+from ehubd.devices.weather import WeatherStation
+
+BUNDLED = ("nest", "district")
+
+_NAME: TypeAdapter[str] = TypeAdapter(Name)
+
+
+def _time_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"{name[:60]!r} is no time zone; write for instance Europe/Zurich") from None
+    return name
+
+
+class Site(Section):
+    """Everything in a site file."""
+
+    version: Version1
+    name: Name
+    timezone: Annotated[str, AfterValidator(_time_zone)] = "UTC"
+    mode: Literal["shadow", "active"] = "shadow"
+    state_dir: LocalPath | None = None
+    control: Control = Control()
+    estimator: EstimatorSettings = EstimatorSettings()
+    forecast: ForecastSettings = ForecastSettings()
+    tariff: Tariff = Tariff()
+    safety: Safety = Safety()
+    journal: JournalSettings = JournalSettings()
+    monitoring: Monitoring = Monitoring()
+    emulator: EmulatorSettings = EmulatorSettings()
+    opcua: OpcUa | None = None
+    network: Network | None = None
+    plc: PlcSigns = PlcSigns()
+    weather: WeatherStation = WeatherStation()
+    hubs: Named[Hub] = Field(default_factory=dict)
+    buildings: Named[Building] = Field(default_factory=dict)
+
+    @property
+    def zone_info(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    @model_validator(mode="after")
+    def _names(self) -> Self:
+        if not self.hubs and not self.buildings:
+            raise Invalid("a site needs at least one hub", "hubs")
+        places: list[tuple[str, ...]] = [("hubs", name) for name in self.hubs]
+        for name, building in self.buildings.items():
+            if name in self.hubs:
+                raise Invalid("is also the name of a hub; every agent needs its own", "buildings", name)
+            places += [("buildings", name), *(("buildings", name, "zones", zone) for zone in building.zones)]
+        for place in places:
+            try:
+                _NAME.validate_python(place[-1])
+            except ValidationError as error:
+                raise Invalid(str(error.errors()[0]["ctx"]["error"]), *place) from None
+        return self
+
+    @model_validator(mode="after")
+    def _links_and_steps(self) -> Self:
+        for hub in self.forecast.demand.keys() - self.hubs.keys():
+            raise Invalid(
+                f"there is no hub {hub!r}; {suggest(hub, list(self.hubs))}", "forecast", "demand", hub
+            )
+        hubs = {*self.hubs, *(self.network.remote_hubs if self.network else ())}
+        for name, building in self.buildings.items():
+            for index, hub in enumerate(building.supplied_by):
+                if hub not in hubs:
+                    cause = f"there is no hub {hub!r}; {suggest(hub, sorted(hubs))}"
+                    raise Invalid(cause, "buildings", name, "supplied_by", index)
+            if (len(building.zones) + 1) * self.control.horizon_steps > MAX_AGENT_SIZE:
+                cause = f"(zones + 1) × control.horizon_steps may be at most {MAX_AGENT_SIZE}"
+                raise Invalid(
+                    f"{cause}; split the building or shorten the horizon", "buildings", name, "zones"
+                )
+            if (minutes := building.model.step_minutes) != self.control.step_minutes:
+                cause = f"is {minutes:g}, but control.step_minutes is {self.control.step_minutes}"
+                raise Invalid(cause, "buildings", name, "model", "step_minutes")
+        return self
+
+    def as_document(self) -> dict[str, Any]:
+        """Return what was set, as plain data that validates to the same site, with models inline."""
+        return self.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude_none=True)
+
+    def changed(self, changes: dict[str, Any]) -> "Site":
+        """Return a copy, validated again, with nested keys replaced; None removes a key."""
+        return Site.model_validate(_merged(self.as_document(), changes))
+
+
+def _merged(document: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(document)
+    for key, value in changes.items():
+        if value is None:
+            merged.pop(key, None)
+        else:
+            nested = isinstance(value, dict) and isinstance(merged.get(key), dict)
+            merged[key] = _merged(merged[key], value) if nested else value
+    return merged
+
+
+def site_path(site: str | Path) -> Path:
+    """Return the file that a path, or the name of a bundled site, stands for."""
+    if site not in BUNDLED or Path(site).is_file():
+        return Path(site)
+    package = Path(__file__).parent
+    installed = package / "sites"
+    return (installed if installed.is_dir() else package.parent / "site") / f"{site}.yaml"
+
+
+def load_site(site: str | Path) -> Site:
+    """Read and validate a site file, or the bundled site `nest` or `district`."""
+    return load_yaml(Site, site_path(site))

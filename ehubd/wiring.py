@@ -1,0 +1,62 @@
+"""A site's sensors and actuators as flat lists, each under a key that is stable and unique."""
+
+from pathlib import Path
+
+from ehubd.devices.building import Building
+from ehubd.devices.channels import WRITTEN, Output, Sensor
+from ehubd.devices.hub import Hub
+from ehubd.errors import InputError
+from ehubd.site import Site
+
+
+def _agents(site: Site) -> dict[str, Hub | Building]:
+    return {**site.hubs, **site.buildings}
+
+
+def possible_sensors(site: Site) -> dict[str, Sensor]:
+    """Return all that the site's devices could measure, by key, whether or not it names points for it."""
+    found = [*site.weather.sensors(), *site.plc.sensors()]
+    for name, agent in _agents(site).items():
+        found += agent.sensors(name)
+    return {sensor.key: sensor for sensor in found}
+
+
+def possible_outputs(site: Site) -> dict[str, Output]:
+    """Return all that can be commanded, by key, whether or not the site names actuators for it."""
+    return {output.key: output for name, agent in _agents(site).items() for output in agent.outputs(name)}
+
+
+def sensors(site: Site) -> dict[str, Sensor]:
+    """Return every sensor that the site names, by key."""
+    return {key: sensor for key, sensor in possible_sensors(site).items() if sensor.wired}
+
+
+def outputs(site: Site) -> dict[str, Output]:
+    """Return every actuator that the site names, by key."""
+    return {key: output for key, output in possible_outputs(site).items() if output.wired}
+
+
+def require_points(site: Site, file: Path | str) -> None:
+    """Refuse a site that lacks what the daemon and the emulator's server need."""
+    thermometers = (sensor for sensor in possible_sensors(site).values() if not sensor.channel.electric)
+    places: list[Sensor | Output] = [*thermometers, *possible_outputs(site).values()]
+    missing = [] if site.opcua else ["opcua"]
+    for place in (place for place in places if place.channel.site_key and not place.wired):
+        section = "hubs" if place.agent in site.hubs else "buildings"
+        missing.append(f"{section}.{place.agent}.{place.channel.site_key.format(place.part)}")
+    if missing:
+        more = f" and {len(missing) - 5} more" if len(missing) > 5 else ""
+        raise InputError(f"this command needs OPC-UA points; add {', '.join(missing[:5])}{more}", file=file)
+    require_distinct_nodes(site, file)
+
+
+def require_distinct_nodes(site: Site, file: Path | str) -> None:
+    """Refuse a node that is written for two purposes, or both written and measured: a slip in copying."""
+    users = {sensor.point.node: f"the sensor of {key}" for key, sensor in sensors(site).items()}
+    for key, output in outputs(site).items():
+        for purpose, node in output.nodes().items():
+            if (
+                purpose in WRITTEN
+                and users.setdefault(node, f"the {purpose} of {key}") != f"the {purpose} of {key}"
+            ):
+                raise InputError(f"{node} is both {users[node]} and the {purpose} of {key}", file=file)

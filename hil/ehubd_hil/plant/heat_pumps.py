@@ -1,0 +1,86 @@
+"""Heat pumps, with their defrosts and other pauses."""
+
+import numpy as np
+
+from ehubd.site import Site
+from ehubd_hil.plant.layout import Flags, Floats, floats, generator, hub_errors
+from ehubd_hil.plant.machines import Machines, Surroundings
+from ehubd_hil.plant.tanks import Tanks
+
+COP_PER_TANK_K = 0.02
+"""The share of its COP that a heat pump loses for each kelvin above the middle of the tank's band."""
+COP_PER_AMBIENT_K = 0.004
+"""The share that it gains for each kelvin above 0 °C outside, if the site gives no COP curve."""
+WARM_UP_SECONDS = 45.0
+"""The time constant with which heat follows the compressor's start."""
+ON, OFF = 0.1, 0.5
+"""The PLC's switching points, as shares of the tank's band. A cool tank has the better COP."""
+
+
+class HeatPumps(Machines):
+    """In a pause, a heat pump still counts as running, but takes no power and gives no heat."""
+
+    ROLE = "heat_pump"
+    HAS_COMPRESSOR = True
+
+    def __init__(self, site: Site, seed: int, tanks: Tanks) -> None:
+        super().__init__(site, seed, tanks)
+        pumps = [hub.heat_pump for hub in site.hubs.values()]
+        curves = [pump.cop_curve for pump in pumps]
+        self._cop = floats(pump.cop for pump in pumps)
+        self._cop_factor = 1 + 0.04 * hub_errors(site, seed)[2]
+        self._on_borehole = np.array([bool(curve and curve.sensor) for curve in curves], bool)
+        self._reference_c = floats(curve.reference_c if curve else 0 for curve in curves)
+        stated_slope = floats(curve.per_k if curve else np.nan for curve in curves)
+        self._cop_per_k = np.where(np.isnan(stated_slope), COP_PER_AMBIENT_K * self._cop, stated_slope)
+        self._least_kw = floats(pump.min_electric_kw for pump in pumps)
+        self._min_on_seconds = floats(60 * pump.min_on_minutes for pump in pumps)
+        self._min_off_seconds = floats(60 * pump.min_off_minutes for pump in pumps)
+        self._defrost_from = floats(int(generator(seed, "defrost", name).integers(60)) for name in site.hubs)
+        self.defrost_minutes = np.full(len(pumps), float(site.emulator.defrost_minutes))
+        """Of every hour."""
+        self.blocked: Flags = np.zeros(len(pumps), bool)
+        """By the utility, by hot water or by a limit on the flow temperature."""
+        self.paused_seconds = np.zeros(len(pumps))
+        """How long each has paused in all while it was to run."""
+        self._defrosting: Flags = np.zeros(len(pumps), bool)
+        self._idle_seconds = np.full(len(pumps), np.inf)
+        self._warmth = np.zeros(len(pumps))
+
+    @property
+    def disturbed(self) -> Flags:
+        return self.tripped | self.blocked | self._defrosting
+
+    def states(self) -> dict[str, Flags]:
+        return {"defrosting": self._defrosting & self.running, "blocked": self.blocked, "fault": self.tripped}
+
+    def standard_kw(self) -> Floats:
+        tanks, running = self.tanks, self.running
+        wanted = tanks.water_c < np.where(running, tanks.at(OFF), tanks.at(ON))
+        locked = self.seconds_since_switch < np.where(running, self._min_on_seconds, self._min_off_seconds)
+        return np.where(locked, running, wanted) * self.max_kw
+
+    def switch(self, wanted_kw: Floats, seconds: float) -> tuple[Flags, Floats]:
+        switched, after_seconds = super().switch(wanted_kw, seconds)
+        stopped = switched & ~self.running  # in a pause, its compressor has stood since the pause began
+        self.seconds_since_switch[stopped] = self._idle_seconds[stopped]
+        return switched, after_seconds
+
+    def take(self, wanted_kw: Floats, seconds: float) -> None:
+        self._defrosting = (seconds // 60 - self._defrost_from) % 60 < self.defrost_minutes
+        self.running = wanted_kw > 1e-3 * self.max_kw
+        in_range_kw = np.minimum(np.maximum(wanted_kw, self._least_kw), self.max_kw)
+        self.electric_kw = np.where(self.running & ~self.blocked & ~self._defrosting, in_range_kw, 0)
+        self._idle_seconds[self.electric_kw > 0] = 0
+
+    def heat_kw(self, seconds: float, surroundings: Surroundings) -> Floats:
+        source_c = np.where(self._on_borehole, surroundings.borehole_c, surroundings.ambient_c)
+        cop = (self._cop + self._cop_per_k * (source_c - self._reference_c)) * self._cop_factor
+        cop = np.maximum(cop * (1 - COP_PER_TANK_K * (self.tanks.water_c - self.tanks.middle_c)), 1)
+        working = self.electric_kw > 0
+        cold = (1 - self._warmth) * working
+        warmed = -np.expm1(-seconds / WARM_UP_SECONDS)
+        self._warmth = working - cold * (1 - warmed)
+        self._idle_seconds += seconds * ~working
+        self.paused_seconds += seconds * (self.running & ~working)
+        return np.asarray(cop * self.electric_kw * (1 - cold * (warmed * WARM_UP_SECONDS / seconds)))

@@ -1,0 +1,62 @@
+"""What all machines that heat a tank have in common."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from ehubd.site import Site
+from ehubd_hil.plant.layout import Flags, Floats, floats
+from ehubd_hil.plant.tanks import Tanks
+
+
+class Surroundings(NamedTuple):
+    ambient_c: float
+    borehole_c: float
+
+
+class Machines(ABC):
+    """Every machine of one kind. Each hub has one here, of no power if its site file names none."""
+
+    ROLE: ClassVar[str]
+    """Its key in a hub of the site file."""
+    HAS_COMPRESSOR: ClassVar[bool] = False
+    """Its starts are counted, and its run times judged."""
+
+    def __init__(self, site: Site, seed: int, tanks: Tanks) -> None:
+        machines = [hub.machines.get(self.ROLE) for hub in site.hubs.values()]
+        self.tanks = tanks
+        self.max_kw = floats(machine.max_electric_kw if machine else 0 for machine in machines)
+        self.electric_kw: Floats = np.zeros(len(machines))
+        self.running: Flags = np.zeros(len(machines), bool)
+        self.tripped: Flags = np.zeros(len(machines), bool)
+        self.seconds_since_switch = np.full(len(machines), np.inf)
+
+    @property
+    def disturbed(self) -> Flags:
+        """Those that do not do as they are told at present."""
+        return self.tripped.copy()
+
+    def states(self) -> dict[str, Flags]:
+        """Return the states that they report, by role."""
+        return {}
+
+    def switch(self, wanted_kw: Floats, seconds: float) -> tuple[Flags, Floats]:
+        """Take setpoints at an instant. Return which switched, and for how long each had not."""
+        before, after_seconds = self.running, self.seconds_since_switch.copy()
+        self.take(np.where(self.tanks.may_be_heated & ~self.tripped, wanted_kw, 0), seconds)
+        switched: Flags = self.running != before
+        self.seconds_since_switch[switched] = 0
+        return switched, after_seconds
+
+    @abstractmethod
+    def standard_kw(self) -> Floats:
+        """Return what the PLC's own controller asks of them."""
+
+    @abstractmethod
+    def take(self, wanted_kw: Floats, seconds: float) -> None:
+        """Set `running` and `electric_kw` as the machines would, at a time in seconds since 1970."""
+
+    @abstractmethod
+    def heat_kw(self, seconds: float, surroundings: Surroundings) -> Floats:
+        """Advance by at most a minute, and return the mean heat over that time."""

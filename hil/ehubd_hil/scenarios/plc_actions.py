@@ -1,0 +1,112 @@
+"""What real PLCs, gateways and heat pumps do that ideal ones do not."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from ehubd.config.schema import NonNegative, Positive
+from ehubd_hil.scenarios.action import Action, action
+from ehubd_hil.scenarios.field_actions import hub_places, wait_until_running
+from ehubd_hil.scenarios.session import Session
+from ehubd_hil.scenarios.terms import Actuators, Points, any_keys
+from ehubd_hil.server.faults import DeviceFailure, SlowDevice
+
+
+@action("stop_plc")
+class StopPlc(Action):
+    """Put the PLC in STOP. Its outputs drop, and its server serves the last values and stores writes."""
+
+    async def run(self, session: Session) -> None:
+        def halt(halted: bool) -> None:
+            session.emulator.halt(halted)
+            session.twin.halt(halted)
+
+        def noticed() -> bool:
+            return session.status is not None and any(fault.kind == "plc" for fault in session.status.faults)
+
+        halt(True)
+        session.inject("PLC in STOP", noticed, lambda: halt(False))
+
+
+@action("change_plc")
+class ChangePlc(Action):
+    """Let the PLC show writes late, round setpoints, or copy its own into their nodes."""
+
+    lag_seconds: Annotated[NonNegative, Field(le=60)] = 0
+    setpoint_step: NonNegative = 0
+    copies_setpoints: bool = False
+
+    async def run(self, session: Session) -> None:
+        quirks = {"lag_seconds": "late", "setpoint_step": "rounded", "copies_setpoints": "copied"}
+        for setting, quirk in quirks.items():
+            if getattr(self, setting):
+                self._switch_on(session, setting, quirk)
+
+    def _switch_on(self, session: Session, setting: str, quirk: str) -> None:
+        plc = session.emulator.plc
+        usual, before = getattr(plc, setting), plc.quirks[quirk]
+        setattr(plc, setting, getattr(self, setting))
+        session.inject(
+            f"setpoints {quirk}", lambda: plc.quirks[quirk] > before, lambda: setattr(plc, setting, usual)
+        )
+
+
+@action("slow_device")
+class SlowDown(Action):
+    """Let a gateway wait, in real time, on each tag of some devices."""
+
+    target: Points
+    how: DeviceFailure = "dead"
+    seconds: Annotated[Positive, Field(le=60)] = 3
+
+    async def run(self, session: Session) -> None:
+        keys, faults = any_keys(session.site, self.target), session.emulator.faults
+        faults.devices |= dict.fromkeys(keys, device := SlowDevice(self.how, self.seconds))
+
+        def mend() -> None:
+            faults.devices = {key: other for key, other in faults.devices.items() if other is not device}
+            device.mended.set()
+
+        session.inject(f"{self.how} device {', '.join(keys)}", session.counter("device", keys[:1]), mend)
+
+
+@action("defrost")
+class Defrost(Action):
+    """Let heat pumps take no power and give no heat for some minutes of every hour."""
+
+    target: Actuators
+    minutes: int = Field(6, ge=1, le=30)
+
+    async def run(self, session: Session) -> None:
+        (names, places), pumps = hub_places(session, self.target), session.plant.hubs.heat_pumps
+        usual, before = pumps.defrost_minutes[places], pumps.paused_seconds[places]
+        session.change_plants(lambda plant: plant.hubs.heat_pumps.defrost_minutes.put(places, self.minutes))
+        session.inject(
+            f"defrosts at {', '.join(names)}",
+            lambda: any(pumps.paused_seconds[places] > before),
+            lambda: session.change_plants(
+                lambda plant: plant.hubs.heat_pumps.defrost_minutes.put(places, usual)
+            ),
+        )
+
+
+@action("block_heat_pump")
+class BlockHeatPump(Action):
+    """Wait until heat pumps run, then pause them, as a utility, hot water or a flow limit does."""
+
+    target: Actuators
+
+    async def run(self, session: Session) -> None:
+        (names, places), pumps = hub_places(session, self.target), session.plant.hubs.heat_pumps
+        await wait_until_running(session, places)
+        before = pumps.paused_seconds[places]
+
+        def block(blocked: bool) -> None:
+            session.change_plants(lambda plant: plant.hubs.heat_pumps.blocked.put(places, blocked))
+
+        block(True)
+        session.inject(
+            f"heat pump of {', '.join(names)} blocked",
+            lambda: all(pumps.paused_seconds[places] > before),
+            lambda: block(False),
+        )

@@ -1,0 +1,46 @@
+"""The key figures, worded for people."""
+
+from collections.abc import Mapping
+
+from ehubd.site import Site
+
+Kpis = Mapping[str, float]
+
+_FORMATS = {
+    "electricity_cost": ("Electricity cost", None, 2),
+    "electricity_kwh": ("Electricity", "kWh", 1),
+    "room_heat_kwh": ("Room heat", "kWh", 1),
+    "comfort_violation_kh": ("Comfort violation", "K·h", 2),
+    "tank_violation_kh": ("Tank violation", "K·h", 2),
+    "heat_pump_starts": ("Heat pump starts", "", 0),
+    "peak_electric_kw": ("Peak electric power", "kW", 1),
+}
+
+
+def worded(site: Site, kpis: Kpis) -> dict[str, tuple[str, str, str]]:
+    """Return each key figure's label, value and unit."""
+    return {
+        key: (
+            label,
+            f"{kpis[key]:,.{decimals if abs(kpis[key]) < 1000 else 0}f}",
+            site.tariff.currency if unit is None else unit,
+        )
+        for key, (label, unit, decimals) in _FORMATS.items()
+    }
+
+
+def kpi_rows(site: Site, columns: Mapping[str, Kpis]) -> list[list[str]]:
+    """Return a table, header first, with a row a key figure and a column a run."""
+    runs = [worded(site, kpis) for kpis in columns.values()]
+    rows = [["", *columns]]
+    for key, (label, _, unit) in runs[0].items():
+        rows.append([f"{label} ({unit})" if unit else label, *(run[key][1] for run in runs)])
+    return rows
+
+
+def change(value: float, reference: float) -> str:
+    """Word how far a value is above a reference, in percent of its size."""
+    if abs(reference) < 0.005:
+        return "–"
+    percent = 100 * (value - reference) / abs(reference)
+    return f"{percent:+,.{2 if abs(percent) < 10 else 1 if abs(percent) < 100 else 0}f} %"

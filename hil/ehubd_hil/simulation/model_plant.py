@@ -1,0 +1,195 @@
+"""The controller's own model as the plant, with exact states and perfect forecasts, as in the paper."""
+
+from datetime import timedelta
+
+import numpy as np
+from scipy.sparse import block_diag
+
+from ehubd.devices.building import BuildingState
+from ehubd.devices.channels import key_of
+from ehubd.devices.machine import RunState
+from ehubd.model.arrays import Array
+from ehubd.model.assembly import assemble_snapshot
+from ehubd.model.plan import Plan
+from ehubd.model.snapshot import Snapshot
+from ehubd.model.state import State
+from ehubd.site import Site
+from ehubd_hil.plant import Recording, World
+from ehubd_hil.plant.hubs import Hubs
+from ehubd_hil.plant.layout import Layout, floats, generator
+from ehubd_hil.plant.recording import Recorder
+from ehubd_hil.plant.standard import StandardControl, setpoints_c
+from ehubd_hil.plant.world import DAY, MINUTES
+from ehubd_hil.simulation.scenario import RECORD_SECONDS, Scenario
+from ehubd_hil.simulation.truth import Truth
+
+START_OUTSIDE_K = 2.0
+"""As in the paper, every tank and room starts outside its band, by up to this much."""
+
+
+class _Buildings:
+    """Every building's model in one. Within a step the state moves in a straight line."""
+
+    def __init__(self, site: Site, zones_c: Array, ambient_c: float) -> None:
+        self._site = site
+        models = [building.model for building in site.buildings.values()]
+        self._a, self._b = (
+            block_diag([np.zeros((0, 0)), *(np.array(getattr(model, key)) for model in models)], "csr")
+            for key in "AB"
+        )
+        self._e = np.array([row for model in models for row in model.E]).reshape(-1, 2)
+        self._offset_k = floats(k for model in models for k in model.offset_k or [0] * len(model.A))
+        self._is_zone = np.array(
+            [i < model.zone_count for model in models for i in range(len(model.A))], bool
+        )
+        parts = np.split(zones_c, np.cumsum([model.zone_count for model in models], dtype=int))
+        self._state_c = floats(
+            value
+            for model, part in zip(models, parts, strict=False)
+            for value in (*part, *(model.settled_hidden_c(part, ambient_c) if model.hidden else ()))
+        )
+
+    @property
+    def zones_c(self) -> Array:
+        return np.asarray(self._state_c[self._is_zone])
+
+    def drift_k(self, ambient_c: float, irradiance_w_m2: float) -> Array:
+        """Return each state's rise over the coming step, without heat."""
+        weather_k = self._e @ (ambient_c, irradiance_w_m2)
+        return np.asarray(self._a @ self._state_c - self._state_c + weather_k + self._offset_k)
+
+    def move(self, share: float, drift_k: Array, heat_kw: Array) -> None:
+        self._state_c = self._state_c + share * (drift_k + self._b @ heat_kw)
+
+    def states(self) -> dict[str, BuildingState]:
+        values = iter(self._state_c.tolist())
+        return {
+            name: BuildingState(
+                zones_c={zone: next(values) for zone in building.zones},
+                hidden_c=tuple(next(values) for _ in building.model.hidden),
+            )
+            for name, building in self._site.buildings.items()
+        }
+
+
+class ModelPlant:
+    """Follows the site's models exactly. It moves by minutes, so that thermostats can run it too."""
+
+    def __init__(self, site: Site, scenario: Scenario) -> None:
+        self._site, self._truth, self._world = site, Truth(site, scenario), World(site, scenario.seed)
+        self._now = self._truth.start
+        self._hubs = hubs = Hubs(site, scenario.seed)  # only its switching is used, and none of its physics
+        hubs.heat_pumps.defrost_minutes[:] = 0
+        self._layout = layout = Layout(site, hubs.roles)
+        self._standard = StandardControl(site, layout, hubs)
+        self._recorder = Recorder(layout, RECORD_SECONDS)
+        self._day_number: int | None = None
+
+        tanks = [hub.tank for hub in site.hubs.values()]
+        self._capacity = floats(tank.capacity_kwh_per_k for tank in tanks)
+        self._loss = floats(tank.loss_kw_per_k for tank in tanks)
+        self._surroundings_c = floats(tank.surroundings_c for tank in tanks)
+        self._empty_c = floats(min(tank.surroundings_c, tank.hard_limits_c[0]) for tank in tanks)
+        self._max_heat_kw = floats(zone.max_heat_kw for zone in layout.zone_settings)
+
+        random = generator(scenario.seed, "start")
+        hubs.tanks.water_c = _outside(random, hubs.tanks.min_c, hubs.tanks.max_c)
+        min_c, max_c, _ = self._room_targets_c(self._now.timestamp())
+        self._buildings = _Buildings(site, _outside(random, min_c, max_c), self._truth.ambient_c[0])
+
+    def snapshot(self) -> Snapshot:
+        tanks_c = dict(zip(self._layout.hubs, self._hubs.tanks.water_c.tolist(), strict=True))
+        state = State(time=self._now, tanks_c=tanks_c, buildings=self._buildings.states())
+        machines = {
+            key_of(name, kind.ROLE): RunState(bool(on), None if np.isinf(seconds) else round(seconds / 60, 6))
+            for kind in self._hubs.machines
+            for name, on, seconds in zip(
+                self._layout.hubs, kind.running, kind.seconds_since_switch, strict=True
+            )
+        }
+        return assemble_snapshot(self._site, state, self._truth.future(self._now), machines)
+
+    def follow(self, plan: Plan | None) -> None:
+        step, minutes = self._truth.step_at(self._now), self._site.control.step_minutes
+        drift_k = self._buildings.drift_k(self._truth.ambient_c[step], self._truth.irradiance_w_m2[step])
+        heat_per_kw = floats(
+            float(hub.machines[role].heat_per_kw_at(source_c)) if role in hub.machines else 0
+            for role in self._layout.roles
+            for hub, source_c in zip(self._site.hubs.values(), self._truth.source_c[step], strict=True)
+        )
+        planned = None if plan is None else self._commands(plan)
+        for minute in range(minutes):
+            self._minute(self._now.timestamp() + 60 * minute, step, planned, drift_k, heat_per_kw)
+        self._now += timedelta(minutes=minutes)
+
+    def recording(self) -> Recording:
+        return self._recorder.recording()
+
+    def _room_targets_c(self, seconds: float) -> tuple[Array, Array, Array]:
+        """Return each room's band, and its thermostat's setpoint."""
+        if (number := int(seconds // DAY)) != self._day_number:
+            self._day_number, self._day = number, self._world.day(number)
+            self._setpoints_c = setpoints_c(self._day)
+        minute = int(seconds // 60) % MINUTES
+        return self._day.min_c[minute], self._day.max_c[minute], self._setpoints_c[minute]
+
+    def _commands(self, plan: Plan) -> Array:
+        """Return a plan's first step as the PLC would: openings, supply shares and electric powers."""
+        layout = self._layout
+        heat_kw = floats(plan.buildings[name].zones_kw[zone][0] for name, zone in layout.zones)
+        draws_kw = floats(plan.buildings[name].draws_kw[hub][0] for name, hub in layout.links)
+        totals_kw = np.bincount(layout.building_of_link, draws_kw)[layout.building_of_link]
+        return np.concatenate(
+            [
+                heat_kw / np.maximum(self._max_heat_kw, 1e-12),
+                draws_kw / np.maximum(totals_kw, 1e-12),
+                [getattr(plan.hubs[name], f"{role}_kw")[0] for role in layout.roles for name in layout.hubs],
+            ]
+        )
+
+    def _move_tanks(self, in_kw: Array, wanted_kw: Array) -> Array:
+        """Advance the tanks by a minute, and return the share of the wanted heat that each could give."""
+        hubs = self._hubs
+        net_kw = in_kw - self._loss * (hubs.tanks.water_c - self._surroundings_c)
+        available_kw = np.maximum(net_kw + 60 * self._capacity * (hubs.tanks.water_c - self._empty_c), 0)
+        served = np.divide(available_kw, wanted_kw, out=np.ones_like(net_kw), where=wanted_kw > available_kw)
+        hubs.tanks.water_c = hubs.tanks.water_c + (net_kw - served * wanted_kw) / 60 / self._capacity
+        return np.asarray(served)
+
+    def _minute(
+        self, seconds: float, step: int, planned: Array | None, drift_k: Array, heat_per_kw: Array
+    ) -> None:
+        layout, hubs, truth, recorder = self._layout, self._hubs, self._truth, self._recorder
+        min_c, max_c, setpoint_c = self._room_targets_c(seconds)
+        target = self._standard.commands(self._buildings.zones_c, setpoint_c) if planned is None else planned
+        for machine, on, after_seconds in hubs.switch(target[layout.machine_part], seconds):
+            recorder.add_switch(seconds, machine, on, after_seconds, planned is not None)
+        hubs.age(60)
+
+        heat_kw = target[layout.zone_part] * self._max_heat_kw
+        draws_kw = layout.per_building(heat_kw)[layout.building_of_link] * target[layout.link_part]
+        out_kw = truth.demand_kw[step] + np.bincount(layout.hub_of_link, draws_kw, len(layout.hubs))
+        machines_kw = hubs.electric_kw
+        served = self._move_tanks(
+            (heat_per_kw * machines_kw).reshape(len(layout.roles), -1).sum(axis=0), out_kw
+        )
+        missing_kw = draws_kw * (1 - served[layout.hub_of_link])
+        wanted_kw = np.maximum(layout.per_building(heat_kw), 1e-12)
+        lacking = np.bincount(layout.building_of_link, missing_kw, len(wanted_kw)) / wanted_kw
+        heat_kw, draws_kw = heat_kw * (1 - lacking[layout.building_of_zone]), draws_kw - missing_kw
+        self._buildings.move(1 / self._site.control.step_minutes, drift_k, heat_kw)
+
+        electric_kw, price = float(machines_kw.sum()), truth.price_per_kwh[step]
+        recorder.peak_electric_kw = max(recorder.peak_electric_kw, electric_kw)
+        scalars = (truth.ambient_c[step], truth.irradiance_w_m2[step], price, price * electric_kw)
+        by_zone = (self._buildings.zones_c, min_c, max_c, heat_kw)
+        by_hub = (hubs.tanks.water_c, hubs.tanks.min_c, hubs.tanks.max_c, truth.demand_kw[step] * served)
+        external = np.full(len(target), planned is not None)
+        recorder.add(
+            seconds, 60, np.concatenate([scalars, *by_zone, *by_hub, machines_kw, draws_kw, external])
+        )
+
+
+def _outside(random: np.random.Generator, min_c: Array, max_c: Array) -> Array:
+    beyond_k = random.uniform(-START_OUTSIDE_K, START_OUTSIDE_K, len(min_c))
+    return np.where(beyond_k < 0, min_c, max_c) + beyond_k

@@ -14,7 +14,7 @@ from ehubd.config.schema import Invalid, LocalPath, Name, Named, Positive, Secti
 
 DEFAULT_BROKER = "tls://127.0.0.1:4222"
 COORDINATOR_PORT = 9811
-MAX_BROKERS = 7
+MAX_BROKERS = 5
 
 _HOST_NAME = re.compile(r"(?=.{1,253}$)[a-z0-9_-]{1,63}(\.[a-z0-9_-]{1,63})*")
 

@@ -51,7 +51,7 @@ class Coordinator:
     def __init__(self, roster: Roster, clock: Clock) -> None:
         self.roster, self._topology, self._clock = roster, Topology(roster), clock
         self.bus = Bus(roster.network, (up("*"), gone("*")), self._hear)
-        self.store = Store(self.bus)
+        self.store = Store(roster.network)
         self.lease = Lease(self.bus, self.store, clock, roster.network.lease_seconds)
         self.counts: Counter[str] = Counter(agreed=0, abandoned=0, rejected=0)
         self.outcome: Outcome | None = None
@@ -102,6 +102,7 @@ class Coordinator:
     async def close(self) -> None:
         await self._step_down()
         await self.lease.release()
+        await self.store.close()
         await self.bus.close()
 
     async def _step_down(self) -> None:

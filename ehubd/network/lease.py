@@ -5,8 +5,8 @@ writes, and a standby counts from after it first reads that revision, each on it
 So the leader has stopped before a standby may start. Each takeover begins a higher `term`, by which
 owners reject a leader whose clock stood still.
 
-A store that fails must not end negotiation. The last holder then leads on without the lease, and a
-standby joins it after one lease. No two coordinators have the same term, so all owners obey the same one.
+A store that fails must not end negotiation. A coordinator then leads without the lease: at once, or after
+one lease if it knows of another holder. No two have the same term, so all owners obey the same one.
 """
 
 import asyncio
@@ -121,6 +121,6 @@ class Lease:
     def _lead_without_store(self) -> None:
         now = self._clock.monotonic()
         self._failing_since = min(self._failing_since, now)
-        if self._claim.holder == self._name or now - self._failing_since >= self._seconds:
+        if self._claim.holder in (self._name, "") or now - self._failing_since >= self._seconds:
             self._term = self.term or (self._term + RANKS if self._term else self._rank)
             self._until = math.inf

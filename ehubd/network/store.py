@@ -8,6 +8,7 @@ from nats.js import JetStreamContext
 from nats.js.errors import APIError, BucketNotFoundError, KeyNotFoundError, KeyWrongLastSequenceError
 from nats.js.kv import KeyValue
 
+from ehubd.config.network import Connection
 from ehubd.network.bus import FAILURES, Bus
 from ehubd.network.subjects import BUCKET
 
@@ -19,12 +20,14 @@ log = structlog.get_logger()
 
 
 class Store:
-    """Any call can raise one of FAILURES. The next call then opens the bucket anew."""
+    """Any call can raise one of FAILURES. The next call then opens the bucket anew.
 
-    def __init__(self, bus: Bus) -> None:
-        self._bus = bus
+    It has a connection of its own: nats-server 2.9 with a full disk hangs any that uses the store.
+    """
+
+    def __init__(self, settings: Connection) -> None:
+        self._bus = Bus(settings, (), lambda subject, data: None)
         self._bucket: KeyValue | None = None
-        self._opened_on: object = None
         self._failed_writes = 0
         self._replicas = 0
 
@@ -66,6 +69,9 @@ class Store:
                     log.info("raised the bucket's replicas", replicas=CLUSTER_REPLICAS)
                 self._replicas = CLUSTER_REPLICAS
 
+    async def close(self) -> None:
+        await self._bus.close()
+
     @property
     def _jetstream(self) -> JetStreamContext:
         return self._bus.client.jetstream(timeout=self._bus.seconds)
@@ -80,13 +86,14 @@ class Store:
 
     async def _open(self) -> KeyValue:
         """Take the bucket as it is: asking for it to be made is refused if another version made it."""
-        if self._bucket is None or self._opened_on is not self._bus.client:
-            client, self._replicas = self._bus.client, 0
+        if self._bucket is None or not self._bus.connected:
+            self._bucket, self._replicas = None, 0
+            if not await self._bus.connect(probe=True):
+                raise ConnectionError(self._bus.problem)
             try:
                 self._bucket = await self._jetstream.key_value(BUCKET)
             except BucketNotFoundError:
                 self._bucket = await self._create()
-            self._opened_on = client
         return self._bucket
 
     async def _create(self) -> KeyValue:

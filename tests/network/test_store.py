@@ -1,15 +1,18 @@
 """Whatever happens to one real broker's store, the owners go on agreeing."""
 
 import asyncio
+import os
+import shlex
 import shutil
+import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
-from ehubd.daemon.coordinator_service import load_roster
 from ehubd.network.lease import KEY
 from ehubd.network.split import COORDINATOR_FILE
-from ehubd_hil.rig.broker import leave_old_bucket
+from ehubd_hil.rig.broker_store import leave_old_bucket
 from ehubd_hil.rig.planners import InlineWorker
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="limits the files of another process")
@@ -21,6 +24,24 @@ QUICK = {"wait_seconds": 1, "answer_seconds": 60}
 def old_nats_server(program, root):
     """Debian 12's, which .ci/run unpacks."""
     return program(str(root / ".ci/old-nats/usr/sbin/nats-server"))
+
+
+@pytest.fixture
+def in_small_disk(program, tmp_path):
+    """Wrap a broker so that it alone sees a disk of 1 MiB as its store."""
+    unshare = [program("unshare"), "--map-root-user", "--mount"]
+    if subprocess.run([*unshare, "true"], capture_output=True).returncode:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs leave to make a mount namespace")
+
+    def wrap(broker):
+        inside = 'mount -t tmpfs -o size=1m none store && exec "$0" "$@"'
+        (script := tmp_path / "broker").write_text(
+            f'#!/bin/sh\nexec {shlex.join([*unshare, "sh", "-c", inside, broker])} "$@"\n'
+        )
+        script.chmod(0o755)
+        return str(script)
+
+    return wrap
 
 
 async def add_owners(network):
@@ -59,7 +80,7 @@ def test_the_bucket_and_its_agreement_outlive_an_upgrade_and_a_rollback(
 
 def test_the_rigs_old_bucket_is_refused_as_one_of_2_9_is(on_network, set_clock):
     async def work(network):
-        await leave_old_bucket(load_roster(network.folder / COORDINATOR_FILE).network)
+        await leave_old_bucket(network.folder / COORDINATOR_FILE)
         coordinator = await network.add_coordinator(set_clock())
         assert coordinator.holds_lease
         with pytest.raises(Exception, match="10058"):
@@ -101,27 +122,49 @@ def test_a_disk_that_was_full_for_one_write_needs_no_restart(on_network, set_clo
     on_network(work)
 
 
-def test_with_no_store_at_all_the_owners_obey_one_of_two_coordinators(on_network, set_clock, snapshot, agree):
-    """nats-server 2.9 switches its store off for good when its disk is full."""
+def test_a_really_full_disk_under_the_old_broker_stops_no_negotiation(
+    on_network, old_nats_server, in_small_disk, set_clock, snapshot, agree
+):
+    """nats-server 2.9.10 then hangs every connection that uses the store."""
 
     async def work(network):
+        network.broker.kill()
+        network.broker.program = in_small_disk(old_nats_server)
+        await network.broker.start()
+        coordinator = await network.add_coordinator(set_clock(), **QUICK)
+        await add_owners(network)
+        filler = Path(f"/proc/{network.broker.process.pid}/cwd/store/filler")
+        with pytest.raises(OSError, match="No space left"):
+            filler.write_bytes(bytes(2**21))
+        for steps in range(3):
+            await agree(network, snapshot, steps)
+            await coordinator.tend()
+        assert "store failed" in coordinator.problem
+
+    on_network(work)
+
+
+def test_with_no_store_at_all_the_owners_obey_one_of_two_coordinators(on_network, set_clock, snapshot, agree):
+    async def work(network):
+        clock = set_clock()
+        both = [await network.add_coordinator(clock, wait_seconds=1, answer_seconds=2) for _ in range(2)]
         network.broker.kill()
         file = network.broker.configuration
         file.write_text(file.read_text().replace("jetstream {", "# jetstream {"))
         await network.broker.start()
-        clock = set_clock()
-        both = [await network.add_coordinator(clock, wait_seconds=1, answer_seconds=2) for _ in range(2)]
-        assert not any(coordinator.leading for coordinator in both)
+        await tend(*both)
+        assert [coordinator.leading for coordinator in both] == [True, False]
         clock.seconds = 30
         await tend(*both)
         assert [(c.leading, c.holds_lease) for c in both] == [(True, False)] * 2
-        lower, higher = sorted(both, key=lambda coordinator: coordinator.lease.term)
+        higher, lower = both
         await add_owners(network)
         await agree(network, snapshot, 0)
         assert (lower.counts["agreed"], higher.counts["agreed"]) == (0, 1)
         await higher.close()
         await agree(network, snapshot, 1)
         assert lower.counts == {"agreed": 1, "abandoned": 0, "rejected": 0}
+        assert (await network.add_coordinator(clock, wait_seconds=1)).leading
 
     on_network(work)
 

@@ -11,13 +11,8 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from nats.js.api import DiscardPolicy
-
-from ehubd.config.network import Connection
 from ehubd.errors import RunError
 from ehubd.network.broker_files import Node, nodes_at
-from ehubd.network.bus import Bus
-from ehubd.network.subjects import BUCKET
 
 START_SECONDS = 60
 
@@ -72,24 +67,6 @@ class Broker:
         assert self.process
         _, most = resource.prlimit(self.process.pid, resource.RLIMIT_FSIZE)
         resource.prlimit(self.process.pid, resource.RLIMIT_FSIZE, (0 if full else most, most))
-
-
-async def leave_old_bucket(settings: Connection) -> None:
-    """Make the bucket as nats-server 2.9 stored it: without the settings that later versions have added."""
-    bus = Bus(settings, (), lambda subject, data: None)
-    try:
-        if not await bus.connect():
-            raise RunError(bus.problem)
-        await bus.client.jetstream(timeout=START_SECONDS).add_stream(
-            name=f"KV_{BUCKET}",
-            subjects=[f"$KV.{BUCKET}.>"],
-            max_msgs_per_subject=1,
-            discard=DiscardPolicy.NEW,
-            deny_delete=True,
-            allow_rollup_hdrs=True,
-        )
-    finally:
-        await bus.close()
 
 
 class Relay:

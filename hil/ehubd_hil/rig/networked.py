@@ -13,6 +13,7 @@ from ehubd.network.subjects import token
 from ehubd.site import load_site
 from ehubd.telemetry import journal
 from ehubd_hil.rig.broker import Broker, find_nats_server, loopback_nodes
+from ehubd_hil.rig.broker_store import until_cluster_is_whole
 from ehubd_hil.rig.demo import DemoResult, run_steps, step_count
 from ehubd_hil.rig.process import RigProcess
 from ehubd_hil.rig.rig import Rig
@@ -49,8 +50,12 @@ class Deployment:
             rig.undo.callback(broker.kill)
 
     async def start_brokers(self) -> None:
+        """Start every node that does not run."""
         for broker in self.brokers:
-            await broker.start()
+            if broker.process is None:
+                await broker.start()
+        if len(self.brokers) > 1:
+            await until_cluster_is_whole(self.coordinator_file)
 
     def spawn_owner(self, owner: str) -> RigProcess:
         return self._rig.spawn(

@@ -18,6 +18,7 @@ from ehubd.network.networked_planner import NetworkedPlanner
 from ehubd.planning.worker import Job, Memory, Worker
 from ehubd.site import Site, load_site
 from ehubd_hil.rig.broker import Broker, Relay, loopback_nodes
+from ehubd_hil.rig.broker_store import until_cluster_is_whole
 from ehubd_hil.rig.networked import change_network
 from ehubd_hil.rig.rig import free_port
 
@@ -68,6 +69,8 @@ class Planners:
         for broker in self.brokers:
             self.undo.callback(broker.kill)
             await broker.start()
+        if len(self.brokers) > 1:
+            await until_cluster_is_whole(self.folder / split.COORDINATOR_FILE)
         return self
 
     async def __aexit__(self, *exception: object) -> None:

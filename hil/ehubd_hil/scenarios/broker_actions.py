@@ -45,12 +45,8 @@ class StopBroker(NetworkedAction):
         ran = all(broker.process for broker in stopped)
         for broker in stopped:
             broker.kill()
-
-        async def start() -> None:
-            for broker in (broker for broker in stopped if broker.process is None):
-                await broker.start()
-
-        session.inject(f"broker node {self.node} gone" if self.node else "broker gone", lambda: ran, start)
+        name = f"broker node {self.node} gone" if self.node else "broker gone"
+        session.inject(name, lambda: ran, session.deployed.start_brokers)
 
 
 @action("fill_broker_disk")

@@ -7,11 +7,11 @@ from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
-from ehubd.daemon.coordinator_service import load_roster
 from ehubd.errors import InputError, RunError
 from ehubd.model.status import Event, Status
 from ehubd.telemetry import journal
-from ehubd_hil.rig.broker import Relay, leave_old_bucket
+from ehubd_hil.rig.broker import Relay
+from ehubd_hil.rig.broker_store import leave_old_bucket
 from ehubd_hil.rig.networked import Deployment, change_network, worst
 from ehubd_hil.rig.process import RigProcess
 from ehubd_hil.rig.rig import Rig
@@ -61,7 +61,7 @@ class NetworkedSession(Session):
             change_network(file, broker=relay.urls, wait_seconds=wait)
         await deployment.start_brokers()
         if self.old_bucket:
-            await leave_old_bucket(load_roster(deployment.coordinator_file).network)
+            await leave_old_bucket(deployment.coordinator_file)
             for broker in deployment.brokers:
                 broker.kill()
             await deployment.start_brokers()

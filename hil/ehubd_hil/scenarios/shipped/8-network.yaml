@@ -57,12 +57,12 @@ scenarios:
     before:
       - run_cluster
     steps:
+      - expect_cycle
       - stop_broker: 1
       - expect_cycle: {lease: true}
       - mend
-      - expect_cycle
       - stop_broker: 2
-      - expect_cycle
+      - expect_cycle: {lease: true}
       - expect: {plc: nothing}
 
   network-slow-building:

@@ -1,4 +1,4 @@
-"""Run the real daemon on the district for 30 emulated days, with seeded random faults.
+"""Run the real daemon on the district for 90 emulated days, with hourly defrosts and seeded faults.
 
 One daemon process lasts from the third day to the end, and so does its solver's, so that a leak
 cannot hide behind a restart: the faults that end a process strike only in the first two days.
@@ -20,7 +20,14 @@ from ehubd.cli.common import positive, print_table
 from ehubd.site import Site, load_site
 from ehubd.wiring import outputs, sensors
 from ehubd_hil.rig.rig import Rig
-from ehubd_hil.scenarios import daemon_actions, field_actions, server_actions, world_actions
+from ehubd_hil.scenarios import (
+    daemon_actions,
+    field_actions,
+    plc_actions,
+    server_actions,
+    site_actions,
+    world_actions,
+)
 from ehubd_hil.scenarios.action import Action
 from ehubd_hil.scenarios.expectations import IN_CONTROL
 from ehubd_hil.scenarios.judge import Check, verdict
@@ -33,6 +40,8 @@ SETTLED_DAYS = 2
 FLAT = 0.10
 PASS_SECONDS = 120
 MEAN_GAP_SECONDS = 2 * 3600
+QUIRKS = ({"lag_seconds": 5}, {"setpoint_step": 0.5}, {"copies_setpoints": True})
+DEFROST_MINUTES = 6
 TOOK_EFFECT = "took effect"
 
 
@@ -64,6 +73,12 @@ def field_fault(site: Site, luck: random.Random) -> Action:
         field_actions.LocalControl(target=one("handshake")),
         field_actions.StickValve(target=one("zone"), at=luck.choice(["shut", "open"])),
         field_actions.TripHeatPump(target=one("heat pump")),
+        plc_actions.BlockHeatPump(target=one("heat pump")),
+        field_actions.BreakSensor(target=one("heat pump"), how="zero"),
+        plc_actions.SlowDown(
+            target=luck.choice([one("zone"), "every weather sensor"]), how="cached", seconds=1
+        ),
+        plc_actions.ChangePlc(**luck.choice(QUIRKS)),
         world_actions.OpenWindow(target=one("zone")),
         world_actions.Overload(target=one("heat pump")),
     ]
@@ -77,6 +92,9 @@ def system_fault(luck: random.Random, may_end_a_process: bool) -> tuple[Action, 
         (server_actions.ChangeServer(namespace_shift=luck.randint(0, 5), new_certificate=True), 5),
         (server_actions.StallServer(), 4),
         (field_actions.DropAnswers(), 5),
+        (plc_actions.StopPlc(), 60),
+        (plc_actions.SlowDown(target="every weather sensor"), 90),
+        (site_actions.Reload(site={"journal": {"retention_days": luck.randint(399, 400)}}), 60),
         (daemon_actions.BreakSolver(how="nan"), 240),
         (daemon_actions.Signal(name="SIGSTOP"), 90),
         (daemon_actions.FillDisk(), 180),
@@ -137,7 +155,8 @@ def flat(name: str, values: list[float]) -> Check:
 
 def summary(session: Session, samples: list[Usage]) -> list[Check]:
     site, cycles = session.site, session.rig.cycles()
-    checks = session.judge.checks(session.emulator.recording(), may_exceed=set(sensors(site)))
+    recording, alone = session.recordings()
+    checks = session.judge.checks(recording, set(sensors(site)), alone)
     late = [check.detail for check in session.checks if check.name == REGAINED and not check.passed]
     checks.append(verdict(REGAINED, late, f"{sum(c.name == REGAINED for c in session.checks)} times"))
     slowest, budget = max(cycle.solve_seconds for cycle in cycles), site.control.budget_seconds
@@ -152,7 +171,8 @@ def summary(session: Session, samples: list[Usage]) -> list[Check]:
 
 async def main(args: argparse.Namespace) -> int:
     began = time.monotonic()
-    async with Rig(load_site("district"), seed=args.seed, pass_seconds=PASS_SECONDS) as rig:
+    site = load_site("district").changed({"emulator": {"defrost_minutes": DEFROST_MINUTES}})
+    async with Rig(site, seed=args.seed, pass_seconds=PASS_SECONDS) as rig:
         session, samples = Session(rig), []
         with suppress(Unmet):
             samples = await soak(session, args.days, random.Random(args.seed))
@@ -173,7 +193,7 @@ async def main(args: argparse.Namespace) -> int:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--days", type=positive(400), default=30)
+    parser.add_argument("--days", type=positive(400), default=90)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--verbose", action="store_true", help="list every fault, sample, event and breach")
     sys.exit(asyncio.run(main(parser.parse_args())))

@@ -172,8 +172,8 @@ class LeaveRunning(Action):
     target: Actuators
 
     async def run(self, session: Session) -> None:
-        for plc in (session.emulator.plc, session.twin):
-            for key in indices(session, self.target, *(channel.role for channel in MACHINE_CHANNELS)):
-                output = plc.channels[key].output
-                plc.write(key, "setpoint", output.actuator.setpoint.to_server(output.most))
-                plc.write(key, "enable", True)
+        plc = session.emulator.plc
+        for key in indices(session, self.target, *(channel.role for channel in MACHINE_CHANNELS)):
+            output = plc.channels[key].output
+            plc.write(key, "setpoint", output.actuator.setpoint.to_server(output.most))
+            plc.write(key, "enable", True)

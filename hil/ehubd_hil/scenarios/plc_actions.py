@@ -19,7 +19,7 @@ class StopPlc(Action):
     async def run(self, session: Session) -> None:
         def halt(halted: bool) -> None:
             session.emulator.halt(halted)
-            session.twin.halt(halted)
+            session.change_plants(lambda plant: setattr(plant, "halted", halted))
 
         def noticed() -> bool:
             return session.status is not None and any(fault.kind == "plc" for fault in session.status.faults)

@@ -71,14 +71,14 @@ class Session:
 
     def change_plants(self, change: Callable[[Plant], object]) -> None:
         """Do the same to the plant and to its twin, at this moment."""
-        for plc in (self.emulator.plc, self.twin):
-            plc.catch_up()
-            change(plc.plant)
+        self.twin.advance_to(self.seconds)
+        change(self.plant)
+        change(self.twin)
 
     def recordings(self) -> tuple[Recording, Recording]:
         """Return the true values so far, of the plant and of its twin."""
-        self.twin.catch_up()
-        return self.emulator.recording(), self.twin.plant.recording()
+        self.twin.advance_to(self.seconds)
+        return self.plant.recording(), self.twin.recording()
 
     async def begin(self) -> None:
         """Start the server, unless it is to be down, and the daemon."""

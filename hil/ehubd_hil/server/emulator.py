@@ -62,7 +62,6 @@ class Emulator:
         """Added to each namespace index of the site. Like `security`, it applies from the next `listen`."""
         self.faults = Faults()
         start = start or clock.now()
-        self._clock = clock
         self._new_plant = partial(
             Plant, site, seed=seed, start=start, weather=weather, record_seconds=record_seconds
         )
@@ -95,9 +94,9 @@ class Emulator:
         self.plc.catch_up()
         return self.plant.recording()
 
-    def twin(self) -> Plc:
-        """Return the same PLC and plant from the same start, with no server and so with no client."""
-        return Plc(self._new_plant(), self._clock, self.plc.offset)
+    def twin(self) -> Plant:
+        """Return the same plant at the same start, for the PLC's own controller to run alone."""
+        return self._new_plant()
 
     def halt(self, halted: bool) -> None:
         """Put the PLC in STOP, or let it run again. Its server goes on serving the last values as good."""

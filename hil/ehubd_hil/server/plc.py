@@ -76,10 +76,9 @@ def _new_channel(output: Output) -> Channel:
 class Plc:
     """Acknowledge requests, watch the watchdog bits, and pass acknowledged setpoints on to the plant."""
 
-    def __init__(self, plant: Plant, clock: Clock, offset: float | None = None) -> None:
+    def __init__(self, plant: Plant, clock: Clock) -> None:
         self.plant, self._clock = plant, clock
-        self.offset = plant.seconds - clock.monotonic() if offset is None else offset
-        """The plant's time less the clock's."""
+        self._offset = plant.seconds - clock.monotonic()
         self._settings = plant.site.emulator
         self.channels = {key: _new_channel(output) for key, output in outputs(plant.site).items()}
         self.handovers: list[Handover] = []
@@ -94,7 +93,7 @@ class Plc:
 
     def catch_up(self) -> None:
         """Bring the plant to the present, with each write, acknowledgement and timeout at its own moment."""
-        now = self._clock.monotonic() + self.offset
+        now = self._clock.monotonic() + self._offset
         while True:
             channel = min(self.channels.values(), key=lambda channel: channel.due)
             write_at = self._underway[0][0] if self._underway else math.inf

@@ -1,7 +1,8 @@
-"""Weekly periods in local time, on all dates or on some, for tariffs and comfort schedules."""
+"""Weekly periods in local time, on all dates or on some, for tariffs, comfort schedules and limits."""
 
 import re
-from datetime import date, datetime, timedelta
+from collections.abc import Iterable
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from functools import lru_cache
 from typing import Annotated, Any, Self
 
@@ -12,6 +13,7 @@ from ehubd.config.schema import Invalid, Section
 
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _DAY_MINUTES = 24 * 60
+_MINUTE = timedelta(minutes=1)
 MAX_DATES = 400
 
 
@@ -98,3 +100,32 @@ class Window(Section):
 @lru_cache(maxsize=4096)
 def _among(day: date, dates: tuple[str, ...]) -> bool:
     return any(date_range(text).contains(day) for text in dates)
+
+
+def moments_of_change(
+    windows: Iterable[Window], time_zone: tzinfo, start: datetime, step: timedelta, steps: int
+) -> list[list[datetime]]:
+    """Return for each step its start and the moments in it at which a window may begin or end, in local time.
+
+    Those are the windows' own minutes of the day, midnight, and any jump of the local clock.
+    """
+    edges = frozenset(minute for window in windows for minute in (window.start_minute, window.end_minute))
+    return _changes(edges, time_zone, start.astimezone(UTC), step, steps)
+
+
+@lru_cache(maxsize=64)
+def _changes(
+    edges: frozenset[int], time_zone: tzinfo, start: datetime, step: timedelta, steps: int
+) -> list[list[datetime]]:
+    found = []
+    for index in range(steps):
+        begin = start + index * step
+        moments = [begin.astimezone(time_zone)]
+        moment = begin.replace(second=0, microsecond=0)
+        while (moment := moment + _MINUTE) < begin + step:
+            local = moment.astimezone(time_zone)
+            minute = 60 * local.hour + local.minute
+            if minute in edges or minute == 0 or local.utcoffset() != moments[-1].utcoffset():
+                moments.append(local)
+        found.append(moments)
+    return found

@@ -1,15 +1,13 @@
 """The comfort bands that a plan must keep at the ends of its steps, so that schedules hold throughout."""
 
 from collections.abc import Iterable
-from datetime import UTC, datetime, timedelta, tzinfo
-from functools import lru_cache
+from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ehubd.config.windows import moments_of_change
 from ehubd.devices.zone import Zone
-
-_MINUTE = timedelta(minutes=1)
 
 
 def comfort_bands_c(
@@ -25,32 +23,11 @@ def comfort_bands_c(
     bands = np.tile(np.array([(zone.min_c, zone.max_c) for zone in zones], float), (steps + 1, 1, 1))
     for column, zone in enumerate(zones):
         if zone.schedule:
-            edges = frozenset(m for period in zone.schedule for m in (period.start_minute, period.end_minute))
-            for row, moments in enumerate(_changes(edges, time_zone, start.astimezone(UTC), step, steps + 1)):
+            for row, moments in enumerate(
+                moments_of_change(zone.schedule, time_zone, start, step, steps + 1)
+            ):
                 lows, highs = zip(*map(zone.band_c, moments), strict=True)
                 bands[row, column] = max(lows), min(highs)
     low = np.maximum(bands[:-1, :, 0], bands[1:, :, 0])
     high = np.minimum(bands[:-1, :, 1], bands[1:, :, 1])
     return low, np.maximum(high, low)
-
-
-@lru_cache(maxsize=64)
-def _changes(
-    edges: frozenset[int], time_zone: tzinfo, start: datetime, step: timedelta, steps: int
-) -> list[list[datetime]]:
-    """Return for each step its start and the moments in it at which a band may change, in local time.
-
-    Those are the minutes of the day in `edges`, midnight, and any jump of the local clock.
-    """
-    found = []
-    for index in range(steps):
-        begin = start + index * step
-        moments = [begin.astimezone(time_zone)]
-        moment = begin.replace(second=0, microsecond=0)
-        while (moment := moment + _MINUTE) < begin + step:
-            local = moment.astimezone(time_zone)
-            minute = 60 * local.hour + local.minute
-            if minute in edges or minute == 0 or local.utcoffset() != moments[-1].utcoffset():
-                moments.append(local)
-        found.append(moments)
-    return found

@@ -1,8 +1,8 @@
 """What all devices have in common."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
 from typing import Any, ClassVar
 
@@ -12,7 +12,7 @@ from pydantic import ConfigDict
 from ehubd.config.planning import Control
 from ehubd.config.schema import Section
 from ehubd.devices.channels import Channel, Output, Sensor
-from ehubd.statement import Device, Weights
+from ehubd.statement import Device, Floats, Weights
 
 HARD_LIMIT_K = 5.0
 """How far outside its band a tank or a room may be, by default, before the PLC gets it back."""
@@ -40,6 +40,8 @@ class Horizon:
     time_zone: tzinfo
     ambient_c: Series
     irradiance_w_m2: Series
+    allowed_kw: Mapping[str, Floats] = field(default_factory=dict)
+    """By role, the most that each machine of the hub being stated may take."""
 
 
 class HubDevice(Section):
@@ -62,10 +64,6 @@ class HubDevice(Section):
 
     def limit_problems(self, plan: Any, control: Control) -> Iterator[str]:
         """Yield each way in which a plan is beyond it, whatever its state."""
-        yield from ()
-
-    def state_problems(self, plan: Any, now: Any, control: Control) -> Iterator[str]:
-        """Yield each way in which a plan that is within its limits does not fit its present state."""
         yield from ()
 
 

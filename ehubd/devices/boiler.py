@@ -20,5 +20,8 @@ class Boiler(Machine):
     GUARD_END_K = 0.0
 
     def statement(self, now: object, horizon: Horizon) -> Device:
-        one, max_kw = np.ones(horizon.weights.steps), self.max_electric_kw
-        return Device((Input(max_kw * one, one, *horizon.weights.electricity(max_kw)),))
+        allowed_kw, costs = (
+            horizon.allowed_kw[self.channel.role],
+            horizon.weights.electricity(self.max_electric_kw),
+        )
+        return Device((Input(allowed_kw, np.ones_like(allowed_kw), *costs),))

@@ -14,12 +14,14 @@ from ehubd.config.schema import Celsius, Invalid, NonNegative, Positive, Section
 from ehubd.devices.base import TOLERANCE_KW, Horizon, PlanPart, Series
 from ehubd.devices.channels import Channel, Sensor, sensor
 from ehubd.devices.machine import BLOCKED, DEFROSTING, FAULT, Machine, RunState, electric_channel
+from ehubd.devices.power_limit import LimitChannels, PowerLimit, limit_channels
 from ehubd.statement import Device, Floats, Input, Switch
 
 HEAT_PUMP = electric_channel("heat_pump", "heat pump")
 SOURCE = Channel(
     "source", "source", "degC", observed="source_c", column="_c", metric="source_temperature_celsius"
 )
+LIMIT = limit_channels("heat_pump_limit", "heat pump's power limit")
 
 LEAST_RUNNING_SHARE = 0.01
 """A heat pump with run times but no minimum power shows that it is on by taking this much."""
@@ -37,6 +39,8 @@ class HeatPumpSnapshot(Section):
     """How long the heat pump has been on, or off, at `time`. None: long enough to switch."""
     heat_pump_available: bool = True
     """False while it has tripped; it is then planned off throughout, whatever its minimum on time."""
+    heat_pump_limit_kw: NonNegative | None = None
+    """The limit on its power that the PLC sets at `time`."""
 
 
 class HeatPumpPlan(PlanPart):
@@ -56,7 +60,7 @@ class CopCurve(Section):
 class HeatPump(Machine):
     """It is either off or between its minimum and maximum electric power."""
 
-    CHANNELS = (HEAT_PUMP, SOURCE, DEFROSTING, BLOCKED, FAULT)
+    CHANNELS = (HEAT_PUMP, SOURCE, DEFROSTING, BLOCKED, FAULT, *LIMIT)
     GUARD_K = 0.5
     GUARD_END_K = 1.0
 
@@ -73,6 +77,7 @@ class HeatPump(Machine):
     blocked: NodeId | None = None
     """True while the utility, hot water or a limit of its own keeps it from heating the tank."""
     fault: NodeId | None = None
+    power_limit: PowerLimit | None = None
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -103,6 +108,12 @@ class HeatPump(Machine):
             "heat_pump_available": state.available,
         }
 
+    def power_limits(self) -> list[tuple[PowerLimit, LimitChannels]]:
+        return [(self.power_limit, LIMIT)] if self.power_limit else []
+
+    def usable_kw(self, now: HeatPumpSnapshot) -> float:
+        return self.max_electric_kw * now.heat_pump_available
+
     def sensors(self, hub: str) -> list[Sensor]:
         return [
             *super().sensors(hub),
@@ -120,7 +131,7 @@ class HeatPump(Machine):
     def statement(self, now: HeatPumpSnapshot, horizon: Horizon) -> Device:
         """State an electric power, off or within its range, that yields heat at the forecast COP."""
         control, steps = horizon.control, horizon.weights.steps
-        max_kw = self.max_electric_kw * now.heat_pump_available
+        max_kw = self.usable_kw(now)
         switch = None
         if max_kw and (
             self.min_electric_kw or self.start_cost or self.min_on_minutes or self.min_off_minutes
@@ -135,16 +146,19 @@ class HeatPump(Machine):
             )
         heat = self.heat_per_kw_at((now.source_c or horizon.ambient_c)[:steps])
         costs = horizon.weights.electricity(max_kw)
-        return Device((Input(np.full(steps, float(max_kw)), heat, *costs, switch),))
+        return Device((Input(horizon.allowed_kw[HEAT_PUMP.role], heat, *costs, switch),))
 
-    def state_problems(self, plan: HeatPumpPlan, now: HeatPumpSnapshot, control: Control) -> Iterator[str]:
-        if not now.heat_pump_available or self.max_electric_kw == 0:
-            if max(plan.heat_pump_kw) > TOLERANCE_KW:
-                yield "heat pump: runs although it is not available"
-            return
-        was_on, free_from = now.heat_pump_on, self._locked_steps(now, control)
+    def run_time_problems(
+        self, plan: HeatPumpPlan, now: HeatPumpSnapshot, allowed_kw: Floats, control: Control
+    ) -> Iterator[str]:
+        was_on: bool | None = now.heat_pump_on
+        free_from = self._locked_steps(now, control)
         for step, on in enumerate(kw > TOLERANCE_KW for kw in plan.heat_pump_kw):
-            if on != was_on:
+            if not allowed_kw[step]:
+                was_on, free_from = None, 0  # a block may fall into a run as well as into a pause
+            elif was_on is None:
+                was_on = on
+            elif on != was_on:
                 if step < free_from:
                     yield f"heat pump: breaks its minimum {'on' if was_on else 'off'} time in step {step}"
                 was_on, free_from = on, step + _whole_steps(self._minimum_minutes(on), control)

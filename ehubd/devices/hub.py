@@ -1,27 +1,36 @@
 """A hub: the one place that lists its devices, and joins their parts of a snapshot and of a plan."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from datetime import datetime, tzinfo
+
+import numpy as np
 
 from ehubd.config.planning import Control
-from ehubd.config.schema import Section
-from ehubd.devices.base import Horizon, HubDevice, power_problems
+from ehubd.config.schema import NonNegative, Section
+from ehubd.devices.base import TOLERANCE_KW, Horizon, HubDevice, power_problems
 from ehubd.devices.boiler import Boiler, BoilerPlan
 from ehubd.devices.channels import Output, Sensor
 from ehubd.devices.demand import Demand, DemandSnapshot
 from ehubd.devices.heat_pump import HeatPump, HeatPumpPlan, HeatPumpSnapshot
 from ehubd.devices.machine import Machine
+from ehubd.devices.power_limit import LimitChannels, PowerLimit, limit_channels
 from ehubd.devices.tank import Tank, TankPlan, TankSnapshot
-from ehubd.statement import Agent
+from ehubd.statement import Agent, Floats
 
 KINDS: dict[str, type[HubDevice]] = {"tank": Tank, "demand": Demand, "heat_pump": HeatPump, "boiler": Boiler}
 """By its key in a site file, every device that a hub can have."""
 
-HUB_CHANNELS = tuple(channel for kind in KINDS.values() for channel in kind.CHANNELS)
+HUB_LIMIT = limit_channels("power_limit", "power limit")
+HUB_CHANNELS = (*(channel for kind in KINDS.values() for channel in kind.CHANNELS), *HUB_LIMIT)
 MACHINE_CHANNELS = tuple(kind.CHANNELS[0] for kind in KINDS.values() if issubclass(kind, Machine))
 
 
 class HubSnapshot(HeatPumpSnapshot, DemandSnapshot, TankSnapshot):
     """A hub's state and forecasts."""
+
+    power_limit_kw: NonNegative | None = None
+    """The limit on all its machines together that the PLC sets at `time`."""
 
 
 class HubPlan(TankPlan, BoilerPlan, HeatPumpPlan):
@@ -35,6 +44,7 @@ class Hub(Section):
     heat_pump: HeatPump
     boiler: Boiler | None = None
     demand: Demand = Demand()
+    power_limit: PowerLimit | None = None
 
     @property
     def devices(self) -> dict[str, HubDevice]:
@@ -45,12 +55,16 @@ class Hub(Section):
         return {key: device for key, device in self.devices.items() if isinstance(device, Machine)}
 
     def sensors(self, name: str) -> list[Sensor]:
-        return [sensor for device in self.devices.values() for sensor in device.sensors(name)]
+        own = self.power_limit.sensors(name, HUB_LIMIT) if self.power_limit else []
+        return [*(sensor for device in self.devices.values() for sensor in device.sensors(name)), *own]
 
     def outputs(self, name: str) -> list[Output]:
         return [output for device in self.devices.values() for output in device.outputs(name)]
 
     def statement(self, name: str, now: HubSnapshot, horizon: Horizon) -> Agent:
+        horizon = replace(
+            horizon, allowed_kw=self.allowed_kw(now, horizon.start, horizon.time_zone, horizon.control)
+        )
         return Agent(name, "hubs", {key: one.statement(now, horizon) for key, one in self.devices.items()})
 
     def limit_problems(self, plan: HubPlan, control: Control) -> Iterator[str]:
@@ -62,6 +76,45 @@ class Hub(Section):
                 absent.label, getattr(plan, absent.planned), 0, 0, control.horizon_steps
             )
 
-    def state_problems(self, plan: HubPlan, now: HubSnapshot, control: Control) -> Iterator[str]:
-        for device in self.devices.values():
-            yield from device.state_problems(plan, now, control)
+    def state_problems(
+        self, plan: HubPlan, now: HubSnapshot, start: datetime, time_zone: tzinfo, control: Control
+    ) -> Iterator[str]:
+        """Yield each way in which a plan that is within the devices' ranges does not fit the present."""
+        for role, allowed_kw in self.allowed_kw(now, start, time_zone, control).items():
+            machine = self.machines[role]
+            over = np.flatnonzero(getattr(plan, machine.channel.planned) > allowed_kw + TOLERANCE_KW)
+            if len(over) and not machine.usable_kw(now):
+                yield f"{machine.channel.label}: runs although it is not available"
+            elif len(over):
+                yield f"{machine.channel.label}: passes its power limit in step {over[0]}"
+            yield from machine.run_time_problems(plan, now, allowed_kw, control)
+
+    def allowed_kw(
+        self, now: HubSnapshot, start: datetime, time_zone: tzinfo, control: Control
+    ) -> dict[str, Floats]:
+        """Return by role what each machine may take in each step. Each gets what those before it leave."""
+
+        def lowest_kw(limits: list[tuple[PowerLimit, LimitChannels]]) -> Floats:
+            series = [
+                limit.by_step(getattr(now, f"{channels.power.role}_kw"), start, time_zone, control)
+                for limit, channels in limits
+            ]
+            return np.asarray(np.min([np.full(control.horizon_steps, np.inf), *series], axis=0))
+
+        left_kw, allowed = lowest_kw(self.power_limits()), {}
+        for role, machine in self.machines.items():
+            kw = np.minimum(np.minimum(lowest_kw(machine.power_limits()), left_kw), machine.usable_kw(now))
+            allowed[role] = np.where(kw >= machine.least_kw, kw, 0.0)
+            left_kw = left_kw - allowed[role]
+        return allowed
+
+    def power_limits(self) -> list[tuple[PowerLimit, LimitChannels]]:
+        """Return the limit on all its machines together, if it has one, with that limit's channels."""
+        return [(self.power_limit, HUB_LIMIT)] if self.power_limit else []
+
+    def limits_read_kw(self, name: str, readings: Mapping[str, float]) -> dict[str, float | None]:
+        """Return what a snapshot says of the limits that the PLC sets at present."""
+        limits = [*self.power_limits(), *(one for m in self.machines.values() for one in m.power_limits())]
+        return {
+            f"{channels.power.role}_kw": limit.read_kw(name, channels, readings) for limit, channels in limits
+        }

@@ -13,6 +13,7 @@ from ehubd.config.points import PowerPoint, PowerSetpoint
 from ehubd.config.schema import Invalid, NonNegative
 from ehubd.devices.base import HubDevice, power_problems
 from ehubd.devices.channels import Channel, Output, Sensor, power, sensor
+from ehubd.devices.power_limit import LimitChannels, PowerLimit
 from ehubd.statement import Floats
 
 # States that a machine may report. Each is true while its node is not zero.
@@ -99,8 +100,21 @@ class Machine(HubDevice):
         """Return what a snapshot says of its run state."""
         return {}
 
+    def power_limits(self) -> list[tuple[PowerLimit, LimitChannels]]:
+        """Return its own power limit, if it has one, with the channels that bring it from the PLC."""
+        return []
+
+    def usable_kw(self, now: Any) -> float:
+        """Return the most that it can take in its present state."""
+        return self.max_electric_kw
+
+    def run_time_problems(self, plan: Any, now: Any, allowed_kw: Floats, control: Control) -> Iterator[str]:
+        """Yield each way in which a plan switches it too soon."""
+        yield from ()
+
     def sensors(self, hub: str) -> list[Sensor]:
-        return [sensor(hub, self.channel, self.meter)]
+        limits = (one for limit, channels in self.power_limits() for one in limit.sensors(hub, channels))
+        return [sensor(hub, self.channel, self.meter), *limits]
 
     def outputs(self, hub: str) -> list[Output]:
         return [power(hub, self.channel, self.actuator, self.least_kw, self.max_electric_kw)]

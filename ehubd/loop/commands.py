@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 from ehubd.config.points import ThermostatValve
 from ehubd.devices.channels import Output, key_of
@@ -66,11 +67,9 @@ class Commands:
             veto = f"the PLC has stopped: {view.plc.problem}"
         if not veto and in_force.step.source == "released":
             veto = "no plan yet" if in_force.plan is None else "no fresh plan, and the last one is too old"
-        self.refused = {}
-        self.decisions = {
-            key: Decision(None, veto) if silent else self._decide(output, tick, veto)
-            for key, output in view.outputs.items()
-        }
+        self.refused, self.decisions = {}, {}
+        for key, output in view.outputs.items():
+            self.decisions[key] = Decision(None, veto) if silent else self._decide(output, tick, veto)
         return {key: decision.command for key, decision in self.decisions.items()}
 
     def take_over(self, old: "Commands") -> None:
@@ -126,7 +125,26 @@ class Commands:
         kw = self._view.machines[key].allow(guarded_kw, tick.now)
         if kw != guarded_kw:
             reason += "; waiting out its minimum run time"
+        if kw and kw > (allowed_kw := self._allowed_kw(output, tick)):
+            kw, reason = allowed_kw, f"{reason}; held to its power limit"
         return Decision(None if why_not and kw == safe_kw else kw, reason)
+
+    def _allowed_kw(self, output: Output, tick: Tick) -> float:
+        """Return a machine's power limit, which comes before all else. A run starts only if it can last."""
+        view, control, machines = self._view, self._site.control, self._site.hubs[output.agent].machines
+        if not view.power_limits[output.key].sensors:
+            return math.inf
+        others_kw = 0.0
+        for key in (key_of(output.agent, role) for role in machines if role != output.role):
+            if (earlier := self.decisions.get(key)) and earlier.command is not None:
+                others_kw += earlier.command
+            elif earlier or not view.feedback[key].requested:  # the PLC has it
+                others_kw += view.readings.get(key, view.outputs[key].most)
+        allowed_kw = partial(view.power_limits[output.key].allowed_kw, view.readings, others_kw, tick.time)
+        run_seconds = machines[output.role].minimum_seconds(True, control)
+        if not view.machines[output.key].on and not allowed_kw(run_seconds + tick.period):
+            return 0.0
+        return allowed_kw(tick.period - 1e-3)
 
     def _valve(self, output: Output, tick: Tick, why_not: str) -> Decision:
         key, step = output.key, self._in_force.step

@@ -87,7 +87,9 @@ class Snapshots:
         }
         state = state.model_copy(update={"tanks_c": {**state.tanks_c, **left_alone}})
         forecast = self._forecast(cycle.time, given)
-        self._last = assemble_snapshot(self._site, state, forecast, machines, self._uncontrolled_kw(with_plc))
+        self._last = assemble_snapshot(
+            self._site, state, forecast, machines, self._uncontrolled_kw(with_plc), cycle.readings
+        )
         if not cycle.readings:
             return replace(cycle, problem="no readings to plan from", forecasts=forecast.status)
         return replace(cycle, snapshot=self._last, forecasts=forecast.status)

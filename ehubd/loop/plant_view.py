@@ -11,6 +11,7 @@ from ehubd.loop.limits import HardLimits
 from ehubd.loop.machines import MachineWatch, Signs
 from ehubd.loop.observer import Observer
 from ehubd.loop.plc_watch import PlcWatch
+from ehubd.loop.power_limits import PowerLimits
 from ehubd.loop.stuck import STILL_HOURS, StuckWatch
 from ehubd.loop.valves import ValveWatch
 from ehubd.model.signals import Feedback, Sample, Tick
@@ -52,6 +53,11 @@ class PlantView:
         }
         self.machines = {
             key_of(name, role): MachineWatch(machine, hub.tank, site.control)
+            for name, hub in site.hubs.items()
+            for role, machine in hub.machines.items()
+        }
+        self.power_limits = {
+            key_of(name, role): PowerLimits(name, hub, machine, site.zone_info)
             for name, hub in site.hubs.items()
             for role, machine in hub.machines.items()
         }
@@ -113,8 +119,12 @@ class PlantView:
                 return f"sensor {sensor}: {self.health[sensor].problem or 'no reading'}"
             if self.limits[sensor].problem:
                 return f"{sensor} is {self.limits[sensor].problem}"
-        machine = self.machines.get(key)
-        return machine.problem if machine and machine.tripped(now) else ""
+        if key not in self.machines:
+            return ""
+        for sensor in self.power_limits[key].sensors:
+            if self.health[sensor].problem:
+                return f"sensor {sensor}: {self.health[sensor].problem}"
+        return self.machines[key].problem if self.machines[key].tripped(now) else ""
 
     def actuator_problem(self, key: str) -> str:
         watch = self.machines.get(key) or self.valves[key]

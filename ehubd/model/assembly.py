@@ -33,11 +33,12 @@ def assemble_snapshot(
     forecast: Outlook,
     machines: Mapping[str, RunState],
     uncontrolled_kw: Mapping[str, Mapping[str, float]] | None = None,
+    readings: Mapping[str, float] | None = None,
 ) -> Snapshot:
     """Return the snapshot at the state's time. `machines` is by key; see also BuildingSnapshot."""
     hubs = {}
     for name, hub in site.hubs.items():
-        fields: dict[str, Any] = {}
+        fields: dict[str, Any] = hub.limits_read_kw(name, readings or {})
         for role, machine in hub.machines.items():
             fields |= machine.snapshot_fields(machines[key_of(name, role)])
         hubs[name] = HubSnapshot(

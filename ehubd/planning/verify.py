@@ -17,7 +17,9 @@ def problems(site: Site, snapshot: Snapshot, plan: Plan) -> list[str]:
     return [
         f"{name} {text}"
         for name, hub in site.hubs.items()
-        for text in hub.state_problems(plan.hubs[name], snapshot.hubs[name], site.control)
+        for text in hub.state_problems(
+            plan.hubs[name], snapshot.hubs[name], snapshot.time, site.zone_info, site.control
+        )
     ]
 
 

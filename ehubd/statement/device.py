@@ -51,11 +51,16 @@ class Input:
     switch: Switch | None = None
     lower: float = 0.0
 
+    @property
+    def minimums(self) -> Floats:
+        """The least of each step while it is switched on. In a step that allows nothing, on is a pause."""
+        return np.minimum(self.switch.minimum if self.switch else 0.0, self.upper)
+
     def bounds(self) -> tuple[Floats, Floats]:
         """Return the limits with the switch relaxed, except where it is locked."""
         lower, upper = np.full_like(self.upper, self.lower), self.upper.copy()
         if self.switch and self.switch.was_on:
-            lower[: self.switch.locked_steps] = self.switch.minimum
+            lower[: self.switch.locked_steps] = self.minimums[: self.switch.locked_steps]
         elif self.switch:
             upper[: self.switch.locked_steps] = 0
         return lower, upper

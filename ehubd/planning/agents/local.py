@@ -43,7 +43,7 @@ class Local:
 
     An argument `links` holds the links' costs and bounds, as (agents, links, steps). Schedules hold for
     the first `binary_steps` steps, and switches are relaxed after that. `minimum` is each input's least
-    power while on, as (agents, inputs, 1).
+    power while on, as (agents, inputs, steps).
     """
 
     def __init__(self, agents: Sequence[Agent], links: int) -> None:
@@ -62,11 +62,11 @@ class Local:
             for index, series in enumerate(own)
             if series.switch
         }
-        self.minimum, self._start_cost = np.zeros((2, self.count, self.inputs, 1))
+        self.minimum = np.array([[series.minimums for series in own] for own in inputs])
+        self._start_cost = np.zeros((self.count, self.inputs, 1))
         self._was_on = np.zeros((self.count, self.inputs, 1), bool)
         for at, switch in self.switches.items():
-            self.minimum[at], self._start_cost[at] = switch.minimum, switch.start_cost
-            self._was_on[at] = switch.was_on
+            self._start_cost[at], self._was_on[at] = switch.start_cost, switch.was_on
         self.binary_steps, self._balanced = 0, agents[0].balanced
         self._solver = ActiveSet(condense(agents), (self.count, self.inputs + links, self.steps))
 
@@ -103,7 +103,7 @@ class Local:
         `solution` is optimal for its own schedules. The best ones keep the rows near `guess` (agents, rows).
         """
         variables = self.own.joined(links)
-        for series in np.flatnonzero(self.minimum.any(axis=0)).tolist():
+        for series in np.flatnonzero(self.minimum.any(axis=(0, 2))).tolist():
             if not len(agents := np.flatnonzero(self._doubtful(solution, series))):
                 continue
             on = solution.on.copy()
@@ -176,4 +176,4 @@ class Local:
         cost = (0.5 * curvature * running + slope) * running
         regret = np.where(solution.on[:, series], cost * (own.lower[:, series] == 0), -cost)
         doubt = (regret[:, : self.binary_steps] > 0).any(axis=1) | (self._start_costs(solution.on) > 0)
-        return np.asarray(doubt & (minimum[:, 0] > 0))
+        return np.asarray(doubt & minimum.any(axis=1))

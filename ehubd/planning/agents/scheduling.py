@@ -134,8 +134,8 @@ def _pushes(movers: _Movers, switches: Sequence[Switch], binary_steps: int) -> t
     variables, gain, switched = movers.variables, movers.gain, movers.switched
     lower, upper = np.stack([variables.lower] * 2), np.stack([variables.upper] * 2)
     lower[0, :, switched] = upper[0, :, switched] = 0
-    lower[1, :, switched, :binary_steps] = np.array([[switch.minimum] for switch in switches])
-    upper[1] = np.maximum(upper[1], lower[1])
+    minimum = np.array([[switch.minimum] for switch in switches])
+    lower[1, :, switched, :binary_steps] = np.minimum(minimum, upper[1, :, switched, :binary_steps])
     usual = np.stack([movers.x] * 2)
     usual[:, :, switched] = lower[:, :, switched]
 

@@ -81,9 +81,12 @@ class Whole:
     def _add_switch(self, series: Input, switch: Switch, power: Indices) -> tuple[Indices, Indices]:
         builder, steps = self._builder, len(power)
         lower, upper = series.bounds()
-        on, zero = builder.variables(lower > 0, upper > 0, binary=True), np.zeros(steps)
+        on, zero = (
+            builder.variables(lower > 0, (upper > 0) | (series.upper == 0), binary=True),
+            np.zeros(steps),
+        )
         for rows, level in (
-            (builder.rows(zero, np.inf), switch.minimum),
+            (builder.rows(zero, np.inf), series.minimums),
             (builder.rows(-np.inf, zero), upper),
         ):
             builder.add(rows, 1, power)

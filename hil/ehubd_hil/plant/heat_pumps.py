@@ -33,7 +33,6 @@ class HeatPumps(Machines):
         self._reference_c = floats(curve.reference_c if curve else 0 for curve in curves)
         stated_slope = floats(curve.per_k if curve else np.nan for curve in curves)
         self._cop_per_k = np.where(np.isnan(stated_slope), COP_PER_AMBIENT_K * self._cop, stated_slope)
-        self._least_kw = floats(pump.min_electric_kw for pump in pumps)
         self._min_on_seconds = floats(60 * pump.min_on_minutes for pump in pumps)
         self._min_off_seconds = floats(60 * pump.min_off_minutes for pump in pumps)
         self._defrost_from = floats(int(generator(seed, "defrost", name).integers(60)) for name in site.hubs)
@@ -69,7 +68,7 @@ class HeatPumps(Machines):
     def take(self, wanted_kw: Floats, seconds: float) -> None:
         self._defrosting = (seconds // 60 - self._defrost_from) % 60 < self.defrost_minutes
         self.running = wanted_kw > 1e-3 * self.max_kw
-        in_range_kw = np.minimum(np.maximum(wanted_kw, self._least_kw), self.max_kw)
+        in_range_kw = np.minimum(np.maximum(wanted_kw, self.least_kw), self.max_kw)
         self.electric_kw = np.where(self.running & ~self.blocked & ~self._defrosting, in_range_kw, 0)
         self._idle_seconds[self.electric_kw > 0] = 0
 

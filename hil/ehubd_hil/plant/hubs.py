@@ -8,6 +8,7 @@ from ehubd_hil.plant.consumers import Consumers
 from ehubd_hil.plant.heat_pumps import HeatPumps
 from ehubd_hil.plant.layout import Flags, Floats
 from ehubd_hil.plant.machines import Machines, Surroundings
+from ehubd_hil.plant.power_limits import PowerLimits
 from ehubd_hil.plant.tanks import Tanks
 
 
@@ -19,6 +20,9 @@ class Hubs:
         self.consumers = Consumers(tanks)
         self.heat_pumps = HeatPumps(site, seed, tanks)
         self.machines: tuple[Machines, ...] = (self.heat_pumps, Boilers(site, seed, tanks))
+        self.shared_limits = PowerLimits(site, "power_limit", [hub.power_limit for hub in site.hubs.values()])
+        all_limits = (self.shared_limits, *(kind.limits for kind in self.machines))
+        self.limits = [limits for limits in all_limits if limits.exist]
         self.roles = tuple(kind.ROLE for kind in self.machines)
         self.max_kw = np.concatenate([kind.max_kw for kind in self.machines])
 
@@ -30,9 +34,22 @@ class Hubs:
     def disturbed(self) -> Flags:
         return np.concatenate([kind.disturbed for kind in self.machines])
 
-    def standard_kw(self) -> Floats:
-        """Return what the PLC's own controller asks of every machine."""
-        return np.concatenate([kind.standard_kw() for kind in self.machines])
+    def standard_kw(self, seconds: float) -> Floats:
+        """Return what the PLC's own controller asks of every machine, at a time in seconds since 1970."""
+        wanted = [kind.standard_kw() for kind in self.machines]
+        if self.limits:
+            left_kw = self.shared_limits.now_kw(seconds)
+            for kind, kw in zip(self.machines, wanted, strict=True):
+                np.minimum(kw, np.minimum(kind.limits.now_kw(seconds), left_kw), out=kw)
+                kw[kw < kind.least_kw] = 0
+                left_kw = left_kw - kw
+        return np.concatenate(wanted)
+
+    def over_limit(self, seconds: float) -> Flags:
+        """Flag the hubs whose machines take more than they may."""
+        total_kw = sum(kind.electric_kw for kind in self.machines)
+        pairs = [(self.shared_limits, total_kw), *((kind.limits, kind.electric_kw) for kind in self.machines)]
+        return np.asarray(np.any([kw > limits.now_kw(seconds) + 1e-3 for limits, kw in pairs], axis=0))
 
     def switch(self, wanted_kw: Floats, seconds: float) -> list[tuple[int, bool, float]]:
         """Take setpoints. Return each compressor that switched: its place, its state and the last's age."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from ehubd.site import Site
 from ehubd_hil.plant.layout import Flags, Floats, floats
+from ehubd_hil.plant.power_limits import PowerLimits
 from ehubd_hil.plant.tanks import Tanks
 
 
@@ -27,6 +28,9 @@ class Machines(ABC):
         machines = [hub.machines.get(self.ROLE) for hub in site.hubs.values()]
         self.tanks = tanks
         self.max_kw = floats(machine.max_electric_kw if machine else 0 for machine in machines)
+        self.least_kw = floats(machine.least_kw if machine else 0 for machine in machines)
+        limits = [getattr(machine, "power_limit", None) for machine in machines]
+        self.limits = PowerLimits(site, f"{self.ROLE}_limit", limits)
         self.electric_kw: Floats = np.zeros(len(machines))
         self.running: Flags = np.zeros(len(machines), bool)
         self.tripped: Flags = np.zeros(len(machines), bool)

@@ -169,6 +169,7 @@ class Plant:
             "source": thermometer(np.full(len(self.layout.hubs), self._day.source_c[minute])),
             **{kind.ROLE: meter(kind.electric_kw) for kind in hubs.machines},
             **{role: on.astype(float) for kind in hubs.machines for role, on in kind.states().items()},
+            **{role: values for limits in hubs.limits for role, values in limits.readings().items()},
             "ambient": thermometer(self._day.ambient_c[minute : minute + 1]),
             "irradiance": meter(self._day.irradiance_w_m2[minute : minute + 1]),
         }
@@ -204,7 +205,9 @@ class Plant:
 
     def _targets(self, minute: int) -> Floats:
         setpoint_c = np.where(np.isnan(self._override_c), self._setpoints_c[minute], self._override_c)
-        return np.where(self._direct, self._values, self._standard.commands(self.rooms.air_c, setpoint_c))
+        return np.where(
+            self._direct, self._values, self._standard.commands(self.rooms.air_c, setpoint_c, self.seconds)
+        )
 
     def _move_valves(self, target: Floats, seconds: float) -> Floats:
         """Move the valves at their own speed, and return their mean openings over the step."""

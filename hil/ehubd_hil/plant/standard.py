@@ -35,7 +35,7 @@ class StandardControl:
         self._equal_shares = floats(1 / len(site.buildings[name].supplied_by) for name, _ in layout.links)
         self._calling = np.zeros(len(layout.zones), bool)
 
-    def commands(self, air_c: Floats, setpoint_c: Floats) -> Floats:
+    def commands(self, air_c: Floats, setpoint_c: Floats, seconds: float) -> Floats:
         """Return valve openings from 0 to 1 and electric powers, in the layout's order."""
         self._calling = air_c < setpoint_c + np.where(self._calling, HYSTERESIS_K, -HYSTERESIS_K)
-        return np.concatenate([self._calling, self._equal_shares, self._hubs.standard_kw()])
+        return np.concatenate([self._calling, self._equal_shares, self._hubs.standard_kw(seconds)])

@@ -90,6 +90,8 @@ class Expect(Action):
     not_open: Actuators = ()
     """The daemon does not take these valves for fully open."""
     in_band: Actuators = ()
+    within_limits: bool = False
+    """No machine and no hub takes more than its power limit."""
     flat_out: Actuators = ()
     off: Actuators = ()
     warmer: Sensors = ()
@@ -200,6 +202,8 @@ class Expect(Action):
             ):
                 yield f"{key} is at {true_c[key]:.1f} °C"
         hubs = plant.hubs
+        if self.within_limits and hubs.over_limit(plant.seconds).any():
+            yield "a power limit is passed"
         actual = np.concatenate([plant.opening, hubs.electric_kw])
         full = np.concatenate([np.ones(len(plant.opening)), hubs.max_kw])
         for key in actuator_keys(session.site, self.flat_out):

@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from ehubd.config.schema import NonNegative, Positive
+from ehubd_hil.plant import Plant
 from ehubd_hil.scenarios.action import Action, action
 from ehubd_hil.scenarios.field_actions import hub_places, wait_until_running
 from ehubd_hil.scenarios.session import Session
@@ -110,3 +111,25 @@ class BlockHeatPump(Action):
             lambda: all(pumps.paused_seconds[places] > before),
             lambda: block(False),
         )
+
+
+@action("limit_power")
+class LimitPower(Action):
+    """Let the utility call for the `signal_kw` of hubs' power limits, on their signals and points."""
+
+    target: Actuators
+
+    async def run(self, session: Session) -> None:
+        (names, places), hubs = hub_places(session, self.target), session.plant.hubs
+
+        def signal(plant: Plant, signalled: bool) -> None:
+            for limits in plant.hubs.limits:
+                limits.signalled[places] = signalled
+
+        def call(signalled: bool) -> None:
+            session.change_plants(lambda plant: signal(plant, signalled))
+
+        await wait_until_running(session, places)
+        call(True)
+        bit = hubs.over_limit(session.seconds)[places].all()
+        session.inject(f"power of {', '.join(names)} limited", lambda: bit, lambda: call(False))

@@ -85,7 +85,7 @@ class EmulatedPlant:
         self._with_feedback = [key for key, out in self._outputs.items() if "feedback 1" in out.nodes()]
         if not all(sensors[key].wired for key in self.plant.places("zone") + self.plant.places("tank")):
             # The file describes no wiring, so all exists but what a real site often lacks.
-            usual = (key for key, s in sensors.items() if s.role != "heat" and s.channel.unit != "state")
+            usual = (key for key, s in sensors.items() if s.channel.observed)
             self._sensors = list(dict.fromkeys([*self._sensors, *usual]))
             self._with_feedback = [key for key, output in self._outputs.items() if output.is_valve]
 

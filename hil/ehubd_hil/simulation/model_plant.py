@@ -161,7 +161,11 @@ class ModelPlant:
     ) -> None:
         layout, hubs, truth, recorder = self._layout, self._hubs, self._truth, self._recorder
         min_c, max_c, setpoint_c = self._room_targets_c(seconds)
-        target = self._standard.commands(self._buildings.zones_c, setpoint_c) if planned is None else planned
+        target = (
+            self._standard.commands(self._buildings.zones_c, setpoint_c, seconds)
+            if planned is None
+            else planned
+        )
         for machine, on, after_seconds in hubs.switch(target[layout.machine_part], seconds):
             recorder.add_switch(seconds, machine, on, after_seconds, planned is not None)
         hubs.age(60)

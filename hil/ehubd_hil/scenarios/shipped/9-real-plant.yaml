@@ -57,6 +57,25 @@ scenarios:
       - overload: {target: every heat pump, times_capacity: 1.25}
       - expect: {plc: nothing, either: every hub, in_band: every zone, for: 8 h}
 
+  power-limit-scheduled:
+    about: The utility blocks a heat pump for 40 minutes each night. The tank is charged beforehand, and the block is kept.
+    start: 2020-12-15T00:00
+    before:
+      - edit_site: {target: first heat pump, keys: {power_limit: {schedule: [{from: "01:35", to: "02:15", max_kw: 0}]}}}
+    steps:
+      - expect: {plc: nothing, within: 1 step}
+      - expect: {plc: nothing, within_limits: true, no_fault: [actuator, limit, planner], for: 3 h}
+
+  power-limit-signalled:
+    about: A contact blocks a heat pump without warning. It stops within seconds, and that is no fault.
+    may_exceed: first tank
+    before:
+      - edit_site: {target: first heat pump, keys: {min_on_minutes: 1, power_limit: {signal: "ns=2;s=Scenario.Limit"}}}
+    steps:
+      - expect: {plc: nothing, within: 1 step}
+      - limit_power: first heat pump
+      - expect: {plc: nothing, either: first hub, within_limits: true, no_fault: [actuator, planner], within: 2 passes, for: 1.2 steps}
+
   setpoints-rounded:
     about: The PLC rounds every setpoint to half a kilowatt or kelvin. Control holds.
     before:

@@ -49,7 +49,7 @@ AMBIENT = Column(
     ),
     never=r"outlet|inlet|supply|return|flow|indoor|inside|innen|room|raum|zone|water|soil|dew|wet|humid|"
     r"feucht|\brh\b|set ?point|soll|apparent|feels|wind|pressure|damper|fan\b|light|lux|co2|"
-    r"(?<!\d )\bmin\b|\b(max|status|flag)\b",
+    r"(?<!\d )\bmin\b|\b(max|status|flag|source|uncert|quality)\b",
     choice="--ambient COL (in a site file: ambient_column)",
     usual=(-60.0, 45.0),
 )
@@ -62,7 +62,8 @@ IRRADIANCE = Column(
         r"irradia|radiation|strahlung|rayonnement|solar ?rad|\bghi\b|w m2",
     ),
     optional=True,
-    never=r"diffus|dire[ck]t|\bd[nh]i\b|long ?wave|terrestrial|infrared|clear ?sky|reflect|\b(uv|net|flag)\b",
+    never=r"diffus|dire[ck]t|\bd[nh]i\b|long ?wave|terrestrial|infrared|clear ?sky|reflect|"
+    r"\b(uv|net|flag|source|uncert)\b",
     choice="--irradiance COL (in a site file: irradiance_column)",
 )
 PRICE = Column(
@@ -113,4 +114,4 @@ def _measures_another(column: Column, header: str) -> bool:
     if column.quantity is None:
         return False
     unit = header_unit(header, column.quantity)
-    return unit is not None and not unit.suits(column.quantity)
+    return unit is not None and unit.quantity != "unknown" and not unit.suits(column.quantity)

@@ -25,7 +25,9 @@ MAX_LINE = 2**20
 VALUE_NAME = re.compile(r"_?value|state|wert|messwert|valeur|reading|val|present.?value")
 """The column of values in a table with one row for each point and time."""
 _SEPARATORS = "\t;,|"
-_DATED = re.compile(r"\d[-/.]\d\d?[-/.]\d|\d{10}")
+_DATED = re.compile(r"\d[-/.]\d\d?[-/.]\d|\d{10}|\d:\d\d")
+_NEAR_LINES = 40
+"""A header stands within this many lines of the top, or of the dated rows below it."""
 
 
 @dataclass(frozen=True)
@@ -137,17 +139,16 @@ def find_table(text: str, origin: str, columns: Sequence[Column], time_column: s
         raise InputError("is empty", file=origin)
     if text[:1000].lstrip()[:1] in ("{", "<") and not any(mark in lines[0] for mark in "\t;"):
         raise InputError("holds JSON, XML or HTML, not a table of separated values", file=origin)
+    dated = [bool(_DATED.search(line)) for line in lines]
+    possible = [n for n in range(len(lines)) if n < _NEAR_LINES or any(dated[n : n + _NEAR_LINES])]
     best: tuple[tuple[int, ...], str, list[list[str]], int] | None = None
     for separator in _SEPARATORS:
         rows = [_cells(line, separator, origin) for line in lines]
         of_points = False
-        for index, row in enumerate(rows):
+        for index in possible:
+            row = rows[index]
             # Below the header of a table of points, the wanted names stand in rows of data.
-            if (
-                len(row) > 1
-                and not any(map(is_stamp, row[:50]))
-                and not (of_points and _DATED.search(lines[index]))
-            ):
+            if len(row) > 1 and not any(map(is_stamp, row[:50])) and not (of_points and dated[index]):
                 of_points = of_points or _is_of_points(row)
                 score = _score(row, columns, rows[index + 1 : index + 4])
                 if best is None or score > best[0]:
@@ -160,7 +161,7 @@ def find_table(text: str, origin: str, columns: Sequence[Column], time_column: s
         cause = absent(missing[0], rows[index], origin).cause
         if top:
             cause += f" (the header stands below {top + index} title lines)"
-        elif not any(map(_DATED.search, lines)) and text.count("\n") > MAX_TITLE_LINES:
+        elif not any(dated) and text.count("\n") > MAX_TITLE_LINES:
             cause += f" (no dated row lies within the limit of {MAX_TITLE_LINES:,} title lines)"
         raise InputError(cause, file=origin)
     return _below_header(
@@ -210,6 +211,7 @@ def _below_header(head: Table, header: int, time_column: str | None) -> Table:
     for index in range(header + 1, len(rows)):
         row = rows[index] + [""] * (len(headers) - len(rows[index]))
         if time := find_time(headers, row, among, time_column is not None):
+            headers = _above_their_values(headers, row)
             sample, skip = [row, *rows[index + 1 :]], head.skip + index
             return Table(head.text, origin, head.separator, headers, units, skip, sample, time, rows[:header])
         if any(map(is_number, row)):
@@ -234,6 +236,17 @@ def _below_header(head: Table, header: int, time_column: str | None) -> Table:
     raise InputError(
         f"{cause}, or {settle('time-column', 'NAME')}", file=origin, line=head.skip + filled[0] + 1
     )
+
+
+def _above_their_values(headers: list[str], row: list[str]) -> list[str]:
+    """Where each point's name spans its time and its value, as in a merged cell, move it to the value."""
+    spanning = [
+        at for at, name in enumerate(headers[:-1]) if name and not headers[at + 1] and is_stamp(row[at])
+    ]
+    moved = list(headers)
+    for at in spanning if len(spanning) > 1 else ():
+        moved[at : at + 2] = "", headers[at]
+    return moved
 
 
 def _cells(line: str, separator: str, origin: str) -> list[str]:

@@ -16,7 +16,7 @@ TIME_NAME = re.compile(
 END_NAME = re.compile(r"(?<![a-z])(end|ending|ende|to|until|bis)(?![a-z])")
 _NOT_THE_ROWS = re.compile(r"^_st(art|op)$|creat|updatetime|updated|modif|publi|export|issue|sunrise|sunset")
 _HOUR_NAME = re.compile(
-    r"(delivery.?)?(hour|stunde|heure|ora|hora|uur|timme)(.?(ending|beginning|of day))?|he|hr|hh?"
+    r"(delivery.?)?(hours?|stunde|heure|ora|hora|uur|timme)(.?(ending|beginning|of day))?|he|hr|hh?"
 )
 _PERIOD_NAME = re.compile(r"(settlement.?)?(period[eo]?|interval|quarter.?hour|viertelstunde)")
 _MINUTE_NAME = re.compile(r"minute|min|mn")

@@ -72,9 +72,12 @@ _RESPELLINGS = [
 _TENTHS = re.compile(r"(?:(0[.,]0*1)|1/(10+))(?=\D)")
 _OTHER_KINDS = (
     "[mk]?va|[mk]?varh?|m3h?|lpm|lph|gpm|cfm|m?bar|[hk]?pa|psi|k?lux|lx|ppm|hz|rpm|ma|mv|amps?|volts?|"
-    "mbtuh?|therms?|tons?|kg|rankine"
+    "mbtuh?|therms?|tons?|kg|rankine|langleys?|ly"
 )
-_LIKE_A_UNIT = re.compile(rf"(?:{_OTHER_KINDS})|(?:°|deg ?).{{1,9}}|.{{1,9}}/ ?(?:c?m[23]|h|hr|s|min|[km]wh)")
+_LIKE_A_UNIT = re.compile(
+    rf"(?:{_OTHER_KINDS})|(?:°|deg ?).{{1,9}}|.{{1,12}}/ ?(?:c?m[23]|h|hr|s|min|[km]wh)"
+)
+_FLOW = re.compile(r"(m3|l|kg|gal|t)/(h|hr|min|s)", re.IGNORECASE)
 _STATISTIC = re.compile(r"first|last|mean|avg|average|sum|total|value|min|max|ist|raw|actual|calc|th|el|\d+")
 _NOT_MEANT = re.compile(r"[\d/]+|cal|gw", re.IGNORECASE)
 """Units elsewhere, but among a header's words rather a number, `calculated` or `ground water`."""
@@ -107,6 +110,8 @@ def find_unit(text: str) -> Unit | None:
         factor = float(tenths[1].replace(",", ".")) if tenths[1] else 1 / int(tenths[2])
         key = key[tenths.end() :]
     unit = _SIMPLE.get(key) or _ratio(*key.split("/"))
+    if unit and unit.quantity == "temperature" and factor == 1:
+        name = "°F" if unit.scale < 1 else "K" if unit.offset else "°C"
     return unit and replace(unit, scale=unit.scale * factor, name=name)
 
 
@@ -133,7 +138,9 @@ def _ratio(above: str, *below: str) -> Unit | None:
 
 def is_unit(text: str) -> bool:
     """Tell whether a text is a unit, known or not."""
-    return bool(find_unit(text) or _LIKE_A_UNIT.fullmatch(plain(text).strip("[]()")))
+    name = text.strip("[]() ")
+    # In another case these would be a heat pump, a room temperature and so on.
+    return bool(find_unit(text) or name in ("hp", "TR") or _LIKE_A_UNIT.fullmatch(plain(name)))
 
 
 def labelled_unit(text: str, quantity: Quantity) -> Unit | None:
@@ -161,7 +168,8 @@ def header_unit(header: str, quantity: Quantity) -> Unit | None:
         elif square or is_unit(text):
             unknown = unknown or labelled_unit(text, quantity)
     if quantity == "price":
-        return _price_in_words(_words(header)) or unknown
+        priced = _price_in_words(_words(header))
+        return priced if priced and (priced.currency or not unknown) else unknown
     worded = _in_words(_words(BRACKETS.sub("", header)), quantity)
     return worded if worded and not worded.doubtful else unknown or worded
 
@@ -170,11 +178,17 @@ def without_unit(header: str) -> str:
     """Return a header's plain name, without brackets and without a unit at its end."""
     bare = BRACKETS.sub("", header)
     words = _words(bare)
-    for count in (4, 3, 2, 1):
-        if len(words) > count and words[-1] != "1" and _joined(words[-count:]):
+    may_end_in_unit = len(words) > 1 and _may_end_a_unit(words[-1])
+    for count in (4, 3, 2, 1) if may_end_in_unit else ():
+        if len(words) > count and _joined(words[-count:]):
             tail = r"[\W_]*".join(map(re.escape, words[-count:]))
             return plain(re.sub(rf"(?: in)?[\W_]*{tail}\W*$", "", _normal(bare)))
     return plain(bare)
+
+
+def _may_end_a_unit(word: str) -> bool:
+    """Rule out most words quickly, since every cell of a file's first lines is tried as a header."""
+    return word != "1" and bool(find_unit(word) or word.lower() in _HOURS or word.endswith(("2", "min")))
 
 
 def _words(header: str) -> list[str]:
@@ -190,6 +204,8 @@ def _joined(words: list[str]) -> Unit | None:
 
 def _in_words(words: list[str], quantity: Quantity) -> Unit | None:
     """Return the last unit among words. Short ones count only at the end."""
+    if _FLOW.fullmatch(flow := "/".join(words[-2:])):
+        return Unit("unknown", name=flow)
     last = len(words)
     while last > 1 and _STATISTIC.fullmatch(words[last - 1].lower()):
         last -= 1
@@ -197,7 +213,7 @@ def _in_words(words: list[str], quantity: Quantity) -> Unit | None:
         for start in range(max(0, end - 4), end):
             if (unit := _joined(words[start:end])) is None or _NOT_MEANT.fullmatch(unit.name):
                 continue
-            if len(unit.name) == 1 and unit.name != "%":
+            if end - start == len(words[start]) == 1 and unit.name != "%":
                 if end == len(words) and start > 0 and unit.quantity == quantity:
                     return replace(unit, doubtful=True)
             elif unit.suits(quantity):
@@ -216,6 +232,8 @@ def _price_in_words(words: list[str]) -> Unit | None:
     at = next((i for i, word in enumerate(words) if word.lower() in ("kwh", "mwh")), None)
     if at is None:
         return None
+    if odd := [word for word in words if word.lower().endswith(("cent", "cents")) and not find_money(word)]:
+        return Unit("unknown", name=odd[0])
     named = [
         (word, money)
         for i, word in enumerate(words)

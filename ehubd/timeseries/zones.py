@@ -36,12 +36,22 @@ def zone_in(text: str, wall: Floats) -> tzinfo | None:
         except ValueError:
             continue
     for label in re.findall(r"(?<![A-Za-z])[A-Z]{3,4}(?![A-Za-z])", text):
-        # People write CET both for winter time all year and for the clock on the wall, as ENTSO-E does.
-        if label.lower() in _REGIONS and ("MTU" in text or _clock_change(wall)):
-            return find_zone(_REGIONS[label.lower()])
         if label.lower() in ZONE_HOURS:
-            return timezone(timedelta(hours=ZONE_HOURS[label.lower()]))
+            return _labelled_zone(label, wall, always_local="MTU" in text)
     return None
+
+
+def _labelled_zone(label: str, wall: Floats, always_local: bool) -> tzinfo:
+    """People write CET both for winter time all year and, as ENTSO-E does, for the clock on the wall."""
+    hours = ZONE_HOURS[label.lower()]
+    if region := _REGIONS.get(label.lower()):
+        zone = find_zone(region)
+        if always_local or _clock_change(wall):
+            return zone
+        if all(_offset(day * _DAY + _DAY / 2, zone) != hours * _HOUR for day in np.unique(wall // _DAY)):
+            cause = f"the stamps are marked {label} but lie in summer, so they may or may not be summer time"
+            raise SeriesError(f"{cause}; {settle('timezone', region, f'UTC{hours:+}')}")
+    return timezone(timedelta(hours=hours))
 
 
 def uneven_days(midnights: Floats, zone: tzinfo) -> Iterator[tuple[float, float, float]]:

@@ -56,7 +56,7 @@ def response(result):
 @pytest.mark.parametrize(
     ("name", "right", "said"),
     [
-        ("fahrenheit/ambient_f.csv", "fahrenheit/right.csv", "'ambient_f' as ambient_c in f;"),
+        ("fahrenheit/ambient_f.csv", "fahrenheit/right.csv", "'ambient_f' as ambient_c in °F;"),
         ("fahrenheit/hobo.csv", "fahrenheit/right.csv", "as ambient_c in °F;"),
         ("wrong-column/indoor.csv", "fahrenheit/right.csv", "'Outside' as ambient_c in °C (assumed)"),
         ("wrong-column/outlet.csv", "fahrenheit/right.csv", "'Air temperature' as ambient_c"),

@@ -51,6 +51,7 @@ def hourly(series, name, start=NOON, count=2):
         "31.01.2024;13:00;room;21,0;°C\n31.01.2024;13:00;heat;2;kW\n",
         f"Time,room,Time,heat\n{A},20,2024-01-31T11:00Z,9\n{B},21,{A},1\n,,{B},2\n",
         f"room,room time,heat,heat time\n20,{A},9,2024-01-31T11:00Z\n21,{B},1,{A}\n,,2,{B}\n",
+        f"room,,heat,\nTime,Value,Time,Value\n{A},20,{B},2\n{B},21,{A},1\n",
         "Date,Time,room,,Date,Time,heat\n2024-01-31,12:00,20,,2024-01-31,13:00,2\n"
         "2024-01-31,13:00,21,,2024-01-31,12:00,1\n",
         f"time,room,created,heat\n{A},20,2025-01-01,1\n{B},21,2025-01-01,2\n",
@@ -93,6 +94,7 @@ def test_a_state_holds_until_it_changes_or_becomes_unavailable():
         (f"time,point,value\n{A},a,1\n{A},b,1\n", "has no point 'heat'; its points are 'a', 'b'"),
         (f"time,flat,point,value\n{A},a,heat,1\n{A},b,heat,1\n", "more than one point for 'heat': 'a', 'b'"),
         (f"time,point,value\n{A},a,1\n2024-13-45,heat,1\n{A},heat,1\n", "log.csv:3: '2024-13-45' is not"),
+        ("Start (CET),heat\n2024-07-15 00:00,1\n", "marked CET but lie in summer.*--timezone UTC\\+1"),
         ("Date,Slot,heat\n2024-01-31,1,1\n2024-01-31,2,2\n", "several different values; add the time of day"),
         ("Date,Hour,heat\n2024-01-31,1,1\n2024-01-31,2,2\n", "neither a 0 nor a 24.*--stamps"),
         ("Date,Hour,heat\n2024-10-27,24,1\n2024-10-27,25,2\n", "log.csv:3: 'Hour' is 25.*--timezone"),

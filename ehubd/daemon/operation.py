@@ -222,6 +222,8 @@ class Operation:
         async def refresh() -> None:
             try:
                 await in_thread(lambda: self.loop.snapshots.forecaster.refresh(self._clock.now()))
+                for note in self.loop.snapshots.forecaster.new_notes():
+                    log.info("forecast source read", note=note)
             except Exception:
                 log.exception("refreshing the forecasts failed")
 

@@ -62,15 +62,17 @@ class Forecaster:
         }
         self._refreshing = threading.Lock()
         self._restored = False
+        self._notes: list[str] = []
 
     def check(self) -> list[str]:
         """Say how each local file is read, or raise InputError if one cannot be. The network is not used."""
         return [note for feed in self._feeds for note in feed.check()]
 
-    @property
-    def notes(self) -> list[str]:
-        """How the sources were last read, and what in them was left out."""
-        return [note for feed in self._feeds if (issue := feed.issue) for note in issue.grid.notes]
+    def new_notes(self) -> list[str]:
+        """Say how the sources were read and what was left out, unless the last call said the same."""
+        told = self._notes
+        self._notes = [note for feed in self._feeds if (issue := feed.issue) for note in issue.grid.notes]
+        return [note for note in self._notes if note not in told]
 
     def observe(self, observation: Observation) -> None:
         """Record a cycle's readings as those of the step that is ending. Any order will do."""

@@ -166,3 +166,12 @@ def test_a_days_tries_are_few_if_they_cannot_help(nest, web, now, reply, tries, 
     web.replies["/"] = SWISS
     forecaster.refresh(now + 24 * HOUR)
     assert forecaster.forecast(now).price_per_kwh[0] == 0.1
+
+
+def test_how_a_source_was_read_is_told_once(priced, now):
+    forecaster = Forecaster(priced(AWATTAR))
+    forecaster.refresh(now)
+    assert "by aWATTar: read 'price' in Eur/MWh" in forecaster.new_notes()[0]
+    priced(AWATTAR)
+    forecaster.refresh(now + HOUR)
+    assert forecaster.new_notes() == []

@@ -2,9 +2,12 @@
 
 import asyncio
 import json
+import os
 import signal
 import ssl
 import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
@@ -18,7 +21,8 @@ TIMING = {"lease_seconds": 3, "wait_seconds": 10, "answer_seconds": 60}
 
 
 @pytest.fixture
-def on_cluster(on_network, district):
+def on_cluster(on_network, district, monkeypatch):
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)  # not Debian's 2.9
     owners = split.group_owners(district, [["works", "hub-*"], ["flats", "dfab-*", "umar-2"]])
     return lambda work: on_network(work, owners=owners, nodes=3)
 

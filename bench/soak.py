@@ -41,7 +41,8 @@ FLAT = 0.10
 PASS_SECONDS = 120
 MEAN_GAP_SECONDS = 2 * 3600
 QUIRKS = ({"lag_seconds": 5}, {"setpoint_step": 0.5}, {"copies_setpoints": True})
-DEFROST_MINUTES = 6
+CHANGES = {"emulator": {"defrost_minutes": 6}, "opcua": {"namespaces": {"2": "urn:soak"}}}
+"""A daemon that restarts can follow a moved namespace only by its URI."""
 TOOK_EFFECT = "took effect"
 
 
@@ -171,7 +172,7 @@ def summary(session: Session, samples: list[Usage]) -> list[Check]:
 
 async def main(args: argparse.Namespace) -> int:
     began = time.monotonic()
-    site = load_site("district").changed({"emulator": {"defrost_minutes": DEFROST_MINUTES}})
+    site = load_site("district").changed(CHANGES)
     async with Rig(site, seed=args.seed, pass_seconds=PASS_SECONDS) as rig:
         session, samples = Session(rig), []
         with suppress(Unmet):

@@ -1,5 +1,6 @@
 """One emulated day, and the commands that read its journal."""
 
+import asyncio
 import csv
 import io
 import json
@@ -11,11 +12,31 @@ import pytest
 from ehubd.wiring import outputs
 from ehubd_hil.rig.demo import demo
 from ehubd_hil.rig.rig import Rig
+from ehubd_hil.simulation.run import simulate
+from ehubd_hil.simulation.scenario import Scenario
 
 
-async def test_a_day_at_nest_is_comfortable_on_fresh_plans(nest):
-    result = await demo(Rig(nest), 24, lambda: None)
-    recording = result.recording
+@pytest.fixture(scope="module")
+def day(nest):
+    async def run():
+        return await demo(Rig(nest), 24, lambda: None)
+
+    return asyncio.run(run())
+
+
+@pytest.mark.xdist_group("one day")
+def test_the_simulator_agrees_with_the_daemon_on_the_same_day(day, nest):
+    """They differ in their forecasts, which the demo has to learn from nothing, and in their passes."""
+    real, simulated = day.recording.kpis(), simulate(nest, "distributed", Scenario(1)).recording.kpis()
+    for key in ("electricity_cost", "electricity_kwh", "room_heat_kwh"):
+        assert simulated[key] == pytest.approx(real[key], rel=0.025)
+    for key in ("comfort_violation_kh", "tank_violation_kh", "heat_pump_starts"):
+        assert simulated[key] == pytest.approx(real[key], abs=1)
+
+
+@pytest.mark.xdist_group("one day")
+def test_a_day_at_nest_is_comfortable_on_fresh_plans(day, nest):
+    result, recording = day, day.recording
     settled = recording.seconds >= recording.seconds[0] + 6 * 3600
     assert [cycle.source for cycle in result.cycles] == ["plan"] * 48
     assert recording.external[settled][:, list(map(recording.actuators.index, outputs(nest)))].min() > 0.999

@@ -4,6 +4,7 @@ import asyncio
 import signal
 import sqlite3
 from contextlib import asynccontextmanager
+from datetime import timedelta
 
 import pytest
 
@@ -183,3 +184,20 @@ async def test_a_locked_journal_costs_no_heat_and_no_record(nest):
         assert rig.emulator.controlled() == everything(rig)
         blocker.close()
         assert await sources(rig, daemon) == ["plan"] * 3
+
+
+@pytest.mark.slow
+async def test_a_reload_at_any_moment_of_the_cycle_is_harmless(nest):
+    async with started(nest) as (rig, daemon):
+        rig.emulator.faults.sensors[ROOM] = SensorFault("spike")  # it is remembered only in memory
+        await rig.run(3 * MINUTE)
+        handovers = len(rig.emulator.plc.handovers)
+        for number, seconds_ahead in enumerate([600, 200, 181, 179, 100, 19, 1, -1], start=1):
+            await rig.run_until(rig.start + timedelta(seconds=number * STEP - seconds_ahead))
+            rig.change_site({"journal": {"retention_days": 300 + number}})
+            daemon.signal(signal.SIGHUP)
+            await asyncio.sleep(0.2)
+        await rig.run(5 * MINUTE)
+        assert len(rig.emulator.plc.handovers) == handovers
+        assert await sources(rig, daemon) == ["plan"] * 9
+        assert [event.kind for event in rig.events() if event.kind != "daemon"] == ["sensor"] + ["site"] * 8

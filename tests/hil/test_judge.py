@@ -1,11 +1,12 @@
 """Each of the judge's rules can fail."""
 
 import math
+from dataclasses import replace
 
 import pytest
 
 from ehubd_hil.plant import Plant
-from ehubd_hil.scenarios.judge import COMMANDS, FALLBACK, HARD_LIMITS, SHORT_CYCLES, Judge
+from ehubd_hil.scenarios.judge import COMMANDS, FALLBACK, HARD_LIMITS, NOT_COLDER, SHORT_CYCLES, Judge
 from ehubd_hil.server.image import Write
 
 ROOM, PUMP, TANK = "dfab/zones/371", "hub-1/heat_pump", "hub-1/tank"
@@ -106,3 +107,27 @@ def test_a_takeover_must_respect_a_start_by_the_plc_that_it_could_see(plant, fai
 def test_a_setpoint_that_the_plc_ignores_moves_no_valve(judge, failed):
     judge.see_writes(Write(t, ROOM, "setpoint", c, "Good", obeyed=False) for t, c in ((0, 10.0), (60, 28.0)))
     assert failed() == []
+
+
+@pytest.mark.parametrize(
+    ("rooms", "hours", "by_k", "passes"),
+    [(1, 2, 0.9, True), (1, 2, 1.1, False), (1, 0.5, 1.8, True), (7, 12, 0.2, True), (7, 12, 0.3, False)],
+)
+def test_rooms_may_be_a_little_colder_than_under_the_plc_alone(judge, plant, rooms, hours, by_k, passes):
+    plant.advance(14 * 3600)
+    alone = plant.recording()
+    room_c = alone.room_c.copy()
+    room_c[60 : 60 + round(60 * hours), :rooms] = 22 - by_k
+    colder = replace(alone, room_c=room_c)
+    assert {check.name: check.passed for check in judge.checks(colder, (), alone)}[NOT_COLDER] == passes
+    assert all(check.passed for check in judge.checks(colder, (), colder))
+
+
+@pytest.mark.parametrize(("seconds", "passes"), [(48, False), (300, True)])
+def test_a_compressor_with_no_run_times_may_still_not_chatter(nest, seconds, passes):
+    site = nest.changed({"hubs": {"hub-1": {"heat_pump": {"min_on_minutes": 0, "min_off_minutes": 0}}}})
+    plant = Plant(site)
+    for kw in (9, 0):
+        plant.command(PUMP, kw)
+        plant.advance(seconds)
+    assert all(check.passed for check in Judge(site).checks(plant.recording())) == passes

@@ -213,3 +213,20 @@ def test_the_result_hardly_depends_on_how_time_is_cut(nest, seed, pieces):
         cut.advance(seconds)
     assert cut.rooms.air_c == pytest.approx(whole.rooms.air_c, abs=0.01)
     assert cut.hubs.tanks.water_c == pytest.approx(whole.hubs.tanks.water_c, abs=0.05)
+
+
+def test_a_defrost_takes_no_power_and_is_no_start(nest):
+    plant = Plant(nest.changed({"emulator": {"defrost_minutes": 6}}))
+    plant.command("hub-1/heat_pump", 9)
+    plant.advance(2 * HOUR)
+    recording = plant.recording()
+    assert (recording.machine_kw("heat_pump") == 0).sum() == 12
+    assert recording.kpis()["heat_pump_starts"] == 1
+
+
+def test_the_plcs_own_controller_keeps_a_hubs_power_limit(district):
+    limit = {"power_limit": {"schedule": [{"from": "01:00", "to": "03:00", "max_kw": 5}]}}
+    plant = Plant(district.changed({"hubs": {"hub-1": limit}}))
+    plant.advance(4 * HOUR)
+    pump_kw, boiler_kw = (plant.recording().machine_kw(role)[:, 0] for role in ("heat_pump", "boiler"))
+    assert (pump_kw[60:180].max(), boiler_kw[60:180].max(), boiler_kw[180:].max()) == (0, 5, 20)

@@ -35,6 +35,13 @@ groups:
         annotations:
           summary: "{{ $labels.site }}: no OPC-UA link to the PLC"
           runbook: docs/monitoring.md#ehubdlinkdown
+      - alert: EhubdPlcStopped
+        expr: ehubd_faults{kind="plc"} > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.site }}: the PLC's program seems to have stopped"
+          runbook: docs/monitoring.md#ehubdplcstopped
       - alert: EhubdNoFreshPlan
         expr: |
           ehubd_control_source{source="plan"} == 0

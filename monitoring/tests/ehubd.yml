@@ -64,6 +64,18 @@ tests:
           - exp_labels: {job: ehubd, instance: "pc:9810", site: nest, severity: critical}
             exp_annotations: {summary: "nest: no OPC-UA link to the PLC", runbook: "docs/monitoring.md#ehubdlinkdown"}
       - {alertname: EhubdLinkDown, eval_time: 19m}
+  - name: EhubdPlcStopped waits, fires and clears
+    interval: 1m
+    input_series:
+      - {series: 'ehubd_faults{job="ehubd",instance="pc:9810",site="nest",kind="plc"}', values: 0x6 1x4 0x5}
+    alert_rule_test:
+      - {alertname: EhubdPlcStopped, eval_time: 8m}
+      - alertname: EhubdPlcStopped
+        eval_time: 9m
+        exp_alerts:
+          - exp_labels: {job: ehubd, instance: "pc:9810", site: nest, kind: plc, severity: critical}
+            exp_annotations: {summary: "nest: the PLC's program seems to have stopped", runbook: "docs/monitoring.md#ehubdplcstopped"}
+      - {alertname: EhubdPlcStopped, eval_time: 13m}
   - name: EhubdNoFreshPlan waits, fires and clears
     interval: 1m
     input_series:

@@ -52,8 +52,10 @@ class Signal(Action):
             await session.tick(0)
             return
         code = await session.daemon_ended(number)
-        expected = 0 if number == signal.SIGTERM else -number
-        session.require(f"{self.name} ends the daemon", "" if code == expected else f"exit status {code}")
+        faults, expected = session.emulator.faults, {0 if number == signal.SIGTERM else -number}
+        if number == signal.SIGTERM and (faults.refused or faults.devices or session.plant.halted):
+            expected.add(1)  # it cannot confirm every release, and says so
+        session.require(f"{self.name} ends the daemon", "" if code in expected else f"exit status {code}")
         session.inject(self.name, lambda: held, session.start_daemon)
 
     async def _interrupt_write(self, session: Session, number: signal.Signals) -> None:

@@ -46,7 +46,7 @@ class SensorHealth:
         self._previous_at = -math.inf
         self._bad_since: float | None = None
         self._good_since = math.inf
-        self._warm_jump_until = -math.inf
+        self._warm_jump_until, self._warm_level = -math.inf, math.nan
         self._false_range, self._false_problem = (math.inf, -math.inf), ""
 
     def update(self, sample: Sample, tick: Tick) -> None:
@@ -89,14 +89,16 @@ class SensorHealth:
             return self._false_problem
         self._false_range = (math.inf, -math.inf)
         if now < self._warm_jump_until:
-            if value >= self._usual_from_c and (previous is None or previous - value < 0.75 * allowed_k):
+            # The jump back may fall into a gap between readings, however long.
+            if value >= self._usual_from_c and self._warm_level - value < 0.75 * self._jump_k:
+                self._warm_level = value
                 return "jumped, and stays too warm to be believed"
             self._warm_jump_until = -math.inf
         if self._is_zero(value) and math.isfinite(allowed_k):
             allowed_k = min(allowed_k, ZERO_JUMP_K)
         if self._trusted is not None and abs(value - self._trusted) > allowed_k:
             if self._usual_from_c <= self._trusted < value:
-                self._warm_jump_until = now + WARM_JUMP_SECONDS
+                self._warm_jump_until, self._warm_level = now + WARM_JUMP_SECONDS, value
             return f"jumped from {self._trusted:.1f} to {value:.1f}"
         self._trusted = value
         return ""

@@ -69,3 +69,16 @@ def test_a_sensor_that_was_too_cold_may_jump_back(nest):
     feed = Feed(nest, "dfab/zones/371", usual_from_c=21)
     feed(18.0)
     assert feed(23.0, 400) == 23.0
+
+
+@pytest.mark.parametrize("gap", ["link", "sensor"])
+@pytest.mark.parametrize(("after", "believed"), [(22.5, 22.5), (27.5, None)])
+def test_a_jump_back_counts_even_if_it_falls_into_a_gap(nest, gap, after, believed):
+    feed = Feed(nest, "dfab/zones/371", usual_from_c=21)
+    feed(22.5)
+    assert feed(27.5, 600) is None
+    if gap == "link":
+        feed.health.lose_link()
+    else:
+        feed(None, 3600)
+    assert feed(after, 400) == believed

@@ -13,7 +13,7 @@ from ehubd.config.forecast import ForecastSettings, Tariff
 from ehubd.config.network import Network
 from ehubd.config.opcua import OpcUa
 from ehubd.config.operation import JournalSettings, Monitoring, Safety
-from ehubd.config.planning import MAX_AGENT_SIZE, Control
+from ehubd.config.planning import LONGEST_DEFAULT_STEPS, MAX_AGENT_SIZE, PAPER_STEPS, Control
 from ehubd.config.schema import Invalid, LocalPath, Name, Named, Section, Version1, suggest
 from ehubd.devices.building import Building
 from ehubd.devices.hub import Hub
@@ -96,6 +96,20 @@ class Site(Section):
             if (minutes := building.model.step_minutes) != self.control.step_minutes:
                 cause = f"is {minutes:g}, but control.step_minutes is {self.control.step_minutes}"
                 raise Invalid(cause, "buildings", name, "model", "step_minutes")
+        return self
+
+    @model_validator(mode="after")
+    def _a_day_ahead(self) -> Self:
+        """Under `cost`, look a day ahead by default. An owner keeps its coordinator's default instead."""
+        control = self.control
+        if (
+            control.objective == "cost"
+            and "horizon_steps" not in control.model_fields_set
+            and not self.network
+        ):
+            fitting = (MAX_AGENT_SIZE // (len(building.zones) + 1) for building in self.buildings.values())
+            steps = min(24 * 60 // control.step_minutes, LONGEST_DEFAULT_STEPS, *fitting)
+            object.__setattr__(self, "control", control.with_default_horizon(max(steps, PAPER_STEPS)))
         return self
 
     def as_document(self) -> dict[str, Any]:

@@ -81,7 +81,7 @@ def print_plan(site: Site, plan: Plan) -> None:
             f"{(plan.time + k * site.control.step).astimezone(site.zone_info):%a %H:%M}",
             *(f"{sum(series[k] for series in column):.2f}" for column in columns.values()),
         ]
-        for k in range(site.control.horizon_steps)
+        for k in range(min(len(series) for column in columns.values() for series in column))
     ]
     print_table([["kW", *columns], *rows])
     facts = [f"cost {plan.cost:.2f}"]

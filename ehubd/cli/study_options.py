@@ -4,7 +4,7 @@ import argparse
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, get_args
 
@@ -32,7 +32,7 @@ from ehubd_hil.simulation.run import Run
 from ehubd_hil.simulation.scenario import CENTRALIZED_SECONDS, Controller, PlantKind, Scenario
 from ehubd_hil.simulation.weather import read_weather, weather_between
 
-CONTROLLERS: tuple[Controller, ...] = (*get_args(Strategy), "standard")
+CONTROLLERS: tuple[Controller, ...] = (*get_args(Strategy), "standard", "tuned")
 
 
 def _seed(text: str) -> int:
@@ -129,7 +129,8 @@ def _with_progress(site: Site, controllers: Sequence[Controller], scenario: Scen
 
 def run_document(run: Run) -> dict[str, Any]:
     """Return a run's part of the JSON output."""
-    return {"kpis": run.recording.kpis(), "planning": planning_figures(run)}
+    settings = asdict(run.settings) if run.settings else None
+    return {"kpis": run.recording.kpis(), "planning": planning_figures(run), "plc_settings": settings}
 
 
 def run_study(
@@ -144,6 +145,10 @@ def run_study(
     for note in notes:
         print(f"note: {note}", file=sys.stderr)
     runs = _with_progress(site, controllers, scenario)
+    for run in runs:
+        if run.controller == "tuned" and run.settings:
+            notes.append(f"tuned has {run.settings.worded()}")
+            print(f"note: {notes[-1]}", file=sys.stderr)
     if args.json:
         inputs = {"start": scenario.first_step(site).isoformat(), "plant": scenario.plant}
         print_json(inputs | {"objective": site.control.objective} | document(runs))

@@ -79,6 +79,21 @@ class BuildingModel(Section):
             drive += self.offset_k[zones:]
         return np.asarray(np.linalg.lstsq(np.eye(len(drive)) - a[zones:, zones:], drive)[0], float)
 
+    def stored_kwh_per_k(self) -> NDArray[np.float64]:
+        """Return, for each state, the heat that a kelvin more of it saves if the zones are held as before."""
+        hidden = len(self.hidden)
+        return np.asarray(np.linalg.pinv(self._holding())[hidden:].sum(axis=0) * self.step_minutes / 60)
+
+    def settled_rise_k(self) -> NDArray[np.float64]:
+        """Return (states, zones): how far each state is higher once heat holds one zone a kelvin higher."""
+        zones, hidden = self.zone_count, len(self.hidden)
+        lost = (np.eye(len(self.A)) - self.A)[:, :zones]
+        return np.vstack([np.eye(zones), (np.linalg.pinv(self._holding()) @ lost)[:hidden]])
+
+    def _holding(self) -> NDArray[np.float64]:
+        """Return the rise of each state a step, for a kelvin of each hidden state and a kW to each zone."""
+        return np.hstack([(self.A - np.eye(len(self.A)))[:, self.zone_count :], self.B])
+
     def in_order(self, zones: list[str]) -> Self:
         """Return the model with its zones, which must be these, in this order."""
         columns = [self.zones.index(zone) for zone in zones]

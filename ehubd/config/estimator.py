@@ -8,7 +8,7 @@ from ehubd.config.schema import NonNegative, Positive, Section
 class EstimatorSettings(Section):
     """How readings become the state that a plan starts from.
 
-    The other keys tune `kalman`. Noises that are left out come from the model file, or else from defaults.
+    The noises tune `kalman`. Those that are left out come from the model file, or else from defaults.
     """
 
     method: Literal["extrapolation", "kalman"] = "extrapolation"

@@ -12,6 +12,8 @@ Objective = Literal["quadratic", "cost"]
 
 MAX_AGENT_SIZE = 2400
 """The most (zones + 1) × horizon_steps in one building. Planning time grows with its cube."""
+PAPER_STEPS = 24
+LONGEST_DEFAULT_STEPS = 96
 
 
 class CostSettings(Section):
@@ -67,7 +69,8 @@ class Control(Section):
     """The defaults are the paper's."""
 
     step_minutes: int = Field(30, ge=1, le=240)
-    horizon_steps: int = Field(24, ge=1, le=288)
+    horizon_steps: int = Field(PAPER_STEPS, ge=1, le=288)
+    """Under `cost`, a site lengthens this default to a day."""
     budget_seconds: Positive = 180
     """A cycle starts this long before its plan applies."""
     objective: Objective = "quadratic"
@@ -84,6 +87,17 @@ class Control(Section):
         if self.budget_seconds >= 60 * self.step_minutes:
             raise Invalid(f"must be shorter than the step of {self.step_minutes} minutes", "budget_seconds")
         return self
+
+    def with_default_horizon(self, steps: int) -> Self:
+        """Return a copy with another horizon, which still counts as left out of the file."""
+        copy = self.model_copy(update={"horizon_steps": steps})
+        copy.model_fields_set.discard("horizon_steps")
+        return copy
+
+    @property
+    def least_horizon_steps(self) -> int:
+        """How far a snapshot must reach: the horizon if the file sets it, and otherwise the paper's."""
+        return self.horizon_steps if "horizon_steps" in self.model_fields_set else PAPER_STEPS
 
     @property
     def step(self) -> timedelta:

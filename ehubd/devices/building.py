@@ -13,6 +13,7 @@ from ehubd.config.schema import Celsius, Invalid, Name, Named, NonNegative, Sect
 from ehubd.devices.bands import comfort_bands_c
 from ehubd.devices.base import TOLERANCE_KW, Horizon, PlanPart, Series, power_problems
 from ehubd.devices.channels import Channel, Output, Sensor, sensor, valve
+from ehubd.devices.comfort import forgiving_the_sun, valuing_leftover
 from ehubd.devices.zone import ZONE, ZONE_HEAT, Zone
 from ehubd.errors import InputError
 from ehubd.statement import Agent, Device, Store
@@ -45,6 +46,8 @@ class BuildingSnapshot(BuildingState):
     Their heat is fixed at this value (even below min_heat_kw), is drawn from the hubs like any
     other, and their comfort carries no penalty.
     """
+    leftover_price_per_kwh: NonNegative | None = None
+    """Under `cost`, what heat is worth at the horizon's end. None: a cautious guess."""
 
 
 class BuildingPlan(PlanPart):
@@ -143,6 +146,10 @@ class Building(Section):
             high=np.where(released, UNBOUNDED_C, np.maximum(high - inset, low + inset)),
             weight=weights.comfort,
         )
+        if weights.objective == "cost":
+            store = valuing_leftover(
+                forgiving_the_sun(store, model), model, now.leftover_price_per_kwh, weights
+            )
         inputs = (
             zone.heat_input(now.uncontrolled_kw.get(room), weights) for room, zone in self.zones.items()
         )

@@ -15,6 +15,7 @@ from ehubd.devices.base import TOLERANCE_KW, Horizon, PlanPart, Series
 from ehubd.devices.channels import Channel, Sensor, sensor
 from ehubd.devices.machine import BLOCKED, DEFROSTING, FAULT, Machine, RunState, electric_channel
 from ehubd.devices.power_limit import LimitChannels, PowerLimit, limit_channels
+from ehubd.devices.tank import Tank
 from ehubd.statement import Device, Floats, Input, Switch
 
 HEAT_PUMP = electric_channel("heat_pump", "heat pump")
@@ -57,6 +58,14 @@ class CopCurve(Section):
     """The source's temperature, as of a borehole. Without it the source is the ambient air."""
 
 
+class CapacityCurve(Section):
+    """The most heat that it gives = heat_kw + per_k × (source − reference_c)."""
+
+    reference_c: Celsius
+    heat_kw: Positive
+    per_k: NonNegative
+
+
 class HeatPump(Machine):
     """It is either off or between its minimum and maximum electric power."""
 
@@ -67,6 +76,12 @@ class HeatPump(Machine):
     cop: Annotated[Positive, Field(le=20)]
     min_electric_kw: NonNegative = 0
     cop_curve: CopCurve | None = None
+    cop_tank_c: Celsius | None = None
+    """The tank temperature at which `cop` holds; by default the middle of the tank's band."""
+    cop_loss_per_tank_k: Annotated[NonNegative, Field(le=0.1)] = 0.02
+    """The share of that COP which each kelvin more costs. Only `objective: cost` plans with it."""
+    capacity_curve: CapacityCurve | None = None
+    """Only `objective: cost` plans with it."""
     min_on_minutes: Minutes = 0
     min_off_minutes: Minutes = 0
     start_cost: NonNegative = 0
@@ -128,14 +143,35 @@ class HeatPump(Machine):
             return super().heat_per_kw_at(source_c)
         return np.asarray(np.maximum(1, self.cop + curve.per_k * np.subtract(source_c, curve.reference_c)))
 
+    def cop_at(self, rated: ArrayLike, tank_c: ArrayLike, tank: Tank) -> Floats:
+        """Return the COP at tank temperatures, given that at `cop_tank_c`. It falls no lower than 1."""
+        warmer_k = np.subtract(tank_c, tank.middle_c if self.cop_tank_c is None else self.cop_tank_c)
+        cop = np.multiply(rated, 1 - self.cop_loss_per_tank_k * warmer_k)
+        return np.asarray(np.maximum(cop, np.minimum(rated, 1)))
+
+    def most_kw_at(self, source_c: ArrayLike, cop: Floats) -> Floats:
+        """Return the electric power at which it reaches its capacity, within its own range."""
+        if (curve := self.capacity_curve) is None:
+            return np.full_like(cop, self.max_electric_kw)
+        capacity_kw = curve.heat_kw + curve.per_k * np.subtract(source_c, curve.reference_c)
+        least_kw = self.min_electric_kw or LEAST_RUNNING_SHARE * self.max_electric_kw
+        return np.asarray(np.clip(capacity_kw / cop, least_kw, self.max_electric_kw))
+
+    def runs_part_steps(self, control: Control) -> bool:
+        """Whether plans give only its mean power, and leave its starts and stops to the fast loop."""
+        fits = max(self.min_on_minutes, self.min_off_minutes) <= control.step_minutes
+        return control.objective == "cost" and fits and not self.start_cost
+
+    def least_mean_kw(self, control: Control) -> float:
+        return 0.0 if self.runs_part_steps(control) else self.least_kw
+
     def statement(self, now: HeatPumpSnapshot, horizon: Horizon) -> Device:
         """State an electric power, off or within its range, that yields heat at the forecast COP."""
         control, steps = horizon.control, horizon.weights.steps
         max_kw = self.usable_kw(now)
         switch = None
-        if max_kw and (
-            self.min_electric_kw or self.start_cost or self.min_on_minutes or self.min_off_minutes
-        ):
+        switched = self.min_electric_kw or self.start_cost or self.min_on_minutes or self.min_off_minutes
+        if max_kw and switched and not self.runs_part_steps(control):
             switch = Switch(
                 minimum=self.min_electric_kw or LEAST_RUNNING_SHARE * max_kw,
                 start_cost=self.start_cost,
@@ -151,6 +187,8 @@ class HeatPump(Machine):
     def run_time_problems(
         self, plan: HeatPumpPlan, now: HeatPumpSnapshot, allowed_kw: Floats, control: Control
     ) -> Iterator[str]:
+        if self.runs_part_steps(control):
+            return
         was_on: bool | None = now.heat_pump_on
         free_from = self._locked_steps(now, control)
         for step, on in enumerate(kw > TOLERANCE_KW for kw in plan.heat_pump_kw):

@@ -12,7 +12,8 @@ from ehubd.devices.base import TOLERANCE_KW, Horizon, HubDevice, power_problems
 from ehubd.devices.boiler import Boiler, BoilerPlan
 from ehubd.devices.channels import Output, Sensor
 from ehubd.devices.demand import Demand, DemandSnapshot
-from ehubd.devices.heat_pump import HeatPump, HeatPumpPlan, HeatPumpSnapshot
+from ehubd.devices.heat_pump import HeatPump, HeatPumpPlan
+from ehubd.devices.lift import ExpectedCourse, coupled
 from ehubd.devices.machine import Machine
 from ehubd.devices.power_limit import LimitChannels, PowerLimit, limit_channels
 from ehubd.devices.tank import Tank, TankPlan, TankSnapshot
@@ -26,7 +27,7 @@ HUB_CHANNELS = (*(channel for kind in KINDS.values() for channel in kind.CHANNEL
 MACHINE_CHANNELS = tuple(kind.CHANNELS[0] for kind in KINDS.values() if issubclass(kind, Machine))
 
 
-class HubSnapshot(HeatPumpSnapshot, DemandSnapshot, TankSnapshot):
+class HubSnapshot(ExpectedCourse, DemandSnapshot, TankSnapshot):
     """A hub's state and forecasts."""
 
     power_limit_kw: NonNegative | None = None
@@ -65,7 +66,10 @@ class Hub(Section):
         horizon = replace(
             horizon, allowed_kw=self.allowed_kw(now, horizon.start, horizon.time_zone, horizon.control)
         )
-        return Agent(name, "hubs", {key: one.statement(now, horizon) for key, one in self.devices.items()})
+        stated = {key: one.statement(now, horizon) for key, one in self.devices.items()}
+        if horizon.control.objective == "cost":
+            stated = coupled(self.tank, self.heat_pump, stated, now, horizon)
+        return Agent(name, "hubs", stated)
 
     def limit_problems(self, plan: HubPlan, control: Control) -> Iterator[str]:
         """Yield each way in which a plan is beyond the devices, or runs a machine that is not there."""

@@ -92,6 +92,10 @@ class Machine(HubDevice):
         """Return the heat that a kilowatt of electricity gives at each source temperature."""
         return np.full_like(np.asarray(source_c, float), self.heat_per_kw)
 
+    def least_mean_kw(self, control: Control) -> float:
+        """Return the least power, other than none, that a plan may give it as a step's mean."""
+        return self.least_kw
+
     def minimum_seconds(self, on: bool, control: Control) -> float:
         """Return how long it must stay on, or off, once it has switched."""
         return 0.0
@@ -122,5 +126,5 @@ class Machine(HubDevice):
     def limit_problems(self, plan: Any, control: Control) -> Iterator[str]:
         kw = getattr(plan, self.channel.planned)
         return power_problems(
-            self.channel.label, kw, self.least_kw, self.max_electric_kw, control.horizon_steps
+            self.channel.label, kw, self.least_mean_kw(control), self.max_electric_kw, control.horizon_steps
         )

@@ -23,6 +23,9 @@ TANK = Channel(
     metric="tank_temperature_celsius",
 )
 
+LEAST_COST_MARGIN_K = 0.4
+"""Under `cost`, room for a heat pump to start, and for the fast loop to correct."""
+
 
 class TankSnapshot(Section):
     tank_c: Celsius
@@ -61,6 +64,11 @@ class Tank(HubDevice):
         return (self.min_c + self.max_c) / 2
 
     @property
+    def cost_margin_k(self) -> float:
+        """How far inside both limits plans aim under `cost`."""
+        return max(self.margin_k, min(LEAST_COST_MARGIN_K, (self.max_c - self.min_c) / 10))
+
+    @property
     def hard_limits_c(self) -> tuple[float, float]:
         return (
             self.min_c - HARD_LIMIT_K if self.hard_min_c is None else self.hard_min_c,
@@ -76,13 +84,14 @@ class Tank(HubDevice):
         steps, lossless = weights.steps, horizon.control.step_hours / self.capacity_kwh_per_k
         leak = self.loss_kw_per_k * lossless
         lost = -math.expm1(-leak)
+        margin_k = self.cost_margin_k if weights.objective == "cost" else self.margin_k
         store = Store(
             start=np.array([now.tank_c], float),
             transition=np.array([[1 - lost]]),
             gain=np.zeros((1, 0)),
             drift=np.full((steps, 1), lost * self.surroundings_c),
-            low=np.full((steps, 1), self.min_c + self.margin_k, float),
-            high=np.full((steps, 1), self.max_c - self.margin_k, float),
+            low=np.full((steps, 1), self.min_c + margin_k, float),
+            high=np.full((steps, 1), self.max_c - margin_k, float),
             weight=weights.tank,
             absorbs=np.array([lossless * lost / leak if leak else lossless]),
         )

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 from pydantic import Field, ValidationError
 
-from ehubd.config.schema import Named, Number, Section
+from ehubd.config.schema import Named, NonNegative, Number, Section
 from ehubd.devices.building import BuildingState
 from ehubd.errors import InputError
+from ehubd.estimation.margins import FIRST_ERROR_K, margins_k, updated_errors_k
 from ehubd.estimation.observers import Extrapolation, Interval, Kalman, Observer, ObserverMemory, extrapolate
+from ehubd.model.arrays import Array
 from ehubd.model.state import Instant, Observation, State
 from ehubd.site import Site
 
@@ -29,6 +31,8 @@ class _Memory(Section):
     tanks_read: tuple[str, ...] = ()
     """The tanks that had a reading at `time`."""
     buildings: Named[ObserverMemory] = Field(default_factory=dict)
+    errors_k: Named[Named[NonNegative]] = Field(default_factory=dict)
+    """Under `cost`, each zone's root mean square prediction error."""
 
 
 class Estimator:
@@ -37,6 +41,7 @@ class Estimator:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._memory = _Memory()
+        self._errors_k: dict[str, Mapping[str, float]] = {}
         kind = Kalman if site.estimator.method == "kalman" else Extrapolation
         self._observers: dict[str, Observer] = {
             name: kind(building, site.estimator) for name, building in site.buildings.items()
@@ -59,7 +64,8 @@ class Estimator:
     def dump(self) -> dict[str, Any]:
         """Return the estimator's memory as plain JSON data."""
         buildings = {name: kept for name, observer in self._observers.items() if (kept := observer.dump())}
-        return _Memory(**{**dict(self._memory), "buildings": buildings}).model_dump(mode="json")
+        memory = _Memory(**{**dict(self._memory), "buildings": buildings, "errors_k": self._errors_k})
+        return memory.model_dump(mode="json", exclude=None if self._errors_k else {"errors_k"})
 
     def restore(self, document: Mapping[str, Any]) -> None:
         """Resume from `dump`. What is damaged or no longer fits the site starts afresh.
@@ -74,6 +80,9 @@ class Estimator:
             self._memory = _Memory.model_validate(document)
         except ValidationError:
             return
+        self._errors_k = {
+            name: kept for name, kept in self._memory.errors_k.items() if name in self._observers
+        }
         for name, observer in self._observers.items():
             if name in self._memory.buildings:
                 observer.restore(self._memory.buildings[name])
@@ -96,14 +105,27 @@ class Estimator:
         heat_kw = [observation.heat_kw.get(name, {}).get(zone) for zone in zones]
         inputs = np.array([*heat_kw, observation.ambient_c, observation.irradiance_w_m2], dtype=float)
         interval = Interval(np.clip(readings_c, _COLDEST_C, _HOTTEST_C), inputs, elapsed, covered)
-        state_c, disturbance_k = self._observers[name].update(interval, ahead)
+        observer = self._observers[name]
+        measured_k = (
+            self._measured_margins_k(name, interval) if self._site.control.objective == "cost" else None
+        )
+        state_c, disturbance_k = observer.update(interval, ahead)
+        margin_k = observer.margins_k() if measured_k is None else measured_k
         bounded = [_bounded(value) for value in state_c.tolist()]
         return BuildingState(
             zones_c=dict(zip(zones, bounded, strict=False)),
             hidden_c=tuple(bounded[len(zones) :]),
             disturbance_k=tuple(disturbance_k.tolist()),
-            margin_k=dict(zip(zones, self._observers[name].margins_k().tolist(), strict=False)),
+            margin_k=dict(zip(zones, margin_k.tolist(), strict=False)),
         )
+
+    def _measured_margins_k(self, name: str, interval: Interval) -> Array:
+        zones, known = self._site.buildings[name].zones, self._errors_k.get(name, {})
+        errors_k = np.array([known.get(zone, FIRST_ERROR_K) for zone in zones])
+        missed_k = self._observers[name].missed_k(interval)
+        errors_k = updated_errors_k(errors_k, missed_k, self._site.control.step_hours)
+        self._errors_k[name] = dict(zip(zones, errors_k.tolist(), strict=True))
+        return margins_k(errors_k, self._site.estimator.margin_sigmas)
 
 
 def make_estimator(site: Site) -> Estimator:

@@ -77,6 +77,15 @@ class Observer(ABC):
         self._memory["usual_inputs"] = usual + weight * (inputs - usual)
         return self._update(interval, inputs, ahead)
 
+    def missed_k(self, interval: Interval) -> Array:
+        """Before `update`, return each reading less its prediction; NaN unless about a step has passed."""
+        if not self._memory or not 0.5 <= interval.covered <= interval.elapsed <= 1.5:
+            return np.full(self._zones, np.nan)
+        state_c, zones = self._memory["state_c"], self._zones
+        inputs = np.where(np.isnan(interval.inputs), self._memory["usual_inputs"], interval.inputs)
+        rise_k = self._rise_k(state_c, inputs)[:zones] + self._memory.get("disturbance_k", 0.0)
+        return np.asarray(interval.readings_c - state_c[:zones] - interval.elapsed * rise_k)
+
     def margins_k(self) -> Array:
         """Return how far inside its band each zone should be held; empty if the method cannot tell."""
         return np.zeros(0)

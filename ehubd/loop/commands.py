@@ -6,9 +6,11 @@ from functools import partial
 
 from ehubd.config.points import ThermostatValve
 from ehubd.devices.channels import Output, key_of
+from ehubd.loop.dosing import Dosing
 from ehubd.loop.guards import RoomGuard, TankGuard
 from ehubd.loop.plan_in_force import PlanInForce
 from ehubd.loop.plant_view import PlantView, carry_over
+from ehubd.loop.tracking import Tracking
 from ehubd.model.signals import Tick
 from ehubd.site import Site
 
@@ -52,6 +54,7 @@ class Commands:
         }
         self._room_guards = {key: RoomGuard() for key in view.zones}
         self._evenly_supplied: set[str] = set()
+        self._tracking, self._dosing = Tracking(site, view, in_force), Dosing(site, view, in_force)
         self.decisions: dict[str, Decision] = {}
         self.refused: dict[str, str] = {}
         """By actuator, why the last check refused its command in this pass."""
@@ -63,6 +66,7 @@ class Commands:
         """
         view, in_force = self._view, self._in_force
         self._update_guards(tick)
+        self._tracking.update(tick)
         if not veto and view.plc.problem:
             veto = f"the PLC has stopped: {view.plc.problem}"
         if not veto and in_force.step.source == "released":
@@ -117,7 +121,7 @@ class Commands:
 
     def _machine(self, output: Output, tick: Tick, why_not: str) -> Decision:
         key, step, safe_kw = output.key, self._in_force.step, output.actuator.released_value
-        wanted_kw, reason = (safe_kw, why_not) if why_not else (step.commands[key], _REASONS[step.source])
+        wanted_kw, reason = (safe_kw, why_not) if why_not else (self._tracking.kw(key), _REASONS[step.source])
         guard, limit_kw = self._tank_guards[key], self._beyond_limit(key, output.most)
         guarded_kw = guard.corrected(wanted_kw) if limit_kw is None else limit_kw
         if guard.cold or guard.hot:
@@ -159,7 +163,7 @@ class Commands:
             share = 1 / len(self._site.buildings[output.agent].supplied_by)
             reason += ", corrected to draw on every hub"
         if share is None:
-            share = step.commands[key] / output.most if output.most else 0.0
+            share = self._dosing.share(key, step.commands[key] / output.most if output.most else 0.0, tick)
         return Decision(self._view.valves[key].opening(share, tick.now - step.started, tick), reason)
 
     def _beyond_limit(self, key: str, full: float) -> float | None:

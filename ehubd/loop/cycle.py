@@ -12,6 +12,7 @@ from ehubd.estimation import make_estimator
 from ehubd.forecast import Forecaster
 from ehubd.forecast.forecaster import Forecast
 from ehubd.model.assembly import assemble_snapshot
+from ehubd.model.expectations import with_expectations
 from ehubd.model.plan import Plan
 from ehubd.model.snapshot import Snapshot
 from ehubd.model.state import Observation
@@ -73,7 +74,12 @@ class Snapshots:
         self.recent.append(observation)
 
     def prepare(
-        self, cycle: Cycle, machines: Mapping[str, RunState], with_plc: frozenset[str], given: Given
+        self,
+        cycle: Cycle,
+        machines: Mapping[str, RunState],
+        with_plc: frozenset[str],
+        given: Given,
+        previous: Plan | None,
     ) -> Cycle:
         """Return the cycle with its snapshot. `with_plc` are the actuators to plan as the PLC's."""
         observation = cycle.observation
@@ -90,6 +96,7 @@ class Snapshots:
         self._last = assemble_snapshot(
             self._site, state, forecast, machines, self._uncontrolled_kw(with_plc), cycle.readings
         )
+        self._last = with_expectations(self._site, self._last, previous)
         if not cycle.readings:
             return replace(cycle, problem="no readings to plan from", forecasts=forecast.status)
         return replace(cycle, snapshot=self._last, forecasts=forecast.status)

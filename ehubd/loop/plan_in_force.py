@@ -30,6 +30,8 @@ class Step:
     commands: Mapping[str, float] = field(default_factory=dict)
     starved: Mapping[str, float] = field(default_factory=dict)
     """The rooms that the plan starves, each with the highest lower limit that lies ahead of it."""
+    index: int = 0
+    """Its place in the plan."""
 
 
 class PlanInForce:
@@ -58,7 +60,7 @@ class PlanInForce:
         """Begin a step that has no fresh plan."""
         if self.plan is not None and self.can_hold(started):
             site, plan, index = self._site, self.plan, self._index(started)
-            self.step = Step("held", started, commands(site, plan, index), starved(site, plan, index))
+            self.step = Step("held", started, commands(site, plan, index), starved(site, plan, index), index)
         else:
             self.step = Step("released", started)
 

@@ -58,6 +58,8 @@ class StuckWatch:
         self._still_seconds = 3600 * (getattr(sensor.point, "stuck_hours", None) or STILL_HOURS[sensor.role])
         self.expected = Expected()
         """Of the step in force."""
+        self.unplanned_k = 0.0
+        """The change a step that the fast loop's corrections should add to that."""
         self._change_k = self._swing_k = self._since = 0.0
 
     def update(self, health: SensorHealth, tick: Tick, as_planned: bool, min_c: float | None) -> None:
@@ -67,7 +69,7 @@ class StuckWatch:
         if health.still_since != self._since:
             self._change_k, self._swing_k, self._since = 0.0, 0.0, health.still_since
         elif as_planned:
-            self._change_k += self.expected.change_k * tick.period / self._step_seconds
+            self._change_k += (self.expected.change_k + self.unplanned_k) * tick.period / self._step_seconds
             self._swing_k += self.expected.swing_k * tick.period / self._step_seconds
         if self._is_stuck(value, (tick.now - self._since) / self._still_seconds, min_c):
             health.distrust(f"is stuck at {value:g}", value, value)

@@ -38,16 +38,10 @@ class Snapshot(Section):
 
     def require_fit(self, site: Site) -> None:
         """Raise Invalid unless the snapshot covers exactly the site's agents, and its horizon."""
-        series: dict[tuple[str, ...], tuple[float, ...]] = {
-            (key,): getattr(self, key) for key in ("ambient_c", "irradiance_w_m2", "price_per_kwh")
-        }
         _require_names(self.hubs, site.hubs, "hubs")
         _require_names(self.buildings, site.buildings, "buildings")
-        for name, hub in self.hubs.items():
-            stated = ((key, value) for key, value in hub if value != HubSnapshot.model_fields[key].default)
-            series |= {("hubs", name, key): value for key, value in stated if isinstance(value, tuple)}
-        for keys, values in series.items():
-            if len(values) < (steps := site.control.horizon_steps):
+        for keys, values in self._series().items():
+            if len(values) < (steps := site.control.least_horizon_steps):
                 raise Invalid(f"has {len(values)} values, but the horizon is {steps} steps", *keys)
         for name, now in self.buildings.items():
             zones, model = site.buildings[name].zones, site.buildings[name].model
@@ -57,6 +51,23 @@ class Snapshot(Section):
             for key, count in (("hidden_c", len(model.hidden)), ("disturbance_k", len(model.A))):
                 if (given := len(getattr(now, key))) not in (0, count):
                     raise Invalid(f"has {given} values, but the model needs {count}", "buildings", name, key)
+
+    def within_reach(self, site: Site) -> Site:
+        """Return the site, with a default horizon cut to the steps that this snapshot covers."""
+        control = site.control
+        steps = max(min(map(len, self._series().values())), control.least_horizon_steps)
+        if steps >= control.horizon_steps:
+            return site
+        return site.model_copy(update={"control": control.with_default_horizon(steps)})
+
+    def _series(self) -> dict[tuple[str, ...], tuple[float, ...]]:
+        series: dict[tuple[str, ...], tuple[float, ...]] = {
+            (key,): getattr(self, key) for key in ("ambient_c", "irradiance_w_m2", "price_per_kwh")
+        }
+        for name, hub in self.hubs.items():
+            stated = ((key, value) for key, value in hub if value != HubSnapshot.model_fields[key].default)
+            series |= {("hubs", name, key): value for key, value in stated if isinstance(value, tuple)}
+        return series
 
 
 def _require_names(given: Iterable[str], wanted: Mapping[str, object], *at: str) -> None:

@@ -20,7 +20,7 @@ from ehubd.site import Site
 COORDINATOR_FILE = Path("coordinator/coordinator.yaml")
 AUTHORITY_KEY = Path("authority-key.pem")
 CLUSTER_AUTHORITY_KEY = Path("cluster-authority-key.pem")
-SHARED = ("timezone", "mode", "control", "estimator", "tariff", "safety", "journal", "opcua", "weather")
+SHARED = ("timezone", "mode", "estimator", "tariff", "safety", "journal", "opcua", "weather")
 """The sections that every owner gets whole. They hold nothing of any one hub or building."""
 
 Owners = Mapping[str, Sequence[str]]
@@ -128,6 +128,7 @@ def _part(
             broker=broker, owner=owner, remote_hubs=[hub for hub in suppliers if hub not in hubs]
         ),
         **{key: document.get(key) for key in (*SHARED, "monitoring")},
+        "control": document.get("control", {}) | {"horizon_steps": site.control.horizon_steps},
         "forecast": _filled(**forecast, demand={hub: demand[hub] for hub in hubs if hub in demand}),
         "hubs": {name: document["hubs"][name] for name in hubs},
         "buildings": {name: document["buildings"][name] for name in buildings},

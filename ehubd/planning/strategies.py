@@ -3,6 +3,7 @@
 import time
 
 from ehubd.config.planning import Strategy
+from ehubd.model.expectations import with_expectations
 from ehubd.model.plan import Plan
 from ehubd.model.snapshot import Snapshot
 from ehubd.planning.agents.host import Host
@@ -29,7 +30,8 @@ def plan(
     already passed, the best valid plan so far is returned. One owner's part of a networked site
     has nobody to negotiate with here, so it is planned `decentralized`.
     """
-    began, control = time.monotonic(), site.control
+    began, site = time.monotonic(), snapshot.within_reach(site)
+    control, snapshot = site.control, with_expectations(site, snapshot, previous)
     strategy, steps = strategy or control.strategy, control.horizon_steps
     deadline = began + control.budget_seconds if deadline is None else deadline
     host = Host(site, snapshot, links := links_of(site))

@@ -10,6 +10,7 @@ from ehubd.site import Site
 
 def problems(site: Site, snapshot: Snapshot, plan: Plan) -> list[str]:
     """Return every reason not to apply a plan. An empty list means that it is safe."""
+    site = snapshot.within_reach(site)
     if plan.time != snapshot.time:
         return [f"it starts at {plan.time}, not at {snapshot.time}"]
     if found := limit_problems(site, plan, {n: b.uncontrolled_kw for n, b in snapshot.buildings.items()}):

@@ -70,6 +70,26 @@ class Agent:
             paths.append(path)
         return paths
 
+    def store_costs(self) -> tuple[Floats, float]:
+        """Restate the stores' linear costs as slopes on (inputs and then any link, steps), and a constant."""
+        heat = np.array(
+            [*(series.heat for series in self.inputs), np.full_like(self.demand_kw, self.link_heat)]
+        )
+        slopes, constant = np.zeros_like(heat), 0.0
+        for store, own in self.stores():
+            if store.linear is None:
+                continue
+            lasting = store.linear.copy()  # what a kelvin that is added in each step costs from then on
+            for step in reversed(range(len(lasting) - 1)):
+                lasting[step] += lasting[step + 1] @ store.transition
+            slopes[own] += (lasting @ store.gain).T
+            constant += store.constant + lasting[0] @ store.transition @ store.start
+            constant += (lasting * store.drift).sum()
+            if store.absorbs is not None:
+                slopes += heat * (lasting @ store.absorbs)
+                constant -= self.demand_kw @ lasting @ store.absorbs
+        return slopes, float(constant)
+
     def cost(self, inputs: Floats, flows_kw: Floats) -> float:
         """Return the agent's own cost under (inputs, steps) and (links, steps)."""
         total = 0.0
@@ -79,4 +99,6 @@ class Agent:
                 total += series.switch.start_cost * series.switch.starts(u > 0).sum()
         for (store, _), path in zip(self.stores(), self.simulate(inputs, flows_kw), strict=True):
             total += store.weight * (store.excess(path) ** 2).sum()
+            if store.linear is not None:
+                total += (store.linear * path).sum() + store.constant
         return float(total)

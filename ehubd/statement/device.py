@@ -72,7 +72,7 @@ class Store:
 
     `low` and `high` are (steps, n) and bound the first n states at the end of each step; leaving them
     costs weight · distance². A store with `absorbs` also gains that much for each kW of its agent's
-    surplus heat.
+    surplus heat. With `linear`, which is (steps, states), the states also cost linear · states + constant.
     """
 
     start: Floats
@@ -83,6 +83,8 @@ class Store:
     high: Floats
     weight: float
     absorbs: Floats | None = None
+    linear: Floats | None = None
+    constant: float = 0.0
 
     def excess(self, states: Floats) -> Floats:
         """Return how far (steps, states) are above their bands, or if negative below."""

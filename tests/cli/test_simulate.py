@@ -11,6 +11,9 @@ KPIS = {
     "tank_violation_kh",
     "heat_pump_starts",
     "peak_electric_kw",
+    "corrected_electricity_cost",
+    "too_cold_kh",
+    "valve_openings",
 }
 BARE = """
 version: 1

@@ -37,6 +37,14 @@ def test_each_owner_gets_its_own_part_and_nothing_of_the_others(folder, district
     assert len({*ports, load_roster(folder / "coordinator/coordinator.yaml").monitoring.port}) == 9
 
 
+def test_a_default_horizon_is_written_out_for_owners_and_coordinator(ehubd, nest, tmp_path):
+    document = nest.changed({"control": {"objective": "cost", "horizon_steps": None}}).as_document()
+    (site := tmp_path / "site.yaml").write_text(yaml.safe_dump(document, sort_keys=False))
+    assert ehubd("split", site, folder := tmp_path / "split")[0] == 0
+    assert {load_site(file).control.horizon_steps for file in folder.glob("owners/*/site.yaml")} == {48}
+    assert load_roster(folder / "coordinator/coordinator.yaml").horizon_steps == 48
+
+
 def test_the_coordinator_gets_only_names_links_and_timing(folder, district):
     assert yaml.safe_load((folder / "coordinator/coordinator.yaml").read_text()) == {
         "version": 1,

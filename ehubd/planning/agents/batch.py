@@ -42,7 +42,7 @@ class Batch:
 
     def marginal_costs(self, solution: Solution) -> Floats:
         """Return what one more kilowatt on a link would cost its agent, as (agents, links, steps)."""
-        return self._local.pull(solution)[:, self.inputs :]
+        return self._local.marginal_costs(solution)
 
     def _switched(self, stage: Stage, links: Variables, relaxed: Solution) -> Solution:
         """Solve with schedules that are kept, rounded or searched for, at first from `relaxed`."""

@@ -1,13 +1,13 @@
 """The local problems of a batch of like agents. Each agent's result depends on its own data alone.
 
-    minimise    the cost of its inputs, starts and bands  +  what it pays on its links
+    minimise    the cost of its inputs, starts and stores  +  what it pays on its links
     subject to  the inputs' limits, their on/off schedules, and its heat balance
 
 For given schedules this is the programme of solvers/dense.py. `Local.improve` looks for better schedules.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -49,9 +49,11 @@ class Local:
     def __init__(self, agents: Sequence[Agent], links: int) -> None:
         inputs = [agent.inputs for agent in agents]
         bounds = np.array([[series.bounds() for series in own] for own in inputs])
+        slopes, constants = map(np.array, zip(*(agent.store_costs() for agent in agents), strict=True))
+        self._link_slope, self._constant = slopes[:, -1:], constants
         self.own = Variables(
             curvature=2 * np.array([[series.quadratic for series in own] for own in inputs]),
-            slope=np.array([[series.linear for series in own] for own in inputs]),
+            slope=np.array([[series.linear for series in own] for own in inputs]) + slopes[:, :-1],
             lower=bounds[:, :, 0],
             upper=bounds[:, :, 1],
         )
@@ -83,15 +85,20 @@ class Local:
         if self.binary_steps:
             on = self._supplied(links, on)
             own = self._scheduled(on)
-        point = self._solver.solve(own.joined(links), agents)
+        point = self._solver.solve(self._joined(own, links), agents)
         cost = own.cost(point.x[:, : self.inputs]).sum(axis=(1, 2)) + self._start_costs(on)
         cost += 0.5 * (self._solver.rows.compliance * point.multipliers**2).sum(axis=1)
         x = self._closed(point) if self._balanced else point.x
+        cost += (self._link_slope * x[:, self.inputs :]).sum(axis=(1, 2)) + self._constant
         return Solution(x, point.y, point.multipliers, on, cost)
 
     def pull(self, solution: Solution) -> Floats:
         """Return what one more unit of each variable would cost through the bands and the heat balance."""
         return self._solver.rows.pull(solution.multipliers, solution.x.shape)
+
+    def marginal_costs(self, solution: Solution) -> Floats:
+        """Return what one more kilowatt on a link would cost its agent, as (agents, links, steps)."""
+        return np.asarray(self.pull(solution)[:, self.inputs :] + self._link_slope)
 
     def value(self, links: Variables, solution: Solution) -> Floats:
         """Return what each agent minimises: its own cost and what it pays on its links."""
@@ -102,7 +109,7 @@ class Local:
 
         `solution` is optimal for its own schedules. The best ones keep the rows near `guess` (agents, rows).
         """
-        variables = self.own.joined(links)
+        variables = self._joined(self.own, links)
         for series in np.flatnonzero(self.minimum.any(axis=(0, 2))).tolist():
             if not len(agents := np.flatnonzero(self._doubtful(solution, series))):
                 continue
@@ -118,6 +125,10 @@ class Local:
             )
             solution = self._adopt_if_cheaper(links, solution, on)
         return solution
+
+    def _joined(self, own: Variables, links: Variables) -> Variables:
+        """Return all variables, with what a flow costs through the stores added to the links' terms."""
+        return own.joined(replace(links, slope=links.slope + self._link_slope))
 
     def _adopt_if_cheaper(self, links: Variables, solution: Solution, on: Flags) -> Solution:
         """Solve exactly for proposed schedules, and keep them for the agents that gain by them."""

@@ -44,6 +44,8 @@ class Whole:
         )
         rows = rows_by_agent(links)
         self._places = [self._add(agent, rows[agent.name]) for agent in agents]
+        if constant := sum(store.constant for agent in agents for store, _ in agent.stores()):
+            self._builder.variables(np.ones(1), 1, linear=constant)
         self.programme = self._builder.finish()
 
     def _add(self, agent: Agent, links: list[int]) -> _Place:
@@ -58,7 +60,8 @@ class Whole:
             absorbs = np.zeros_like(store.start) if store.absorbs is None else store.absorbs
             known = store.drift - np.outer(agent.demand_kw, absorbs)
             known[0] += store.transition @ store.start
-            rows, states = builder.rows(known, known), builder.variables(np.full_like(known, -np.inf), np.inf)
+            rows, linear = builder.rows(known, known), 0.0 if store.linear is None else store.linear
+            states = builder.variables(np.full_like(known, -np.inf), np.inf, linear=linear)
             builder.add(rows, 1, states)
             builder.add(rows[1:, :, None], -store.transition, states[:-1, None])
             builder.add(rows[:, :, None], -store.gain, inputs[own].T[:, None])
@@ -127,7 +130,7 @@ class Whole:
 
     def point(self, decisions: dict[str, Decisions]) -> Floats:
         """Return the programme's variables for valid decisions."""
-        x = np.zeros_like(self.programme.lower)
+        x = np.where(self.programme.lower == self.programme.upper, self.programme.lower, 0.0)
         for place in self._places:
             own = decisions[place.agent.name]
             x[place.inputs], x[self._flows[place.links]] = own.inputs, own.flows_kw

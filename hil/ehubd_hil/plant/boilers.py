@@ -4,6 +4,7 @@ import numpy as np
 
 from ehubd_hil.plant.layout import Floats
 from ehubd_hil.plant.machines import Machines, Surroundings
+from ehubd_hil.plant.settings import PlcSettings
 
 ON, OFF = 0.0, 0.05
 """The PLC's switching points, as shares of the tank's band above its lower edge."""
@@ -12,7 +13,7 @@ ON, OFF = 0.0, 0.05
 class Boilers(Machines):
     ROLE = "boiler"
 
-    def standard_kw(self) -> Floats:
+    def standard_kw(self, settings: PlcSettings, local_hour: int) -> Floats:
         backup = self.tanks.water_c < np.where(self.running, self.tanks.at(OFF), self.tanks.at(ON))
         return backup * self.max_kw
 

@@ -5,16 +5,13 @@ import numpy as np
 from ehubd.site import Site
 from ehubd_hil.plant.layout import Flags, Floats, floats, generator, hub_errors
 from ehubd_hil.plant.machines import Machines, Surroundings
+from ehubd_hil.plant.settings import PlcSettings
 from ehubd_hil.plant.tanks import Tanks
 
-COP_PER_TANK_K = 0.02
-"""The share of its COP that a heat pump loses for each kelvin above the middle of the tank's band."""
 COP_PER_AMBIENT_K = 0.004
-"""The share that it gains for each kelvin above 0 °C outside, if the site gives no COP curve."""
+"""The share of its COP that a heat pump with no COP curve gains for each kelvin above 0 °C outside."""
 WARM_UP_SECONDS = 45.0
 """The time constant with which heat follows the compressor's start."""
-ON, OFF = 0.1, 0.5
-"""The PLC's switching points, as shares of the tank's band. A cool tank has the better COP."""
 
 
 class HeatPumps(Machines):
@@ -33,6 +30,15 @@ class HeatPumps(Machines):
         self._reference_c = floats(curve.reference_c if curve else 0 for curve in curves)
         stated_slope = floats(curve.per_k if curve else np.nan for curve in curves)
         self._cop_per_k = np.where(np.isnan(stated_slope), COP_PER_AMBIENT_K * self._cop, stated_slope)
+        self._cop_per_tank_k = floats(pump.cop_loss_per_tank_k for pump in pumps)
+        stated_c = floats(np.nan if pump.cop_tank_c is None else pump.cop_tank_c for pump in pumps)
+        self._cop_tank_c = np.where(np.isnan(stated_c), tanks.middle_c, stated_c)
+        capacities = [pump.capacity_curve for pump in pumps]
+        self._capacity_kw_per_k = floats(curve.per_k if curve else 0 for curve in capacities)
+        self._capacity_at_0_c_kw = floats(
+            curve.heat_kw - curve.per_k * curve.reference_c if curve else np.inf for curve in capacities
+        )
+        self._most_kw = self.max_kw
         self._min_on_seconds = floats(60 * pump.min_on_minutes for pump in pumps)
         self._min_off_seconds = floats(60 * pump.min_off_minutes for pump in pumps)
         self._defrost_from = floats(int(generator(seed, "defrost", name).integers(60)) for name in site.hubs)
@@ -53,9 +59,11 @@ class HeatPumps(Machines):
     def states(self) -> dict[str, Flags]:
         return {"defrosting": self._defrosting & self.running, "blocked": self.blocked, "fault": self.tripped}
 
-    def standard_kw(self) -> Floats:
+    def standard_kw(self, settings: PlcSettings, local_hour: int) -> Floats:
         tanks, running = self.tanks, self.running
-        wanted = tanks.water_c < np.where(running, tanks.at(OFF), tanks.at(ON))
+        lift = settings.timer_tank_share * settings.timer_runs(local_hour)
+        on_c, off_c = tanks.at(settings.pump_on_share + lift), tanks.at(settings.pump_off_share + lift)
+        wanted = tanks.water_c < np.where(running, off_c, on_c)
         locked = self.seconds_since_switch < np.where(running, self._min_on_seconds, self._min_off_seconds)
         return np.where(locked, running, wanted) * self.max_kw
 
@@ -68,14 +76,16 @@ class HeatPumps(Machines):
     def take(self, wanted_kw: Floats, seconds: float) -> None:
         self._defrosting = (seconds // 60 - self._defrost_from) % 60 < self.defrost_minutes
         self.running = wanted_kw > 1e-3 * self.max_kw
-        in_range_kw = np.minimum(np.maximum(wanted_kw, self.least_kw), self.max_kw)
+        in_range_kw = np.minimum(np.maximum(wanted_kw, self.least_kw), self._most_kw)
         self.electric_kw = np.where(self.running & ~self.blocked & ~self._defrosting, in_range_kw, 0)
         self._idle_seconds[self.electric_kw > 0] = 0
 
     def heat_kw(self, seconds: float, surroundings: Surroundings) -> Floats:
         source_c = np.where(self._on_borehole, surroundings.borehole_c, surroundings.ambient_c)
         cop = (self._cop + self._cop_per_k * (source_c - self._reference_c)) * self._cop_factor
-        cop = np.maximum(cop * (1 - COP_PER_TANK_K * (self.tanks.water_c - self.tanks.middle_c)), 1)
+        cop = np.maximum(cop * (1 - self._cop_per_tank_k * (self.tanks.water_c - self._cop_tank_c)), 1)
+        capacity_kw = self._capacity_at_0_c_kw + self._capacity_kw_per_k * source_c
+        self._most_kw = np.minimum(np.maximum(capacity_kw / cop, self.least_kw), self.max_kw)
         working = self.electric_kw > 0
         cold = (1 - self._warmth) * working
         warmed = -np.expm1(-seconds / WARM_UP_SECONDS)

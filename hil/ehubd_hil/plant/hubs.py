@@ -9,6 +9,7 @@ from ehubd_hil.plant.heat_pumps import HeatPumps
 from ehubd_hil.plant.layout import Flags, Floats
 from ehubd_hil.plant.machines import Machines, Surroundings
 from ehubd_hil.plant.power_limits import PowerLimits
+from ehubd_hil.plant.settings import PlcSettings
 from ehubd_hil.plant.tanks import Tanks
 
 
@@ -34,9 +35,12 @@ class Hubs:
     def disturbed(self) -> Flags:
         return np.concatenate([kind.disturbed for kind in self.machines])
 
-    def standard_kw(self, seconds: float) -> Floats:
+    def standard_kw(self, seconds: float, settings: PlcSettings, local_hour: int) -> Floats:
         """Return what the PLC's own controller asks of every machine, at a time in seconds since 1970."""
-        wanted = [kind.standard_kw() for kind in self.machines]
+        return self.within_limits([kind.standard_kw(settings, local_hour) for kind in self.machines], seconds)
+
+    def within_limits(self, wanted: list[Floats], seconds: float) -> Floats:
+        """Cut each kind's powers to the limits that hold at a time, and join them."""
         if self.limits:
             left_kw = self.shared_limits.now_kw(seconds)
             for kind, kw in zip(self.machines, wanted, strict=True):

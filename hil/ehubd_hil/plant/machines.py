@@ -8,6 +8,7 @@ import numpy as np
 from ehubd.site import Site
 from ehubd_hil.plant.layout import Flags, Floats, floats
 from ehubd_hil.plant.power_limits import PowerLimits
+from ehubd_hil.plant.settings import PlcSettings
 from ehubd_hil.plant.tanks import Tanks
 
 
@@ -54,7 +55,7 @@ class Machines(ABC):
         return switched, after_seconds
 
     @abstractmethod
-    def standard_kw(self) -> Floats:
+    def standard_kw(self, settings: PlcSettings, local_hour: int) -> Floats:
         """Return what the PLC's own controller asks of them."""
 
     @abstractmethod

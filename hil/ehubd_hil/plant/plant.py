@@ -12,7 +12,8 @@ from ehubd_hil.plant.layout import Floats, Layout, floats, generator
 from ehubd_hil.plant.machines import Surroundings
 from ehubd_hil.plant.recording import Recorder, Recording
 from ehubd_hil.plant.rooms import Rooms
-from ehubd_hil.plant.standard import StandardControl, setpoints_c
+from ehubd_hil.plant.settings import STANDARD, PlcSettings
+from ehubd_hil.plant.standard import StandardControl
 from ehubd_hil.plant.world import DAY, MINUTES, Price, Weather, World, default_start
 
 ROOM_STEP_K, ROOM_NOISE_K = 0.5, 0.05
@@ -43,6 +44,7 @@ class Plant:
         weather: Weather | None = None,
         price: Price | None = None,
         record_seconds: float = 60,
+        settings: PlcSettings = STANDARD,
     ) -> None:
         self.site = site
         self.hubs = Hubs(site, seed)
@@ -51,8 +53,8 @@ class Plant:
         self.rooms = Rooms(site, layout, seed)
         self.seconds = (start or default_start(site)).timestamp()
         """Since 1970."""
-        self._standard = StandardControl(site, layout, self.hubs)
-        self._recorder = Recorder(layout, record_seconds)
+        self._standard = StandardControl(site, layout, self.hubs, settings)
+        self._recorder = Recorder(site, layout, record_seconds)
         self._noise = generator(seed, "sensors")
         self._day_number: int | None = None
         minute = self._minute()
@@ -89,6 +91,7 @@ class Plant:
         """Of each zone's valve and then each supply valve, from 0 to 1."""
         self.room_heat_kw, _ = self._flows_kw(self.opening)
         self.hubs.consumers.serve(self._day.demand_kw[minute])
+        self._first_stored_kwh = self._stored_kwh()
 
     @property
     def now(self) -> datetime:
@@ -194,20 +197,24 @@ class Plant:
 
     def recording(self) -> Recording:
         """Return the true values so far."""
-        return self._recorder.recording()
+        return self._recorder.recording(self._stored_kwh() - self._first_stored_kwh)
+
+    def _stored_kwh(self) -> float:
+        return self.rooms.stored_kwh + self.hubs.tanks.stored_kwh
 
     def _minute(self) -> int:
         """Have today's world at hand, and return the present minute's row in it."""
         if (number := int(self.seconds // DAY)) != self._day_number:
             self._day_number, self._day = number, self.world.day(number)
-            self._setpoints_c = setpoints_c(self._day)
+            self._setpoints_c = self._standard.setpoints_c(self._day)
         return int(self.seconds // 60) % MINUTES
 
     def _targets(self, minute: int) -> Floats:
         setpoint_c = np.where(np.isnan(self._override_c), self._setpoints_c[minute], self._override_c)
-        return np.where(
-            self._direct, self._values, self._standard.commands(self.rooms.air_c, setpoint_c, self.seconds)
+        own = self._standard.commands(
+            self.rooms.air_c, setpoint_c, self.seconds, self._day.local_hour[minute]
         )
+        return np.where(self._direct, self._values, own)
 
     def _move_valves(self, target: Floats, seconds: float) -> Floats:
         """Move the valves at their own speed, and return their mean openings over the step."""
@@ -244,6 +251,7 @@ class Plant:
         target = self.decide()
         heat_kw, draws_kw = self._flows_kw(self._move_valves(target[layout.valve_part], seconds))
         self.room_heat_kw = heat_kw
+        recorder.add_valves(target[layout.zone_part])
         hubs.consumers.serve(day.demand_kw[minute])
         drawn_kw = np.bincount(layout.hub_of_link, draws_kw, len(layout.hubs) + 1)[:-1].astype(float)
         hubs.step(seconds, drawn_kw, Surroundings(ambient_c, day.source_c[minute]))

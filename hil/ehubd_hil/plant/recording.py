@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from ehubd.site import Site
 from ehubd_hil.plant.layout import Floats, Layout
 
 
@@ -37,6 +38,10 @@ class Recording:
     """The kinds of machine."""
     switches: tuple[Switch, ...]
     peak_electric_kw: float
+    valve_openings: int
+    """How often a room's valve was told to open after it had been told to shut."""
+    stored_electric_kwh: float
+    """The heat that tanks and rooms gained from start to end, over the heat pumps' mean rated COP."""
     seconds: Floats
     """The start of each interval, since 1970."""
     hours: Floats
@@ -85,18 +90,25 @@ class Recording:
         return np.abs(self.tank_c - np.clip(self.tank_c, self.tank_min_c, self.tank_max_c))
 
     def kpis(self) -> dict[str, float]:
-        """Return the seven key figures. Violations are summed over rooms or tanks."""
+        """Return the key figures. Violations are summed over rooms or tanks."""
+        bill = float(self.hours @ self.cost_per_hour)
+        mean_price = float(self.hours @ self.price_per_kwh / (self.hours.sum() or 1))
         return {
             "room_heat_kwh": float(self.hours @ self.room_heat_kw.sum(axis=1)),
             "comfort_violation_kh": float(self.hours @ self.comfort_violation_k.sum(axis=1)),
             "electricity_kwh": float(self.hours @ self.electric_kw),
-            "electricity_cost": float(self.hours @ self.cost_per_hour),
+            "electricity_cost": bill,
             "tank_violation_kh": float(self.hours @ self.tank_violation_k.sum(axis=1)),
             "heat_pump_starts": sum(switch.on for switch in self.switches),
             "peak_electric_kw": self.peak_electric_kw,
+            "corrected_electricity_cost": bill - mean_price * self.stored_electric_kwh,
+            "too_cold_kh": float(self.hours @ self.too_cold_k.sum(axis=1)),
+            "valve_openings": self.valve_openings,
         }
 
 
+SHUT = 0.005
+"""A valve that is open by no more than this counts as shut."""
 SCALARS = ("ambient_c", "irradiance_w_m2", "price_per_kwh", "cost_per_hour")
 BY_ZONE = ("room_c", "room_min_c", "room_max_c", "room_heat_kw")
 BY_HUB = ("tank_c", "tank_min_c", "tank_max_c", "demand_kw")
@@ -105,7 +117,7 @@ BY_HUB = ("tank_c", "tank_min_c", "tank_max_c", "demand_kw")
 class Recorder:
     """Average the plant's steps over intervals. A row holds the series of a Recording, in order."""
 
-    def __init__(self, layout: Layout, interval_seconds: float) -> None:
+    def __init__(self, site: Site, layout: Layout, interval_seconds: float) -> None:
         self._layout, self._interval_seconds = layout, interval_seconds
         self._interval: float | None = None
         self._starts: list[float] = []
@@ -113,6 +125,9 @@ class Recorder:
         self._sums: list[Floats] = []
         self.switches: list[Switch] = []
         self.peak_electric_kw = 0.0
+        self._rated_cop = float(np.mean([hub.heat_pump.cop for hub in site.hubs.values()] or 1))
+        self._open = np.ones(len(layout.zones), bool)
+        self._valve_openings = 0
 
     def add(self, start: float, seconds: float, row: Floats) -> None:
         if (interval := start // self._interval_seconds) != self._interval:
@@ -124,6 +139,11 @@ class Recorder:
             self._lengths[-1] += seconds
             self._sums[-1] += seconds * row
 
+    def add_valves(self, targets: Floats) -> None:
+        """Note what each room's valve is told, from 0 to 1."""
+        was_open, self._open = self._open, targets > SHUT
+        self._valve_openings += int(np.count_nonzero(self._open > was_open))
+
     def add_switch(
         self, seconds: float, machine: int, on: bool, after_seconds: float, commanded: bool
     ) -> None:
@@ -132,7 +152,8 @@ class Recorder:
         names = self._layout.hubs[hub], self._layout.roles[kind]
         self.switches.append(Switch(seconds, *names, on, after_seconds, commanded))
 
-    def recording(self) -> Recording:
+    def recording(self, stored_heat_kwh: float) -> Recording:
+        """Return all so far, given the heat that tanks and rooms have gained since the start."""
         layout = self._layout
         widths = (
             dict.fromkeys(SCALARS, 1)
@@ -152,6 +173,8 @@ class Recorder:
             layout.roles,
             tuple(self.switches),
             self.peak_electric_kw,
+            self._valve_openings,
+            stored_heat_kwh / self._rated_cop,
             seconds=np.array(self._starts),
             hours=lengths / 3600,
             **{name: part[:, 0] if name in SCALARS else part for name, part in parts},

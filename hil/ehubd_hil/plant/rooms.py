@@ -63,6 +63,11 @@ class Rooms:
         self.window_open = np.zeros(len(layout.zones))
         """From 0, shut, to 1, wide open."""
 
+    @property
+    def stored_kwh(self) -> float:
+        """The heat in all air and floors, counted from 0 °C."""
+        return float(self._air_capacity @ self.air_c + self._floor_capacity @ self.floor_c)
+
     def settle(self, air_c: Floats, ambient_c: float) -> None:
         """Put the air at given temperatures, and the floors where they would hold it there."""
         self.air_c = air_c.copy()

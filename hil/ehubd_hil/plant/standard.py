@@ -9,33 +9,34 @@ import numpy as np
 from ehubd.site import Site
 from ehubd_hil.plant.hubs import Hubs
 from ehubd_hil.plant.layout import Floats, Layout, floats
+from ehubd_hil.plant.settings import PlcSettings
 from ehubd_hil.plant.world import MINUTES, Day
 
-ABOVE_MIN_K = 0.5
-"""Thermostats aim this far above the band's lower edge: as low as the floor's lag allows."""
+BELOW_MAX_K = 0.5
+"""Thermostats never aim closer than this to the band's upper edge."""
 HYSTERESIS_K = 0.15
 """To either side."""
-PREHEAT_K_PER_HOUR = 0.2
-"""Ahead of a warmer period the setpoint rises at this rate, as with an optimum-start controller."""
-
-
-def setpoints_c(day: Day) -> Floats:
-    """Return each thermostat's own setpoint for each minute of a day."""
-    ramp_k = PREHEAT_K_PER_HOUR / 60 * np.arange(len(day.min_c))[:, None]
-    needed_c = np.maximum.accumulate((day.min_c - ramp_k)[::-1])[::-1] + ramp_k
-    highest_c = np.maximum(day.max_c - ABOVE_MIN_K, (day.min_c + day.max_c) / 2)
-    return np.asarray(np.minimum(needed_c + ABOVE_MIN_K, highest_c)[:MINUTES])
 
 
 class StandardControl:
     """What the PLC would do with every actuator."""
 
-    def __init__(self, site: Site, layout: Layout, hubs: Hubs) -> None:
-        self._hubs = hubs
+    def __init__(self, site: Site, layout: Layout, hubs: Hubs, settings: PlcSettings) -> None:
+        self._hubs, self._settings = hubs, settings
         self._equal_shares = floats(1 / len(site.buildings[name].supplied_by) for name, _ in layout.links)
         self._calling = np.zeros(len(layout.zones), bool)
 
-    def commands(self, air_c: Floats, setpoint_c: Floats, seconds: float) -> Floats:
+    def setpoints_c(self, day: Day) -> Floats:
+        """Return each thermostat's own setpoint for each minute of a day."""
+        settings = self._settings
+        ramp_k = settings.preheat_k_per_hour / 60 * np.arange(len(day.min_c))[:, None]
+        needed_c = np.maximum.accumulate((day.min_c - ramp_k)[::-1])[::-1] + ramp_k
+        highest_c = np.maximum(day.max_c - BELOW_MAX_K, (day.min_c + day.max_c) / 2)
+        lift_k = settings.timer_room_k * floats(map(settings.timer_runs, day.local_hour))[:, None]
+        return np.asarray(np.minimum(needed_c[:MINUTES] + settings.above_min_k + lift_k, highest_c[:MINUTES]))
+
+    def commands(self, air_c: Floats, setpoint_c: Floats, seconds: float, local_hour: int) -> Floats:
         """Return valve openings from 0 to 1 and electric powers, in the layout's order."""
         self._calling = air_c < setpoint_c + np.where(self._calling, HYSTERESIS_K, -HYSTERESIS_K)
-        return np.concatenate([self._calling, self._equal_shares, self._hubs.standard_kw(seconds)])
+        machines_kw = self._hubs.standard_kw(seconds, self._settings, local_hour)
+        return np.concatenate([self._calling, self._equal_shares, machines_kw])

@@ -31,6 +31,11 @@ class Tanks:
     def may_be_heated(self) -> Flags:
         return self.water_c < self._cut_out_c
 
+    @property
+    def stored_kwh(self) -> float:
+        """The heat in all of them, counted from 0 °C."""
+        return float(self._capacity @ self.water_c)
+
     def at(self, share: float) -> Floats:
         """Return the temperatures that lie a share of the band above its lower edge."""
         return self.min_c + share * (self.max_c - self.min_c)

@@ -50,6 +50,7 @@ class Day:
     demand_kw: Floats
     facade_w_m2: Floats
     occupancy: Floats
+    local_hour: list[int]
     min_c: Floats
     """With LOOK_AHEAD_MINUTES further rows, as has `max_c`."""
     max_c: Floats
@@ -185,6 +186,7 @@ class World:
             demand_kw=self.demand_kw(seconds),
             facade_w_m2=irradiance_w_m2[:, None] * (1 + 0.7 * morning_or_evening),
             occupancy=self._occupancy(local[:MINUTES]),
+            local_hour=[moment.hour for moment in local[:MINUTES]],
             min_c=min_c,
             max_c=max_c,
         )

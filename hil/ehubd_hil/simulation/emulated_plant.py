@@ -19,6 +19,7 @@ from ehubd.wiring import possible_outputs, possible_sensors
 from ehubd_hil.plant import Plant, World
 from ehubd_hil.plant.layout import generator
 from ehubd_hil.plant.plant import METER_NOISE
+from ehubd_hil.plant.settings import STANDARD, PlcSettings
 from ehubd_hil.simulation.scenario import RECORD_SECONDS, Scenario
 from ehubd_hil.simulation.truth import Truth
 from ehubd_hil.simulation.weather import ForecastErrors
@@ -68,7 +69,9 @@ class ShadowLoop(Loop):
 class EmulatedPlant:
     """Gives a loop the readings that the site's points would, and follows its commands as a PLC would."""
 
-    def __init__(self, site: Site, scenario: Scenario, plant_site: Site | None = None) -> None:
+    def __init__(
+        self, site: Site, scenario: Scenario, plant_site: Site | None = None, settings: PlcSettings = STANDARD
+    ) -> None:
         self._site, self._scenario, self._truth = site, scenario, Truth(site, scenario)
         self.plant = Plant(
             plant_site or site,
@@ -77,6 +80,7 @@ class EmulatedPlant:
             weather=scenario.weather,
             price=self._truth.price_at,
             record_seconds=RECORD_SECONDS,
+            settings=settings,
         )
         self._errors = ForecastErrors(site.control, generator(scenario.seed, "forecast"))
         self._outputs = possible_outputs(site)

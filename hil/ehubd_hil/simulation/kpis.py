@@ -14,6 +14,9 @@ _FORMATS = {
     "tank_violation_kh": ("Tank violation", "K·h", 2),
     "heat_pump_starts": ("Heat pump starts", "", 0),
     "peak_electric_kw": ("Peak electric power", "kW", 1),
+    "corrected_electricity_cost": ("Cost with stored heat corrected", None, 2),
+    "too_cold_kh": ("Rooms too cold", "K·h", 2),
+    "valve_openings": ("Valve openings", "", 0),
 }
 
 

@@ -18,8 +18,10 @@ from ehubd_hil.plant import Recording, World
 from ehubd_hil.plant.hubs import Hubs
 from ehubd_hil.plant.layout import Layout, floats, generator
 from ehubd_hil.plant.recording import Recorder
-from ehubd_hil.plant.standard import StandardControl, setpoints_c
+from ehubd_hil.plant.settings import STANDARD, PlcSettings
+from ehubd_hil.plant.standard import StandardControl
 from ehubd_hil.plant.world import DAY, MINUTES
+from ehubd_hil.simulation.model_tracking import ModelTracking
 from ehubd_hil.simulation.scenario import RECORD_SECONDS, Scenario
 from ehubd_hil.simulation.truth import Truth
 
@@ -39,6 +41,7 @@ class _Buildings:
         )
         self._e = np.array([row for model in models for row in model.E]).reshape(-1, 2)
         self._offset_k = floats(k for model in models for k in model.offset_k or [0] * len(model.A))
+        self._kwh_per_k = floats(kwh for model in models for kwh in model.stored_kwh_per_k())
         self._is_zone = np.array(
             [i < model.zone_count for model in models for i in range(len(model.A))], bool
         )
@@ -52,6 +55,10 @@ class _Buildings:
     @property
     def zones_c(self) -> Array:
         return np.asarray(self._state_c[self._is_zone])
+
+    @property
+    def stored_kwh(self) -> float:
+        return float(self._kwh_per_k @ self._state_c)
 
     def drift_k(self, ambient_c: float, irradiance_w_m2: float) -> Array:
         """Return each state's rise over the coming step, without heat."""
@@ -75,14 +82,15 @@ class _Buildings:
 class ModelPlant:
     """Follows the site's models exactly. It moves by minutes, so that thermostats can run it too."""
 
-    def __init__(self, site: Site, scenario: Scenario) -> None:
+    def __init__(self, site: Site, scenario: Scenario, settings: PlcSettings = STANDARD) -> None:
         self._site, self._truth, self._world = site, Truth(site, scenario), World(site, scenario.seed)
         self._now = self._truth.start
         self._hubs = hubs = Hubs(site, scenario.seed)  # only its switching is used, and none of its physics
         hubs.heat_pumps.defrost_minutes[:] = 0
         self._layout = layout = Layout(site, hubs.roles)
-        self._standard = StandardControl(site, layout, hubs)
-        self._recorder = Recorder(layout, RECORD_SECONDS)
+        self._standard = StandardControl(site, layout, hubs, settings)
+        self._recorder = Recorder(site, layout, RECORD_SECONDS)
+        self._tracking = ModelTracking(site, hubs) if site.control.objective == "cost" else None
         self._day_number: int | None = None
 
         tanks = [hub.tank for hub in site.hubs.values()]
@@ -96,6 +104,7 @@ class ModelPlant:
         hubs.tanks.water_c = _outside(random, hubs.tanks.min_c, hubs.tanks.max_c)
         min_c, max_c, _ = self._room_targets_c(self._now.timestamp())
         self._buildings = _Buildings(site, _outside(random, min_c, max_c), self._truth.ambient_c[0])
+        self._first_stored_kwh = self._stored_kwh()
 
     def snapshot(self) -> Snapshot:
         tanks_c = dict(zip(self._layout.hubs, self._hubs.tanks.water_c.tolist(), strict=True))
@@ -112,24 +121,30 @@ class ModelPlant:
     def follow(self, plan: Plan | None) -> None:
         step, minutes = self._truth.step_at(self._now), self._site.control.step_minutes
         drift_k = self._buildings.drift_k(self._truth.ambient_c[step], self._truth.irradiance_w_m2[step])
-        heat_per_kw = floats(
+        rated = floats(
             float(hub.machines[role].heat_per_kw_at(source_c)) if role in hub.machines else 0
             for role in self._layout.roles
             for hub, source_c in zip(self._site.hubs.values(), self._truth.source_c[step], strict=True)
         )
         planned = None if plan is None else self._commands(plan)
         for minute in range(minutes):
-            self._minute(self._now.timestamp() + 60 * minute, step, planned, drift_k, heat_per_kw)
+            seconds, tracking = self._now.timestamp() + 60 * minute, self._tracking
+            if tracking and plan and planned is not None:
+                planned[self._layout.machine_part] = tracking.powers_kw(plan, seconds)
+            self._minute(seconds, step, planned, drift_k, tracking.heat_per_kw(rated) if tracking else rated)
         self._now += timedelta(minutes=minutes)
 
     def recording(self) -> Recording:
-        return self._recorder.recording()
+        return self._recorder.recording(self._stored_kwh() - self._first_stored_kwh)
+
+    def _stored_kwh(self) -> float:
+        return self._buildings.stored_kwh + float(self._capacity @ self._hubs.tanks.water_c)
 
     def _room_targets_c(self, seconds: float) -> tuple[Array, Array, Array]:
         """Return each room's band, and its thermostat's setpoint."""
         if (number := int(seconds // DAY)) != self._day_number:
             self._day_number, self._day = number, self._world.day(number)
-            self._setpoints_c = setpoints_c(self._day)
+            self._setpoints_c = self._standard.setpoints_c(self._day)
         minute = int(seconds // 60) % MINUTES
         return self._day.min_c[minute], self._day.max_c[minute], self._setpoints_c[minute]
 
@@ -161,11 +176,10 @@ class ModelPlant:
     ) -> None:
         layout, hubs, truth, recorder = self._layout, self._hubs, self._truth, self._recorder
         min_c, max_c, setpoint_c = self._room_targets_c(seconds)
-        target = (
-            self._standard.commands(self._buildings.zones_c, setpoint_c, seconds)
-            if planned is None
-            else planned
-        )
+        if (target := planned) is None:
+            local_hour = self._day.local_hour[int(seconds // 60) % MINUTES]
+            target = self._standard.commands(self._buildings.zones_c, setpoint_c, seconds, local_hour)
+        recorder.add_valves(target[layout.zone_part])
         for machine, on, after_seconds in hubs.switch(target[layout.machine_part], seconds):
             recorder.add_switch(seconds, machine, on, after_seconds, planned is not None)
         hubs.age(60)

@@ -11,9 +11,11 @@ from ehubd.planning import plan
 from ehubd.planning.verify import problems
 from ehubd.site import Site
 from ehubd_hil.plant import Plant, Recording
+from ehubd_hil.plant.settings import STANDARD, PlcSettings
 from ehubd_hil.simulation.emulated_plant import EmulatedPlant
 from ehubd_hil.simulation.model_plant import ModelPlant
 from ehubd_hil.simulation.scenario import Controller, Scenario
+from ehubd_hil.simulation.tuning import tune
 
 _Steps = Iterator[tuple[Plan | None, bool]]
 """After each step, the plan that was made for it and whether that was refused."""
@@ -39,8 +41,10 @@ class Run:
     controller: Controller
     recording: Recording
     cycles: Sequence[Cycle]
-    """Empty under `standard`."""
+    """Empty under `standard` and `tuned`."""
     first_plan: Plan | None
+    settings: PlcSettings | None = None
+    """The PLC's, under `standard` and `tuned`."""
 
 
 def simulate(
@@ -53,15 +57,21 @@ def simulate(
 ) -> Run:
     """Run a scenario. The emulator is built from `plant_site`, by default the controller's site."""
     scenario.require_fit(site)
-    if controller != "standard":
-        site = site.changed({"control": {"strategy": controller}})
-    seconds_to_plan = None if controller == "standard" else scenario.seconds_to_plan(site, controller)
+    if controller == "standard":
+        return Run(controller, _plc_alone(site, scenario, plant_site, STANDARD, on_step), [], None, STANDARD)
+    if controller == "tuned":
+        settings, recording = tune(site, lambda tried: _plc_alone(site, scenario, plant_site, tried))
+        for _ in range(scenario.steps(site)):
+            on_step()
+        return Run(controller, recording, [], None, settings)
+    site = site.changed({"control": {"strategy": controller}})
+    seconds_to_plan = scenario.seconds_to_plan(site, controller)
     plant: ModelPlant | Plant
     if scenario.plant == "model":
         steps = _on_the_model(site, plant := ModelPlant(site, scenario), seconds_to_plan)
     else:
         emulated = EmulatedPlant(site, scenario, plant_site)
-        plant, steps = emulated.plant, _on_the_emulator(site, emulated, seconds_to_plan)
+        plant, steps = emulated.plant, _on_the_emulator(emulated, seconds_to_plan)
     cycles, first = [], None
     for made, refused in islice(steps, scenario.steps(site)):
         if made:
@@ -73,11 +83,29 @@ def simulate(
     return Run(controller, plant.recording(), cycles, first)
 
 
-def _on_the_emulator(site: Site, emulated: EmulatedPlant, seconds_to_plan: float | None) -> _Steps:
-    """Run the whole of the daemon's loop, or else the PLC alone."""
-    while seconds_to_plan is None:
-        emulated.plant.advance(site.control.step.total_seconds())
-        yield None, False
+def _plc_alone(
+    site: Site,
+    scenario: Scenario,
+    plant_site: Site | None,
+    settings: PlcSettings,
+    on_step: Callable[[], object] = lambda: None,
+) -> Recording:
+    plant: ModelPlant | Plant
+    if scenario.plant == "model":
+        plant = ModelPlant(site, scenario, settings)
+    else:
+        plant = EmulatedPlant(site, scenario, plant_site, settings).plant
+    for _ in range(scenario.steps(site)):
+        if isinstance(plant, ModelPlant):
+            plant.follow(None)
+        else:
+            plant.advance(site.control.step.total_seconds())
+        on_step()
+    return plant.recording()
+
+
+def _on_the_emulator(emulated: EmulatedPlant, seconds_to_plan: float) -> _Steps:
+    """Run the whole of the daemon's loop."""
     loop = emulated.loop(seconds_to_plan)
     while True:
         made, refused = loop.unchecked, bool(loop.cycle and loop.cycle.problem)
@@ -85,12 +113,9 @@ def _on_the_emulator(site: Site, emulated: EmulatedPlant, seconds_to_plan: float
         yield made, refused
 
 
-def _on_the_model(site: Site, plant: ModelPlant, seconds_to_plan: float | None) -> _Steps:
-    """Run the planner alone on exact states, as the paper does, or else the PLC."""
+def _on_the_model(site: Site, plant: ModelPlant, seconds_to_plan: float) -> _Steps:
+    """Run the planner alone on exact states, as the paper does."""
     latest = None
-    while seconds_to_plan is None:
-        plant.follow(None)
-        yield None, False
     while True:
         snapshot = plant.snapshot()
         made = plan(site, snapshot, previous=latest, deadline=time.monotonic() + seconds_to_plan)

@@ -11,7 +11,7 @@ from ehubd.model.arrays import Array
 from ehubd.site import Site
 from ehubd_hil.plant import Weather, default_start
 
-Controller = Strategy | Literal["standard"]
+Controller = Strategy | Literal["standard", "tuned"]
 PlantKind = Literal["emulator", "model"]
 
 RECORD_SECONDS = 300

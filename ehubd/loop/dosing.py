@@ -1,0 +1,76 @@
+"""Under `cost`, open and shut on/off valves by the heat that their rooms are owed, not once in every step."""
+
+import math
+
+import numpy as np
+
+from ehubd.config.points import ThermostatValve
+from ehubd.devices.building import Building
+from ehubd.devices.channels import key_of
+from ehubd.loop.plan_in_force import PlanInForce
+from ehubd.loop.plant_view import PlantView
+from ehubd.model.signals import Tick
+from ehubd.site import Site
+
+SWING_K = 0.15
+"""A valve switches once its room is owed, or has had in excess, the heat for this much."""
+LONGEST_SECONDS = 1800
+"""However slow the room, it is never owed more full heat than this."""
+STEADY_HOURS = 1.5
+NEARLY = 0.1
+"""A plan that stays within this share of full heat, or of none, for that long is followed at once."""
+
+
+class Dosing:
+    """An account for each on/off valve. It counts the heat that is metered, or else the time open."""
+
+    def __init__(self, site: Site, view: PlantView, in_force: PlanInForce) -> None:
+        self._view, self._in_force = view, in_force
+        self._steady_steps = math.ceil(STEADY_HOURS / site.control.step_hours)
+        self._swing_seconds = {
+            key_of(name, "zone", room): seconds
+            for name, building in site.buildings.items()
+            for (room, zone), seconds in zip(building.zones.items(), _swing_seconds(building), strict=True)
+            if site.control.objective == "cost"
+            and isinstance(zone.valve, ThermostatValve)
+            and zone.max_heat_kw
+        }
+        self._owed_seconds: dict[str, float] = {}
+        self._open: dict[str, bool] = {}
+        self._counted_at: dict[str, float] = {}
+
+    def share(self, key: str, planned_share: float, tick: Tick) -> float:
+        """Return 0 or 1 for an on/off valve that follows the plan in this pass, and else its share."""
+        if (swing := self._swing_seconds.get(key)) is None:
+            return planned_share
+        seconds, self._counted_at[key] = tick.now - self._counted_at.get(key, -math.inf), tick.now
+        if seconds > 3 * tick.period + 10:  # a guard or the PLC has had it
+            self._owed_seconds[key], self._open[key], seconds = 0.0, planned_share >= 0.5, 0.0
+        given_kw = self._view.observer.latest.get(key)
+        given_share = self._open[key] if given_kw is None else given_kw / self._view.outputs[key].most
+        owed = self._owed_seconds[key] + (planned_share - given_share) * seconds
+        if (steady := self._steady(key)) is not None:
+            self._open[key], owed = steady, 0.0
+        elif abs(owed) >= swing:
+            self._open[key], owed = owed > 0, math.copysign(swing, owed)
+        self._owed_seconds[key] = owed
+        return float(self._open[key])
+
+    def _steady(self, key: str) -> bool | None:
+        """Say whether the plan keeps a valve open or shut for a good while, if it does either."""
+        plan, first, output = self._in_force.plan, self._in_force.step.index, self._view.outputs[key]
+        assert plan
+        ahead_kw = plan.buildings[output.agent].zones_kw[output.part][first : first + self._steady_steps]
+        if min(ahead_kw) >= (1 - NEARLY) * output.most:
+            return True
+        return False if max(ahead_kw) <= 0.01 * output.most else None
+
+
+def _swing_seconds(building: Building) -> list[float]:
+    """Return for each zone the time of full heat whose greatest effect on it is SWING_K."""
+    model, zones = building.model, len(building.zones)
+    effect_k = np.array(model.B) * [zone.max_heat_kw for zone in building.zones.values()]
+    peak_k = np.full(zones, 1e-9)
+    for _ in range(math.ceil(360 / model.step_minutes)):
+        peak_k, effect_k = np.maximum(peak_k, effect_k[:zones].diagonal()), model.A @ effect_k
+    return [min(SWING_K / k * 60 * model.step_minutes, LONGEST_SECONDS) for k in peak_k.tolist()]

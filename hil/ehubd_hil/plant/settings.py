@@ -1,0 +1,42 @@
+"""What an installer can set on the PLC's own controller."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class PlcSettings:
+    """The defaults are `standard`. Shares are of a tank's band, from its lower edge."""
+
+    above_min_k: float = 0.5
+    """Thermostats aim this far above the band's lower edge: as low as the floor's lag allows."""
+    preheat_k_per_hour: float = 0.2
+    """Ahead of a warmer period the setpoint rises at this rate, as with an optimum-start controller."""
+    pump_on_share: float = 0.1
+    pump_off_share: float = 0.5
+    """The heat pump's switching points. A cool tank has the better COP."""
+    timer_from_hour: int = 0
+    timer_hours: int = 0
+    """A daily timer, in local time."""
+    timer_tank_share: float = 0.0
+    """While the timer runs, both switching points are this much higher."""
+    timer_room_k: float = 0.0
+    """While the timer runs, thermostats aim this much higher."""
+
+    def timer_runs(self, local_hour: int) -> bool:
+        return (local_hour - self.timer_from_hour) % 24 < self.timer_hours
+
+    def worded(self) -> str:
+        text = (
+            f"thermostats {self.above_min_k:g} K above the lower limit, preheating at "
+            f"{self.preheat_k_per_hour:g} K/h, and heat pumps from {100 * self.pump_on_share:.0f} to "
+            f"{100 * self.pump_off_share:.0f} % of the tank's band"
+        )
+        if not self.timer_hours:
+            return text
+        return (
+            f"{text}; for {self.timer_hours} h from {self.timer_from_hour:02}:00, rooms are "
+            f"{self.timer_room_k:g} K and tanks {100 * self.timer_tank_share:.0f} % of their band warmer"
+        )
+
+
+STANDARD = PlcSettings()

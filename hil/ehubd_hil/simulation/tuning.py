@@ -1,0 +1,95 @@
+"""`tuned`: search for the PLC settings with the lowest bill that keep the bands, with hindsight."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ehubd.site import Site
+from ehubd_hil.plant import Recording
+from ehubd_hil.plant.settings import STANDARD, PlcSettings
+
+Kpis = Mapping[str, float]
+Change = Mapping[str, float]
+
+ALLOWED_KH_A_WEEK = 2.0
+"""Settings keep the bands if no violation is above this, or else above that of `standard`."""
+VIOLATIONS = ("too_cold_kh", "tank_violation_kh")
+PUMP_SHARES = ((0.05, 0.35), (0.05, 0.2), (0.02, 0.12))
+ABOVE_MIN_K = (0.35, 0.25, 0.15)
+PREHEAT_K_PER_HOUR = (0.3, 0.45, 0.7, 1.0)
+TIMER_HOURS = (8, 4)
+TIMER_ROOM_K = (0.5, 1.0, 1.5, 2.0, 3.0)
+TIMER_TANK_SHARES = (0.3, 0.6)
+LAST_HOURS = 2
+"""A tank is full within hours, so its timer is also tried for only the end of the cheap period."""
+
+
+def tune(site: Site, run: Callable[[PlcSettings], Recording]) -> tuple[PlcSettings, Recording]:
+    """Return the best settings found, and their run. Bills are compared with stored heat corrected."""
+    search = _Search(run)
+    scheduled = any(zone.schedule for building in site.buildings.values() for zone in building.zones.values())
+    search.climb({"pump_on_share": on, "pump_off_share": off} for on, off in PUMP_SHARES)
+    if scheduled:
+        search.climb({"preheat_k_per_hour": rate} for rate in PREHEAT_K_PER_HOUR)
+    untimed = search.best
+    for first_hour, hours in _cheap_periods(site, search.recording):
+        timed = replace(untimed, timer_from_hour=first_hour, timer_hours=hours)
+        if hours > LAST_HOURS:
+            timed = search.climb(({"timer_room_k": lift_k} for lift_k in TIMER_ROOM_K), timed)
+        highest = 0.95 - timed.pump_off_share
+        shares = (*(share for share in TIMER_TANK_SHARES if share < highest), highest)
+        search.climb(({"timer_tank_share": share} for share in shares), timed)
+    search.climb({"above_min_k": above_k} for above_k in ABOVE_MIN_K)
+    return search.best, search.recording
+
+
+def _cheap_periods(site: Site, recording: Recording) -> Iterator[tuple[int, int]]:
+    """Yield the first local hour and the length of the cheapest daily periods. A flat price has none."""
+    prices = recording.price_per_kwh
+    if np.allclose(prices, prices[0]):
+        return
+    local_hours = np.array([time.astimezone(site.zone_info).hour for time in recording.times])
+    by_hour = [
+        prices[local_hours == hour].mean() if hour in local_hours else prices.max() for hour in range(24)
+    ]
+    for hours in (*TIMER_HOURS, LAST_HOURS):
+        totals = np.round([np.roll(by_hour, -first)[:hours].sum() for first in range(24)], 9)
+        cheapest = totals == totals.min()
+        # Among equal periods take the last, whose heat is kept for the shortest time.
+        yield int(np.argmax(cheapest & ~np.roll(cheapest, -1))), hours
+
+
+class _Search:
+    """The best settings so far."""
+
+    def __init__(self, run: Callable[[PlcSettings], Recording]) -> None:
+        self._run = run
+        self.best, self.recording = STANDARD, run(STANDARD)
+        self._standard = self.recording.kpis()
+        self._allowed_kh = ALLOWED_KH_A_WEEK * float(self.recording.hours.sum()) / 168
+        self._bills = {STANDARD: self._bill(self._standard)}
+
+    def climb(self, changes: Iterator[Change], start: PlcSettings | None = None) -> PlcSettings:
+        """Try ever bolder changes to some settings, by default the best, for as long as each one pays."""
+        reached = start or self.best
+        idle = not reached.timer_room_k and not reached.timer_tank_share
+        bill = self._bills[replace(reached, timer_from_hour=0, timer_hours=0) if idle else reached]
+        for change in changes:
+            settings = replace(reached, **change)  # type: ignore[arg-type]
+            recording = self._run(settings)
+            self._bills[settings] = self._bill(recording.kpis())
+            if self._bills[settings] < self._bills[self.best]:
+                self.best, self.recording = settings, recording
+            if self._bills[settings] >= bill:
+                break
+            reached, bill = settings, self._bills[settings]
+        return reached
+
+    def _bill(self, kpis: Kpis) -> float:
+        """Return the corrected bill, or infinity for a run that does not keep the bands."""
+        standard, allowed_kh = self._standard, self._allowed_kh
+        keeps = all(kpis[key] <= max(standard[key], allowed_kh) for key in VIOLATIONS)
+        # The sun overheats rooms under any settings, so only what is added to that counts.
+        keeps &= kpis["comfort_violation_kh"] <= standard["comfort_violation_kh"] + 2 * allowed_kh
+        return kpis["corrected_electricity_cost"] if keeps else np.inf

@@ -3,6 +3,7 @@
 import math
 
 from ehubd.config.planning import Control
+from ehubd.devices.base import TOLERANCE_KW
 from ehubd.devices.channels import key_of
 from ehubd.devices.hub import Hub, HubPlan
 from ehubd.devices.tank import LEAST_COST_MARGIN_K
@@ -17,6 +18,9 @@ SWING_SHARE = 0.3
 """Of the band: by how much a heat pump that cannot run low enough overfills the tank before it pauses."""
 PAUSE_HOURS = 1.5
 """A heat pump ends its run early only if the plan has no use for it for this long."""
+TOP_UP_SHARE = 0.1
+TOP_UP_POWER_SHARE = 0.1
+"""A tank at its edge under an idle plan gains that share of its band, at this share of full power."""
 DEADBAND_SHARE = 0.04
 REVIEW_SECONDS = 60
 """Within a step, a power changes at most this often, and by at least that share of its maximum."""
@@ -63,6 +67,7 @@ class TankTracker:
         self._part_step = hub.heat_pump.runs_part_steps(control)
         self._started = self._reviewed = -math.inf
         self._first_c = 0.0
+        self._topping_up = False
         self.powers_kw: dict[str, float] = {}
         """By role."""
 
@@ -105,26 +110,31 @@ class TankTracker:
         spared_kw = min(plan.boiler_kw[index], max(-lacking_kw, 0))
         pump_kw = plan.heat_pump_kw[index] + (lacking_kw + spared_kw) / pump.cop
         boiler_kw = plan.boiler_kw[index] - spared_kw
-        if pump_kw >= pump.max_electric_kw:
+        if pump_kw >= pump.max_electric_kw or plan.boiler_kw[index] > TOLERANCE_KW:
             boiler_kw += kw_per_k * max(tank.min_c + min(tank.cost_margin_k, LEAST_COST_MARGIN_K) - tank_c, 0)
         if self._part_step:
             on = self._runs(plan, index, pump_kw, tank_c, running)
         else:
             on = plan.heat_pump_kw[index] > 0
-        least_kw = max(pump.least_kw, IDLE_SHARE * pump.max_electric_kw)
+        least_kw = max(
+            pump.least_kw, (TOP_UP_POWER_SHARE if self._topping_up else IDLE_SHARE) * pump.max_electric_kw
+        )
         return {"heat_pump": max(pump_kw, least_kw) if on else 0.0, "boiler": boiler_kw}
 
     def _runs(self, plan: HubPlan, index: int, wanted_kw: float, tank_c: float, running: bool) -> bool:
         """Start late and stop late, so that a mean below the least power takes few starts."""
         tank, pump = self._hub.tank, self._hub.heat_pump
         idle_kw = IDLE_SHARE * pump.max_electric_kw
-        if tank_c <= tank.min_c + tank.cost_margin_k / 2:
+        ahead_kw = plan.heat_pump_kw[index : index + math.ceil(PAUSE_HOURS / self._control.step_hours)]
+        band_k, edge_c = tank.max_c - tank.min_c, tank.min_c + tank.cost_margin_k / 2
+        if tank_c <= edge_c:
+            self._topping_up = max(ahead_kw) <= idle_kw
             return True
+        self._topping_up &= running and tank_c < edge_c + TOP_UP_SHARE * band_k
         if tank_c >= tank.max_c:
             return False
         if not running:
             is_planned = plan.heat_pump_kw[index] > idle_kw and tank_c < tank.max_c - 2 * tank.cost_margin_k
             return is_planned and wanted_kw >= max(pump.least_kw, idle_kw)
-        ahead_kw = plan.heat_pump_kw[index : index + math.ceil(PAUSE_HOURS / self._control.step_hours)]
-        full_c = max(plan.tank_c[index], tank.min_c) + SWING_SHARE * (tank.max_c - tank.min_c)
-        return max(ahead_kw) > idle_kw and tank_c < full_c
+        full_c = max(plan.tank_c[index], tank.min_c) + SWING_SHARE * band_k
+        return self._topping_up or (max(ahead_kw) > idle_kw and tank_c < full_c)

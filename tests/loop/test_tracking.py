@@ -61,6 +61,14 @@ def test_a_small_mean_is_run_in_few_whole_runs_inside_the_band(bench_for, site, 
     assert 27.9 < tank_c[90:].min() < tank_c[90:].max() < 32.5
 
 
+def test_a_trickle_that_the_plan_ignores_does_not_make_a_fully_modulating_pump_chatter(bench_for, site):
+    pump = {"min_electric_kw": 0, "min_on_minutes": 0, "min_off_minutes": 0}
+    bench = bench_with(bench_for, site.changed({"hubs": {"hub-1": {"heat_pump": pump}}}), pump_kw=0)
+    kw, tank_c = serve(bench, 0.6, hours=6)
+    assert 1 <= sum(on for on, _ in groupby(kw > 0)) <= 2
+    assert tank_c.min() > 28
+
+
 def test_a_stuck_tank_sensor_is_found_although_it_keeps_the_pump_from_starting(bench_for, site):
     bench = bench_with(bench_for, site, pump_kw=4)
     bench.values[TANK] = 28.5
@@ -78,6 +86,7 @@ def test_a_surplus_spares_the_boiler_first_and_a_shortfall_calls_it_only_at_the_
         return tracker.powers_kw
 
     assert powers_kw(hub_plan(12.8, 30, 10), 30.5) == pytest.approx({"heat_pump": 12.8, "boiler": 4.88})
+    assert powers_kw(hub_plan(0, 28.4, 10), 27.9)["boiler"] == pytest.approx(15.12)  # the pump is blocked
     assert powers_kw(hub_plan(12.8, 30), 28.5) == {"heat_pump": 12.8, "boiler": 0}
     assert powers_kw(hub_plan(12.8, 30), 27.9) == pytest.approx({"heat_pump": 12.8, "boiler": 5.12})
 

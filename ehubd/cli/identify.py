@@ -9,6 +9,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from ehubd.cli.common import add_json, positive, print_json, print_table, require_writable
+from ehubd.cli.identify_hub import identify_hub
 from ehubd.cli.identify_input import is_journal, read_journal, read_logs
 from ehubd.cli.identify_report import build_report, by_estimator, model_text, zone_rows
 from ehubd.cli.series_options import add_series_arguments
@@ -45,6 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--site", metavar="SITE", help="take the step, zone names and valve sizes from a site"
     )
     parser.add_argument("--building", metavar="NAME", help="which building of the site or the journal")
+    parser.add_argument("--hub", metavar="NAME", help="fit this hub's COP and tank, and no building")
     parser.add_argument(
         "--step-minutes",
         type=positive(180),
@@ -60,6 +62,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     _check_outputs(args)
     site = load_site(args.site) if args.site else None
+    if args.hub:
+        return identify_hub(args, site)
     minutes = args.step_minutes or (site.control.step_minutes if site else 30)
     # A shorter step than this adds work to the fit, but nothing that a room's temperature shows.
     step = timedelta(minutes=max(minutes, 15))

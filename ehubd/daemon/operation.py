@@ -256,6 +256,7 @@ class Operation:
             faults=self._faults.active,
             last_cycle=tally.last_cycle,
             plan=None if loop.in_force.step.source == "released" else loop.in_force.plan,
+            prediction_errors=loop.snapshots.estimator.prediction_errors,
             cycle_counts=dict(tally.cycles),
             electricity_kwh=tally.electricity_kwh,
             electricity_cost=tally.electricity_cost,

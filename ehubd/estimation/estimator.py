@@ -11,10 +11,12 @@ from pydantic import Field, ValidationError
 from ehubd.config.schema import Named, NonNegative, Number, Section
 from ehubd.devices.building import BuildingState
 from ehubd.errors import InputError
+from ehubd.estimation.drift import Drift
 from ehubd.estimation.margins import FIRST_ERROR_K, margins_k, updated_errors_k
 from ehubd.estimation.observers import Extrapolation, Interval, Kalman, Observer, ObserverMemory, extrapolate
 from ehubd.model.arrays import Array
 from ehubd.model.state import Instant, Observation, State
+from ehubd.model.status import PredictionError
 from ehubd.site import Site
 
 VERSION = 1
@@ -46,6 +48,12 @@ class Estimator:
         self._observers: dict[str, Observer] = {
             name: kind(building, site.estimator) for name, building in site.buildings.items()
         }
+        self._drifts = {
+            name: Drift(list(building.zones), site.control.step_hours)
+            for name, building in site.buildings.items()
+        }
+        self.prediction_errors: dict[str, dict[str, PredictionError]] = {}
+        """By building and zone, since this estimator was made."""
 
     def update(self, observation: Observation, at: datetime) -> State:
         """Take in an observation, and return the state at `at`, which normally is a little later."""
@@ -59,6 +67,7 @@ class Estimator:
             name: self._building(name, observation, elapsed, min(covered, elapsed), ahead)
             for name in self._observers
         }
+        self.prediction_errors = {name: drift.errors() for name, drift in self._drifts.items()}
         return State(time=at, tanks_c=self._tanks(observation, elapsed, ahead), buildings=buildings)
 
     def dump(self) -> dict[str, Any]:
@@ -106,8 +115,10 @@ class Estimator:
         inputs = np.array([*heat_kw, observation.ambient_c, observation.irradiance_w_m2], dtype=float)
         interval = Interval(np.clip(readings_c, _COLDEST_C, _HOTTEST_C), inputs, elapsed, covered)
         observer = self._observers[name]
+        missed_k = observer.missed_k(interval)
+        self._drifts[name].add(missed_k, observer.disturbance_k())
         measured_k = (
-            self._measured_margins_k(name, interval) if self._site.control.objective == "cost" else None
+            self._measured_margins_k(name, missed_k) if self._site.control.objective == "cost" else None
         )
         state_c, disturbance_k = observer.update(interval, ahead)
         margin_k = observer.margins_k() if measured_k is None else measured_k
@@ -119,10 +130,9 @@ class Estimator:
             margin_k=dict(zip(zones, margin_k.tolist(), strict=False)),
         )
 
-    def _measured_margins_k(self, name: str, interval: Interval) -> Array:
+    def _measured_margins_k(self, name: str, missed_k: Array) -> Array:
         zones, known = self._site.buildings[name].zones, self._errors_k.get(name, {})
         errors_k = np.array([known.get(zone, FIRST_ERROR_K) for zone in zones])
-        missed_k = self._observers[name].missed_k(interval)
         errors_k = updated_errors_k(errors_k, missed_k, self._site.control.step_hours)
         self._errors_k[name] = dict(zip(zones, errors_k.tolist(), strict=True))
         return margins_k(errors_k, self._site.estimator.margin_sigmas)

@@ -83,8 +83,12 @@ class Observer(ABC):
             return np.full(self._zones, np.nan)
         state_c, zones = self._memory["state_c"], self._zones
         inputs = np.where(np.isnan(interval.inputs), self._memory["usual_inputs"], interval.inputs)
-        rise_k = self._rise_k(state_c, inputs)[:zones] + self._memory.get("disturbance_k", 0.0)
+        rise_k = self._rise_k(state_c, inputs)[:zones] + self.disturbance_k()
         return np.asarray(interval.readings_c - state_c[:zones] - interval.elapsed * rise_k)
+
+    def disturbance_k(self) -> Array:
+        """Return each zone's rise in a step that the model does not explain, as far as it is estimated."""
+        return self._memory.get("disturbance_k", np.zeros(self._zones))
 
     def margins_k(self) -> Array:
         """Return how far inside its band each zone should be held; empty if the method cannot tell."""

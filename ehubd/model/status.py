@@ -65,6 +65,14 @@ class CycleRecord(Section):
     """By actuator: a zone's heat or a machine's electric power in kW, or a supply's share in percent."""
 
 
+class PredictionError(Section):
+    """Of one zone, one step ahead, with a memory of about a day."""
+
+    rms_k: float
+    bias_k_per_hour: float
+    """By how much faster it warms than the model alone says, without the filter's disturbance."""
+
+
 class Status(Section):
     """The daemon as of its last pass through the fast loop."""
 
@@ -87,3 +95,5 @@ class Status(Section):
     electricity_cost: float = 0
     """Both since the daemon started, from the meters or else from the commands."""
     certificate_expires: Instant | None = None
+    prediction_errors: Named[Named[PredictionError]] = Field(default_factory=dict)
+    """By building and zone."""

@@ -39,6 +39,8 @@ METRICS = {
     "zone_min_celsius": "The lower end of its comfort band now.",
     "zone_max_celsius": "The upper end of its comfort band now.",
     "zone_valve_open_ratio": "The opening of its valve, from 0 to 1.",
+    "zone_prediction_error_kelvin": "Its RMS prediction error one step ahead, over about a day.",
+    "zone_prediction_bias_kelvin_per_second": "By how much faster it has warmed than its model says.",
     "building_heat_watts": "A building's metered heat.",
     "tank_temperature_celsius": "A tank's measured temperature.",
     "tank_min_celsius": "Its lower limit.",
@@ -150,6 +152,9 @@ def _bands_and_valves(site: Site, status: Status) -> Iterator[_Sample]:
             yield "zone_min_celsius", min_c, labels
             yield "zone_max_celsius", max_c, labels
             yield "zone_valve_open_ratio", valve.opening if valve else None, labels
+            if error := status.prediction_errors.get(name, {}).get(room):
+                yield "zone_prediction_error_kelvin", error.rms_k, labels
+                yield "zone_prediction_bias_kelvin_per_second", error.bias_k_per_hour / 3600, labels
 
 
 @dataclass(frozen=True, eq=False)

@@ -136,6 +136,15 @@ groups:
         annotations:
           summary: "{{ $labels.site }}: the {{ $labels.forecast }} forecast is stale"
           runbook: docs/monitoring.md#ehubdforecaststale
+      - alert: EhubdModelDrifting
+        expr: |
+          ehubd_zone_prediction_error_kelvin > 0.6
+          or abs(ehubd_zone_prediction_bias_kelvin_per_second) * 3600 > 0.3
+        for: 12h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.site }}: the model no longer predicts {{ $labels.building }} {{ $labels.zone }}"
+          runbook: docs/monitoring.md#ehubdmodeldrifting
       - alert: EhubdCertificateExpiring
         expr: ehubd_certificate_expiry_timestamp_seconds - time() < 30 * 86400
         for: 5m

@@ -76,6 +76,23 @@ tests:
           - exp_labels: {job: ehubd, instance: "pc:9810", site: nest, kind: plc, severity: critical}
             exp_annotations: {summary: "nest: the PLC's program seems to have stopped", runbook: "docs/monitoring.md#ehubdplcstopped"}
       - {alertname: EhubdPlcStopped, eval_time: 13m}
+  - name: EhubdModelDrifting waits, and fires on a large error or a bias of either sign
+    interval: 1m
+    input_series:
+      - {series: 'ehubd_zone_prediction_error_kelvin{job="ehubd",instance="pc:9810",site="nest",building="dfab",zone="371"}', values: 0.7x730 0.3x20}
+      - {series: 'ehubd_zone_prediction_error_kelvin{job="ehubd",instance="pc:9810",site="nest",building="dfab",zone="472"}', values: 0.3x750}
+      - {series: 'ehubd_zone_prediction_bias_kelvin_per_second{job="ehubd",instance="pc:9810",site="nest",building="dfab",zone="472"}', values: -0.0001x730 0x20}
+      - {series: 'ehubd_zone_prediction_bias_kelvin_per_second{job="ehubd",instance="pc:9810",site="nest",building="dfab",zone="474"}', values: 0.00005x750}
+    alert_rule_test:
+      - {alertname: EhubdModelDrifting, eval_time: 715m}
+      - alertname: EhubdModelDrifting
+        eval_time: 725m
+        exp_alerts:
+          - exp_labels: {job: ehubd, instance: "pc:9810", site: nest, building: dfab, zone: "371", severity: warning}
+            exp_annotations: {summary: "nest: the model no longer predicts dfab 371", runbook: "docs/monitoring.md#ehubdmodeldrifting"}
+          - exp_labels: {job: ehubd, instance: "pc:9810", site: nest, building: dfab, zone: "472", severity: warning}
+            exp_annotations: {summary: "nest: the model no longer predicts dfab 472", runbook: "docs/monitoring.md#ehubdmodeldrifting"}
+      - {alertname: EhubdModelDrifting, eval_time: 740m}
   - name: EhubdNoFreshPlan waits, fires and clears
     interval: 1m
     input_series:

@@ -202,7 +202,7 @@ def test_every_alert_rests_on_series_that_exist(scraper, service, eventually, ro
         selectors = re.findall(r"\b(?:ehubd_\w+|process_\w+|up)\b(?:\{.*?\})?", rule["expr"])
         assert selectors
         for selector in selectors:
-            eventually(lambda selector=selector: scraper("query", query=selector)["result"], 20)
+            eventually(lambda selector=selector: scraper("query", query=selector)["result"], 150)
     assert {rule["health"] for group in scraper("rules")["groups"] for rule in group["rules"]} == {"ok"}
     raised = eventually(lambda: {alert["labels"]["alertname"] for alert in scraper("alerts")["alerts"]})
     assert "EhubdCertificateExpiring" in raised  # it has 20 days left

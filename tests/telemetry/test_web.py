@@ -54,6 +54,7 @@ def status(site):
         last_cycle=CycleRecord(time=NOW - timedelta(minutes=10), source="held", readings=readings),
         plan=plan,
         cycle_counts={"plan": 3},
+        prediction_errors={ODD: {"371": {"rms_k": 0.2, "bias_k_per_hour": -0.36}}},
         electricity_kwh=2,
         electricity_cost=-0.5,
     )
@@ -99,6 +100,12 @@ def test_metrics_follow_the_status(monitor, site, status):
     assert values(text, "plan_residual_watts") == [2]
     assert values(text, "electricity_joules_total") == [7.2e6]
     assert values(text, "electricity_cost") == [-0.5]
+
+
+def test_prediction_errors_are_metrics_in_base_units(site, status):
+    lines = exposition(site, status, True).decode().splitlines()
+    values = [float(line.split()[-1]) for line in lines if line.startswith("ehubd_zone_prediction")]
+    assert values == pytest.approx([0.2, -1e-4])
 
 
 def test_promtool_finds_no_fault_with_the_metrics(program, site, status):

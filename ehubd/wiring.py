@@ -42,6 +42,8 @@ def require_points(site: Site, file: Path | str) -> None:
     places: list[Sensor | Output] = [*thermometers, *possible_outputs(site).values()]
     missing = [] if site.opcua else ["opcua"]
     for place in (place for place in places if place.channel.site_key and not place.wired):
+        if place.agent in site.hubs and site.hubs[place.agent].left_to_plc and place.channel.electric:
+            continue
         section = "hubs" if place.agent in site.hubs else "buildings"
         missing.append(f"{section}.{place.agent}.{place.channel.site_key.format(place.part)}")
     if missing:

@@ -201,8 +201,13 @@ def _explain(problem: Mapping[str, Any], document: Any, path: Path) -> InputErro
 def _locate(document: Any, keys: Keys) -> tuple[int | None, str]:
     """Follow keys as far as the document goes; return the line reached and the keys as text."""
     line, shown = 1 if hasattr(document, "lines") else None, ""
+    tagged = None
     for key in keys:
-        if isinstance(document, dict) and key not in document and key == document.get("type"):
+        is_tag = (
+            isinstance(document, dict) and key == document.get("type", "power") and document is not tagged
+        )
+        if is_tag and ("type" in document or key not in document):
+            tagged = document
             continue  # the tag that pydantic adds for a union
         shown += f"[{key}]" if isinstance(key, int) else f".{key[:80]}"
         line = getattr(document, "lines", {}).get(key, line)

@@ -1,12 +1,12 @@
-"""OPC-UA points and the actuators that are made of them."""
+"""OPC-UA points: nodes with a unit and a plausible range."""
 
 import math
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, model_validator
 
-from ehubd.config.schema import Celsius, Invalid, NonNegative, Number, Positive, Section, suggest
+from ehubd.config.schema import Invalid, Number, Positive, Section, suggest
 
 Quantity = Literal["temperature", "power", "irradiance", "position", "state"]
 
@@ -131,86 +131,6 @@ IrradiancePoint = Annotated[Point, _measuring("irradiance")]
 PositionPoint = Annotated[Point, _measuring("position")]
 
 
-class Handshake(Section):
-    """Three Boolean nodes: the daemon requests and toggles the watchdog, the PLC acknowledges."""
-
-    request: NodeId
-    acknowledge: NodeId
-    watchdog: NodeId
-    rewrite_setpoint: bool = False
-    """Write the setpoint at every heartbeat, not only on a change, for a PLC that needs it."""
-
-
-class _Actuator(Section):
-    setpoint: Point
-    handshake: Handshake | None = None
-    safe_value: Number | None = None
-    """What a release leaves in the setpoint, in °C, kW or percent. Required without a handshake."""
-
-    @model_validator(mode="after")
-    def _has_safe_state(self) -> Self:
-        if self.handshake is None and self.safe_value is None:
-            raise Invalid("is required for an actuator with no handshake", "safe_value")
-        self.require_admitted("safe_value")
-        return self
-
-    def require_admitted(self, *keys: str) -> None:
-        for key in keys:
-            if (value := getattr(self, key)) is not None and not self.setpoint.admits(value):
-                raise Invalid(f"{value:g} lies outside the setpoint's min and max", key)
-
-    @property
-    def released_value(self) -> float:
-        """What a release leaves in the setpoint."""
-        return self.safe_value or 0.0
-
-
-class ThermostatValve(_Actuator):
-    """An on/off valve, opened and closed by overriding its thermostat. The defaults are NEST's."""
-
-    type: Literal["thermostat"]
-    setpoint: TemperaturePoint
-    open_c: Celsius = 28
-    closed_c: Celsius = 10
-    neutral_c: Celsius = 22
-    min_pulse_seconds: NonNegative = 180
-    feedback: Annotated[tuple[NodeId, ...], BeforeValidator(listed)] = ()
-    """Boolean nodes, true while a valve of this zone is open."""
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        self.require_order("closed_c", "neutral_c")
-        self.require_order("neutral_c", "open_c")
-        self.require_admitted("open_c", "closed_c", "neutral_c")
-        return self
-
-    @property
-    def released_value(self) -> float:
-        return self.neutral_c if self.safe_value is None else self.safe_value
-
-
-class PercentValve(_Actuator):
-    """A valve that takes its position, 0 to 100 %. Heat is taken to follow position linearly."""
-
-    type: Literal["percent"]
-    setpoint: PositionPoint
-    feedback: PositionPoint | None = None
-
-    @model_validator(mode="after")
-    def _full_stroke(self) -> Self:
-        if not (self.setpoint.admits(0) and self.setpoint.admits(100)):
-            raise Invalid("min and max must span 0 to 100", "setpoint")
-        return self
-
-
-class PowerSetpoint(_Actuator):
-    """A machine that takes its electric power, with a Boolean node that is true while it is to run."""
-
-    type: Literal["power"] = "power"
-    setpoint: PowerPoint
-    enable: NodeId | None = None
-
-
 class Thermometer(Point):
     """A temperature point with the limits that tell a failed sensor from a working one."""
 
@@ -221,5 +141,3 @@ class Thermometer(Point):
 
 
 ThermometerPoint = Annotated[Thermometer, _measuring("temperature")]
-Valve = Annotated[ThermostatValve | PercentValve, Field(discriminator="type")]
-Actuator = ThermostatValve | PercentValve | PowerSetpoint

@@ -7,8 +7,9 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
+from ehubd.config.actuators import PercentValve
 from ehubd.config.dynamics import BuildingModel, load_model
-from ehubd.config.points import PercentValve, PowerPoint, listed
+from ehubd.config.points import PowerPoint, listed
 from ehubd.config.schema import Celsius, Invalid, Name, Named, NonNegative, Section
 from ehubd.devices.bands import comfort_bands_c
 from ehubd.devices.base import TOLERANCE_KW, Horizon, PlanPart, Series, power_problems

@@ -7,12 +7,27 @@ thermometer and its valve share a key, as do a machine's meter and its setpoint.
 from dataclasses import dataclass
 from typing import Literal
 
-from ehubd.config.points import Actuator, Handshake, PercentValve, Point, PowerSetpoint, ThermostatValve
+from ehubd.config.actuators import (
+    SG_BLOCKED,
+    SG_NORMAL,
+    SG_RECOMMENDED,
+    Actuator,
+    EnableBit,
+    Handshake,
+    LimitSetpoint,
+    PercentValve,
+    PowerSetpoint,
+    RoomSetpoint,
+    SgReady,
+    TemperatureSetpoint,
+    ThermostatValve,
+)
+from ehubd.config.points import Point
 from ehubd.config.schema import MAX_MAGNITUDE
 
 Unit = Literal["degC", "kW", "W/m2", "percent", "state"]
 
-WRITTEN = ("setpoint", "enable", "request", "watchdog")
+WRITTEN = ("setpoint", "enable", "block", "request", "watchdog")
 """The purposes of the nodes that the daemon writes."""
 
 _PLAUSIBLE: dict[Unit, tuple[float, float]] = {"degC": (-90, 200), "W/m2": (-100, 2000), "percent": (0, 100)}
@@ -90,19 +105,55 @@ class Output(Place):
 
     @property
     def is_valve(self) -> bool:
-        return not isinstance(self.actuator, PowerSetpoint)
+        return isinstance(self.actuator, ThermostatValve | PercentValve | RoomSetpoint)
+
+    @property
+    def in_celsius(self) -> bool:
+        """Whether its command is a temperature, which a thermostat of its own then holds."""
+        return isinstance(self.actuator, RoomSetpoint | TemperatureSetpoint)
+
+    @property
+    def falls_back(self) -> bool:
+        """Whether a release leaves some controller in charge of it."""
+        return self.actuator.handshake is not None or self.actuator.OWN_CONTROLLER
+
+    def command_ranges(self) -> list[tuple[float, float]]:
+        """Return what a command may be: an opening, a power, a temperature, a bit or a mode."""
+        match self.actuator:
+            case RoomSetpoint() | TemperatureSetpoint():
+                return [self.actuator.setpoint.limits]
+            case EnableBit():
+                return [(0, 0), (1, 1)]
+            case SgReady():
+                return [(mode, mode) for mode in (SG_BLOCKED, SG_NORMAL, SG_RECOMMENDED)]
+        return [(0, 1)] if self.is_valve else [(0, 0), (self.least, self.most)]
+
+    def effect(self, command: float) -> float | None:
+        """Return the opening or the power that a command brings about. None if a thermostat decides."""
+        match self.actuator:
+            case RoomSetpoint() | TemperatureSetpoint():
+                return None
+            case EnableBit():
+                return self.most * bool(command)
+            case SgReady():
+                return {SG_BLOCKED: 0.0, SG_RECOMMENDED: self.most}.get(command)
+            case LimitSetpoint():
+                return min(command, self.most)
+        return command
 
     def nodes(self) -> dict[str, str]:
-        """Return its node ids by purpose: setpoint, enable, request, acknowledge, watchdog, feedback N."""
+        """Return its node ids by purpose: those in WRITTEN, acknowledge, and feedback N."""
         actuator = self.actuator
         nodes = {"setpoint": actuator.setpoint.node}
         if handshake := actuator.handshake:
             nodes |= {name: getattr(handshake, name) for name in ("request", "acknowledge", "watchdog")}
-        if isinstance(actuator, ThermostatValve):
+        if isinstance(actuator, ThermostatValve | RoomSetpoint):
             return nodes | {f"feedback {n}": node for n, node in enumerate(actuator.feedback, start=1)}
         if isinstance(actuator, PercentValve):
             return nodes | ({"feedback 1": actuator.feedback.node} if actuator.feedback else {})
-        return nodes | ({"enable": actuator.enable} if actuator.enable else {})
+        if isinstance(actuator, PowerSetpoint) and actuator.enable:
+            return nodes | {"enable": actuator.enable}
+        return nodes | ({"block": actuator.block} if isinstance(actuator, SgReady) else {})
 
 
 def _any_point(unit: Unit, node: str = "") -> Point:
@@ -125,8 +176,8 @@ def valve(agent: str, channel: Channel, part: str, actuator: Actuator | None, mo
     return Output(key_of(agent, channel.role, part), agent, channel, part, actuator, 0, most)
 
 
-def power(agent: str, channel: Channel, actuator: PowerSetpoint | None, least: float, most: float) -> Output:
-    """Place a machine's power setpoint."""
+def power(agent: str, channel: Channel, actuator: Actuator | None, least: float, most: float) -> Output:
+    """Place a machine's actuator."""
     actuator = actuator or PowerSetpoint.model_construct(
         setpoint=_any_point("kW"), handshake=_PLANTS_OWN_CONTROLLER
     )

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
+from ehubd.config.actuators import LimitSetpoint, PowerSetpoint
 from ehubd.config.planning import Control
 from ehubd.config.points import NodeId, ThermometerPoint
 from ehubd.config.schema import Celsius, Invalid, NonNegative, Positive, Section
@@ -97,13 +98,14 @@ class HeatPump(Machine):
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         self.require_order("min_electric_kw", "max_electric_kw")
-        if self.actuator and 0 < self.actuator.released_value < self.min_electric_kw:
+        in_kw = isinstance(self.actuator, PowerSetpoint | LimitSetpoint)
+        if self.actuator and in_kw and 0 < self.actuator.released_value < self.min_electric_kw:
             raise Invalid("must be 0 or at least min_electric_kw", "actuator", "safe_value")
         return self
 
     @property
     def least_kw(self) -> float:
-        return self.min_electric_kw
+        return max(self.min_electric_kw, super().least_kw)
 
     @property
     def heat_per_kw(self) -> float:
@@ -154,7 +156,7 @@ class HeatPump(Machine):
         if (curve := self.capacity_curve) is None:
             return np.full_like(cop, self.max_electric_kw)
         capacity_kw = curve.heat_kw + curve.per_k * np.subtract(source_c, curve.reference_c)
-        least_kw = self.min_electric_kw or LEAST_RUNNING_SHARE * self.max_electric_kw
+        least_kw = self.least_kw or LEAST_RUNNING_SHARE * self.max_electric_kw
         return np.asarray(np.clip(capacity_kw / cop, least_kw, self.max_electric_kw))
 
     def runs_part_steps(self, control: Control) -> bool:
@@ -170,10 +172,10 @@ class HeatPump(Machine):
         control, steps = horizon.control, horizon.weights.steps
         max_kw = self.usable_kw(now)
         switch = None
-        switched = self.min_electric_kw or self.start_cost or self.min_on_minutes or self.min_off_minutes
+        switched = self.least_kw or self.start_cost or self.min_on_minutes or self.min_off_minutes
         if max_kw and switched and not self.runs_part_steps(control):
             switch = Switch(
-                minimum=self.min_electric_kw or LEAST_RUNNING_SHARE * max_kw,
+                minimum=self.least_kw or LEAST_RUNNING_SHARE * max_kw,
                 start_cost=self.start_cost,
                 min_on_steps=min(max(_whole_steps(self.min_on_minutes, control), 1), steps),
                 min_off_steps=min(max(_whole_steps(self.min_off_minutes, control), 1), steps),

@@ -3,11 +3,14 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import datetime, tzinfo
+from typing import Self
 
 import numpy as np
+from pydantic import model_validator
 
+from ehubd.config.actuators import TemperatureSetpoint
 from ehubd.config.planning import Control
-from ehubd.config.schema import NonNegative, Section
+from ehubd.config.schema import Invalid, NonNegative, Section
 from ehubd.devices.base import TOLERANCE_KW, Horizon, HubDevice, power_problems
 from ehubd.devices.boiler import Boiler, BoilerPlan
 from ehubd.devices.channels import Output, Sensor
@@ -46,6 +49,20 @@ class Hub(Section):
     boiler: Boiler | None = None
     demand: Demand = Demand()
     power_limit: PowerLimit | None = None
+    left_to_plc: bool = False
+    """The PLC always runs its machines, and only the rooms follow the plan."""
+
+    @model_validator(mode="after")
+    def _actuators_fit(self) -> Self:
+        for role, machine in self.machines.items():
+            if self.left_to_plc and machine.actuator:
+                raise Invalid("a hub that is left to the PLC has no actuators", role, "actuator")
+            if isinstance(actuator := machine.actuator, TemperatureSetpoint):
+                ends_c = [end_c + actuator.above_tank_k for end_c in (self.tank.min_c, self.tank.max_c)]
+                if not all(map(actuator.setpoint.admits, ends_c)):
+                    cause = "min and max must span {:g} to {:g} °C, for the tank's band".format(*ends_c)
+                    raise Invalid(cause, role, "actuator", "setpoint")
+        return self
 
     @property
     def devices(self) -> dict[str, HubDevice]:
@@ -67,6 +84,8 @@ class Hub(Section):
             horizon, allowed_kw=self.allowed_kw(now, horizon.start, horizon.time_zone, horizon.control)
         )
         stated = {key: one.statement(now, horizon) for key, one in self.devices.items()}
+        if self.left_to_plc and self.heat_pump.runs_part_steps(horizon.control):
+            stated["tank"] = self.tank.held_by_plc(stated["tank"])
         if horizon.control.objective == "cost":
             stated = coupled(self.tank, self.heat_pump, stated, now, horizon)
         return Agent(name, "hubs", stated)

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import model_validator
 
+from ehubd.config.actuators import EnableBit, LimitSetpoint, MachineActuator, PowerSetpoint, SgReady
 from ehubd.config.planning import Control
-from ehubd.config.points import PowerPoint, PowerSetpoint
+from ehubd.config.points import PowerPoint
 from ehubd.config.schema import Invalid, NonNegative
 from ehubd.devices.base import HubDevice, power_problems
 from ehubd.devices.channels import Channel, Output, Sensor, power, sensor
@@ -49,7 +50,7 @@ class RunState:
 
 
 class Machine(HubDevice):
-    """It heats the hub's tank, and is commanded by its electric power."""
+    """It heats the hub's tank, and is planned by its electric power."""
 
     GUARD_K: ClassVar[float]
     """How far below its band the tank may fall before the fast loop runs this machine flat out."""
@@ -57,15 +58,19 @@ class Machine(HubDevice):
     """How far inside the band the tank must be for the plan to resume."""
 
     max_electric_kw: NonNegative
-    actuator: PowerSetpoint | None = None
+    actuator: MachineActuator | None = None
     meter: PowerPoint | None = None
     """The electric power that it really takes."""
 
     @model_validator(mode="after")
     def _setpoint_covers_range(self) -> Self:
-        if self.actuator and not all(map(self.actuator.setpoint.admits, (0, self.max_electric_kw))):
+        if not isinstance(actuator := self.actuator, PowerSetpoint | LimitSetpoint):
+            return self
+        if not all(map(actuator.setpoint.admits, (0, self.max_electric_kw))):
             raise Invalid(f"min and max must span 0 to {self.max_electric_kw:g} kW", "actuator", "setpoint")
-        if self.actuator and self.actuator.released_value > self.max_electric_kw:
+        if isinstance(actuator, LimitSetpoint) and not actuator.released_value:
+            raise Invalid("a limit of 0 would keep the machine off after a release", "actuator", "safe_value")
+        if isinstance(actuator, PowerSetpoint) and actuator.released_value > self.max_electric_kw:
             raise Invalid("is above max_electric_kw", "actuator", "safe_value")
         return self
 
@@ -75,8 +80,8 @@ class Machine(HubDevice):
 
     @property
     def least_kw(self) -> float:
-        """The least electric power at which it runs."""
-        return 0.0
+        """The least electric power at which it can be made to run."""
+        return self.max_electric_kw if isinstance(self.actuator, EnableBit | SgReady) else 0.0
 
     @property
     def heat_per_kw(self) -> float:
@@ -94,7 +99,7 @@ class Machine(HubDevice):
 
     def least_mean_kw(self, control: Control) -> float:
         """Return the least power, other than none, that a plan may give it as a step's mean."""
-        return self.least_kw
+        return 0.0
 
     def minimum_seconds(self, on: bool, control: Control) -> float:
         """Return how long it must stay on, or off, once it has switched."""

@@ -1,6 +1,7 @@
 """A hub's tank."""
 
 import math
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -23,6 +24,7 @@ TANK = Channel(
     metric="tank_temperature_celsius",
 )
 
+PLC_BAND_K = 1.0
 LEAST_COST_MARGIN_K = 0.4
 """Under `cost`, room for a heat pump to start, and for the fast loop to correct."""
 
@@ -96,3 +98,10 @@ class Tank(HubDevice):
             absorbs=np.array([lossless * lost / leak if leak else lossless]),
         )
         return Device(store=store)
+
+    def held_by_plc(self, stated: Device) -> Device:
+        """Narrow a statement's band, since no plan can store heat in a tank that the PLC runs."""
+        store = stated.store
+        assert store
+        middle_c = np.full_like(store.low, self.middle_c)
+        return Device(store=replace(store, low=middle_c - PLC_BAND_K / 2, high=middle_c + PLC_BAND_K / 2))

@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from ehubd.config.points import ThermometerPoint, Valve
+from ehubd.config.actuators import Valve
+from ehubd.config.points import ThermometerPoint
 from ehubd.config.schema import Celsius, Invalid, NonNegative, Section
 from ehubd.config.windows import Window
 from ehubd.devices.base import HARD_LIMIT_K

@@ -5,11 +5,11 @@ import operator
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
+from ehubd.config.actuators import PercentValve
 from ehubd.config.operation import Safety
-from ehubd.config.points import PercentValve
 from ehubd.devices.channels import Output
 from ehubd.field.register import Register
-from ehubd.field.setpoints import command_of, node_value, setpoint_for, stands_for
+from ehubd.field.setpoints import command_of, node_values, setpoint_for, setpoint_in, stands_for
 from ehubd.model.signals import Feedback, Sample, Tick
 
 NOT_KEPT = "the server does not keep the value written"
@@ -30,14 +30,16 @@ class Driver:
         self.output, self._safety = output, safety
         self._nodes = nodes = output.nodes()
         self._setpoint = Register(nodes["setpoint"], lambda *values: stands_for(self.output, *values))
-        self._enable = Register(nodes["enable"], operator.eq) if "enable" in nodes else None
+        bits = (purpose for purpose in ("enable", "block") if purpose in nodes)
+        self._by_purpose = {"setpoint": self._setpoint}
+        self._by_purpose |= {purpose: Register(nodes[purpose], operator.eq) for purpose in bits}
         self._request = Register(nodes["request"], operator.eq) if "request" in nodes else None
-        self._values = [register for register in (self._setpoint, self._enable) if register]
+        self._values = list(self._by_purpose.values())
         self._registers = [*self._values, *([self._request] if self._request else [])]
         self._read: dict[str, float | None] = {}
         self._whole = False
         self.setpoint: float | None = None
-        """The setpoint being held, in °C, percent or kW. None once released."""
+        """The setpoint being held, in °C, percent or kW, or as a bit or mode. None once released."""
         self.problem = ""
         self.released = False
         """The release is confirmed, and nothing more will be written."""
@@ -91,12 +93,11 @@ class Driver:
 
     def feedback(self, now: float) -> Feedback:
         """Return what the control loop needs to know."""
-        value, held = self._setpoint.value, None
-        if self._read and value is not None:
-            disabled = self._enable is not None and self._enable.value == 0
-            held = command_of(
-                self.output, 0 if disabled else self.output.actuator.setpoint.from_server(value)
-            )
+        output, held = self.output, None
+        setpoint = setpoint_in(output, {purpose: one.value for purpose, one in self._by_purpose.items()})
+        left_alone = self.setpoint is None and output.actuator.OWN_CONTROLLER
+        if self._read and setpoint is not None and not left_alone:
+            held = command_of(output, setpoint)
         return Feedback(
             requested=self.setpoint is not None,
             obeyed=self.obeyed,
@@ -180,8 +181,11 @@ class Driver:
         return NOT_KEPT if unasked else "the PLC does not acknowledge the request"
 
     def _wanted(self, setpoint: float) -> dict[Register, float]:
-        wanted = {self._setpoint: node_value(self.output, setpoint, self._whole)}
-        return wanted | ({self._enable: float(setpoint > 0)} if self._enable else {})
+        values = node_values(self.output, setpoint, self._whole)
+        wanted = {register: values[purpose] for purpose, register in self._by_purpose.items()}
+        if "block" in values and not all(one.holds(0) for one, value in wanted.items() if not value):
+            return dict.fromkeys(wanted, 0.0)  # both contacts at once would force the heating rod on
+        return wanted
 
     def _write(self, wanted: Mapping[Register, float], tick: Tick) -> dict[str, float]:
         values: dict[str, float] = {}

@@ -70,8 +70,8 @@ class ProcessImage:
             return
         writes: dict[str, Writes] = {}
         for key, command in commands.items():
-            driver = self.drivers[key]
-            writes[key] = driver.release(tick) if command is None else driver.hold(command, tick)
+            if driver := self.drivers.get(key):  # a hub that is left to the PLC has none
+                writes[key] = driver.release(tick) if command is None else driver.hold(command, tick)
         refusing = await self._send({key: w.first for key, w in writes.items()}, tick)
         # Never ask for control over a setpoint that was refused; a release goes on regardless.
         for key in (key for key in refusing if commands[key] is not None):

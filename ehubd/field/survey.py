@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from asyncua import ua
 
-from ehubd.config.points import PercentValve, Point
+from ehubd.config.actuators import PercentValve
+from ehubd.config.points import Point
 from ehubd.devices.channels import WRITTEN
 from ehubd.field.image import access_for
 from ehubd.field.link import WHOLE_RANGES, LinkError

@@ -4,13 +4,15 @@ import math
 from dataclasses import dataclass
 from functools import partial
 
-from ehubd.config.points import ThermostatValve
+from ehubd.config.actuators import EnableBit, SgReady, TemperatureSetpoint, ThermostatValve
 from ehubd.devices.channels import Output, key_of
 from ehubd.loop.dosing import Dosing
 from ehubd.loop.guards import RoomGuard, TankGuard
+from ehubd.loop.own_controllers import SgModes, room_setpoint_c, tank_setpoint_c
 from ehubd.loop.plan_in_force import PlanInForce
 from ehubd.loop.plant_view import PlantView, carry_over
 from ehubd.loop.tracking import Tracking
+from ehubd.loop.write_budget import WriteBudget
 from ehubd.model.signals import Tick
 from ehubd.site import Site
 
@@ -20,28 +22,33 @@ SHORT_K = 1.0
 """A tank this far below its band gives less heat than plans count on."""
 
 _REASONS = {"plan": "fresh plan", "held": "held plan"}
+_TANK_GUARD = ", corrected because the tank left its band"
+_ROOM_GUARD = ", corrected to keep the room warm"
 
 
 @dataclass(frozen=True)
 class Decision:
-    """A valve's opening from 0 to 1 or a machine's kW, or None to release; and why."""
+    """A command within `Output.command_ranges`, or None to release; and why."""
 
     command: float | None
     reason: str
+    urgent: bool = False
+    """A guard or a limit asks for it, so no budget of writes holds it back."""
 
 
 def unsafe(output: Output, command: float) -> str:
     """Say why a command must not be given, if it must not. This is the last check before the wire."""
-    least, most = (0, 1) if output.is_valve else (output.least, output.most)
-    if math.isfinite(command) and (command == 0 or least <= command <= most):
+    ranges = output.command_ranges()
+    if any(least <= command <= most for least, most in ranges):
         return ""
-    return f"{command:g} is neither 0 nor from {least:g} to {most:g}"
+    allowed = [f"{least:g}" if least == most else f"from {least:g} to {most:g}" for least, most in ranges]
+    return f"{command:g} is {'neither' if len(allowed) > 1 else 'not'} {' nor '.join(allowed)}"
 
 
 class Commands:
     """Degrades the smallest part: each actuator falls back for its own reasons.
 
-    An actuator with no handshake has no PLC to fall back on. Its safe value stands in for the plan, and
+    Where a release would leave nothing in charge, the actuator's safe value stands in for the plan, and
     guards, hard limits and run times go on acting on top of that.
     """
 
@@ -53,6 +60,12 @@ class Commands:
             for role, machine in hub.machines.items()
         }
         self._room_guards = {key: RoomGuard() for key in view.zones}
+        self._budgets = {key: WriteBudget(output) for key, output in view.outputs.items()}
+        self._sg_modes = {
+            key: SgModes(output.actuator.max_block_minutes)
+            for key, output in view.outputs.items()
+            if isinstance(output.actuator, SgReady)
+        }
         self._evenly_supplied: set[str] = set()
         self._tracking, self._dosing = Tracking(site, view, in_force), Dosing(site, view, in_force)
         self.decisions: dict[str, Decision] = {}
@@ -74,11 +87,16 @@ class Commands:
         self.refused, self.decisions = {}, {}
         for key, output in view.outputs.items():
             self.decisions[key] = Decision(None, veto) if silent else self._decide(output, tick, veto)
+            self._budgets[key].note(self.decisions[key].command, tick.now)
+        for key, modes in self._sg_modes.items():
+            modes.note(self.decisions[key].command, tick.now)
         return {key: decision.command for key, decision in self.decisions.items()}
 
     def take_over(self, old: "Commands") -> None:
         carry_over(self._tank_guards, old._tank_guards)
         carry_over(self._room_guards, old._room_guards)
+        carry_over(self._budgets, old._budgets)
+        carry_over(self._sg_modes, old._sg_modes)
 
     def _update_guards(self, tick: Tick) -> None:
         view, step = self._view, self._in_force.step
@@ -96,6 +114,8 @@ class Commands:
             if key in step.starved or not short.isdisjoint(self._site.buildings[name].supplied_by):
                 needed_c = max(min_c, step.starved.get(key, min_c))
                 thermostat_c = min(needed_c + THERMOSTAT_K, max(needed_c, (min_c + max_c) / 2))
+            if view.stuck[key].on_trial:
+                thermostat_c = math.inf
             guard.update(view.readings.get(key), min_c, thermostat_c, tick.now)
             if guard.cold:
                 self._evenly_supplied.add(name)
@@ -113,11 +133,38 @@ class Commands:
             why_not = "recovered; waiting for the next plan"
         choose = self._valve if output.is_valve else self._machine
         if not why_not:
-            decision = choose(output, tick, "")
+            decision = self._thermostat(output) if output.in_celsius else choose(output, tick, "")
+            decision = self._within_budget(key, decision, tick)
             if decision.command is None or not (problem := unsafe(output, decision.command)):
                 return decision
             why_not = self.refused[key] = f"command refused: {problem}"
-        return Decision(None, why_not) if output.actuator.handshake else choose(output, tick, why_not)
+        return Decision(None, why_not) if output.falls_back else choose(output, tick, why_not)
+
+    def _within_budget(self, key: str, decision: Decision, tick: Tick) -> Decision:
+        if decision.command is None:
+            return decision
+        command = self._budgets[key].allow(decision.command, tick.now, decision.urgent)
+        if command == decision.command or math.isnan(decision.command):
+            return decision
+        return Decision(command, f"{decision.reason}; sparing its budget of writes")
+
+    def _thermostat(self, output: Output) -> Decision:
+        """Give a thermostat the temperature that the plan expects at the end of the step."""
+        key, plan, step = output.key, self._in_force.plan, self._in_force.step
+        assert plan
+        reason, share = _REASONS[step.source], step.commands[key] / output.most if output.most else 0.0
+        if isinstance(actuator := output.actuator, TemperatureSetpoint):
+            hub, cold = self._site.hubs[output.agent], self._tank_guards[key].cold
+            planned_c = plan.hubs[output.agent].tank_c or (hub.tank.middle_c,) * (step.index + 1)
+            leads = share or cold or output.role == next(iter(hub.machines))
+            setpoint_c = tank_setpoint_c(actuator, hub.tank, planned_c[step.index] if leads else None)
+            return Decision(setpoint_c, reason + _TANK_GUARD * cold, cold)
+        band_c, cold = self._view.bands_c[key], self._room_guards[key].calling
+        planned_c = plan.buildings[output.agent].zones_c.get(output.part) or band_c[:1] * (step.index + 1)
+        room_c = max(planned_c[step.index], step.starved.get(key, band_c[0]))
+        setpoint_c = room_setpoint_c(room_c, 1.0 if cold else share, band_c)
+        too_low = (last := self._budgets[key].command) is not None and last < band_c[0]
+        return Decision(setpoint_c, reason + _ROOM_GUARD * cold, cold or too_low)
 
     def _machine(self, output: Output, tick: Tick, why_not: str) -> Decision:
         key, step, safe_kw = output.key, self._in_force.step, output.actuator.released_value
@@ -125,13 +172,21 @@ class Commands:
         guard, limit_kw = self._tank_guards[key], self._beyond_limit(key, output.most)
         guarded_kw = guard.corrected(wanted_kw) if limit_kw is None else limit_kw
         if guard.cold or guard.hot:
-            reason += ", corrected because the tank left its band"
+            reason += _TANK_GUARD
         kw = self._view.machines[key].allow(guarded_kw, tick.now)
         if kw != guarded_kw:
             reason += "; waiting out its minimum run time"
-        if kw and kw > (allowed_kw := self._allowed_kw(output, tick)):
+        allowed_kw = self._allowed_kw(output, tick)
+        if kw > allowed_kw:
             kw, reason = allowed_kw, f"{reason}; held to its power limit"
-        return Decision(None if why_not and kw == safe_kw else kw, reason)
+        urgent = guard.cold or guard.hot or (self._view.feedback[key].held or 0) > allowed_kw
+        if modes := self._sg_modes.get(key):
+            return Decision(
+                modes.mode(kw > 0, tick.period), reason, urgent or modes.must_end_block(tick.period)
+            )
+        if isinstance(output.actuator, EnableBit):
+            return Decision(float(kw > 0), reason, urgent)
+        return Decision(None if why_not and kw == safe_kw else kw, reason, urgent)
 
     def _allowed_kw(self, output: Output, tick: Tick) -> float:
         """Return a machine's power limit, which comes before all else. A run starts only if it can last."""
@@ -140,8 +195,9 @@ class Commands:
             return math.inf
         others_kw = 0.0
         for key in (key_of(output.agent, role) for role in machines if role != output.role):
-            if (earlier := self.decisions.get(key)) and earlier.command is not None:
-                others_kw += earlier.command
+            command = earlier.command if (earlier := self.decisions.get(key)) else None
+            if command is not None and (kw := view.outputs[key].effect(command)) is not None:
+                others_kw += kw
             elif earlier or not view.feedback[key].requested:  # the PLC has it
                 others_kw += view.readings.get(key, view.outputs[key].most)
         allowed_kw = partial(view.power_limits[output.key].allowed_kw, view.readings, others_kw, tick.time)
@@ -156,7 +212,7 @@ class Commands:
         if share == 0 and isinstance(output.actuator, ThermostatValve):
             return Decision(None, reason)  # its own thermostat shuts it, if the room really is too warm
         if share is None and key in self._room_guards and self._room_guards[key].calling:
-            reason, share = f"{reason}, corrected to keep the room warm", 1.0
+            reason, share = reason + _ROOM_GUARD, 1.0
         if share is None and why_not:
             return Decision(None, why_not)
         if output.role == "supply" and output.agent in self._evenly_supplied:

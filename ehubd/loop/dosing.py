@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ehubd.config.points import ThermostatValve
+from ehubd.config.actuators import ThermostatValve
 from ehubd.devices.building import Building
 from ehubd.devices.channels import key_of
 from ehubd.loop.plan_in_force import PlanInForce

@@ -13,6 +13,8 @@ TRIP_RETRY_SECONDS = 3600
 """A tripped machine that the PLC has not got running again is tried anew after this long."""
 WORKING_SHARE = 0.5
 """A machine works if the tank gains at least this share of the heat that it should give."""
+SATISFIED_SHARE = 0.25
+"""From this far up the tank's band, a machine's own thermostat may be what keeps it off."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,9 @@ class MachineWatch:
         self._balance = TankBalance(tank.capacity_kwh_per_k)
         self.idle_kw = max(machine.least_kw / 2, machine.max_electric_kw / 200)
         """Up to this reading of its meter, it is not running."""
+        self._satisfied_c = math.inf
+        if machine.actuator and machine.actuator.OWN_CONTROLLER:
+            self._satisfied_c = tank.min_c + SATISFIED_SHARE * (tank.max_c - tank.min_c)
         self.has_run_times = machine.minimum_seconds(True, control) > 0
         self.on: bool | None = None
         self.since = self.seen_at = -math.inf
@@ -143,7 +148,7 @@ class MachineWatch:
             self._paused = True
         elif self._paused:
             self._paused, self._resumed_at = False, tick.now
-        if running or signs.excused:
+        if running or signs.excused or (signs.tank_c is not None and signs.tank_c > self._satisfied_c):
             self._idle_seconds = 0
         elif idle:
             self._idle_seconds += tick.period

@@ -109,4 +109,6 @@ def starved(site: Site, plan: Plan, index: int) -> dict[str, float]:
 
 
 def _within(kw: float, least_kw: float, most_kw: float) -> float:
+    if least_kw == most_kw and kw < most_kw / 2:
+        return 0.0  # a machine that is only switched takes the nearer state
     return 0.0 if kw <= TOLERANCE_KW else min(most_kw, max(least_kw, round(kw, 3)))

@@ -121,6 +121,8 @@ class PlantView:
                 return f"{sensor} is {self.limits[sensor].problem}"
         if key not in self.machines:
             return ""
+        if self._site.hubs[self.outputs[key].agent].left_to_plc:
+            return "the site leaves it to the PLC"
         for sensor in self.power_limits[key].sensors:
             if self.health[sensor].problem:
                 return f"sensor {sensor}: {self.health[sensor].problem}"
@@ -149,7 +151,8 @@ class PlantView:
             else:
                 health.update(samples[key], tick)
         for key, watch in self.stuck.items():
-            as_planned = all(self.feedback[actuator].in_control for actuator in self._actuators.get(key, ()))
+            feedback = [self.feedback[actuator] for actuator in self._actuators.get(key, ())]
+            as_planned = all(one.in_control and one.held is not None for one in feedback)
             min_c = self.bands_c[key][0] if key in self.zones else None
             watch.update(self.health[key], tick, as_planned, min_c)
         self.readings = {key: health.value for key, health in self.health.items() if health.value is not None}

@@ -71,7 +71,8 @@ class Loop:
         that the site lacks, and one that stops appearing has failed. `forecast` maps `ambient_c`,
         `irradiance_w_m2` and `price_per_kwh` to one value a step, from the next step that begins after
         `time`. The result maps keys to a valve's opening from 0 to 1, or a machine's electric kW. A key
-        that is absent belongs to the plant's own controller.
+        that is absent belongs to the plant's own controller. Where the site names an actuator that takes
+        a temperature, an enable bit or an SG-Ready mode, the command is that.
         """
         control, phases = self._site.control, self._phases
         values = checked_readings(readings, self._keys)
@@ -129,8 +130,8 @@ class Loop:
         feedback = {}
         for key, output in self._phases.view.outputs.items():
             command, percent = self._commands.get(key), values.get(key + OPENING, -1)
-            held, obeyed = command, command is not None
-            if not obeyed and not output.is_valve and output.actuator.handshake is None:
+            held, obeyed = None if command is None else output.effect(command), command is not None
+            if not obeyed and not output.is_valve and not output.falls_back:
                 held, obeyed = output.actuator.released_value, True
             feedback[key] = Feedback(
                 requested=command is not None,

@@ -1,5 +1,6 @@
 """Tell a stuck thermometer from a steady temperature, which is what good control produces."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ STILL_HOURS = {"zone": 3.0, "tank": 1.0, "ambient": 12.0, "source": 72.0}
 EXPECTED_K = {"zone": 2.0, "tank": 3.0}
 """How far it should have moved meanwhile, by the plans that were applied: four of NEST's sensor steps."""
 COLD_K = 1.0
-"""Less will do for a room that should have cooled by this much, and by then be this far below its band."""
+"""A room that should have cooled by this much, to this far below its band, is heated on trial."""
 TANK_IMBALANCE = 0.1
 """No forecast balances a tank better than this share of the heat that passes through it."""
 QUICK_TANK_SHARE = 0.25
@@ -61,22 +62,36 @@ class StuckWatch:
         self.unplanned_k = 0.0
         """The change a step that the fast loop's corrections should add to that."""
         self._change_k = self._swing_k = self._since = 0.0
+        self._trial_from = math.inf
+
+    @property
+    def on_trial(self) -> bool:
+        """Whether to heat the room: either it is cold behind a stuck sensor, or its reading will rise."""
+        return self._trial_from < math.inf
 
     def update(self, health: SensorHealth, tick: Tick, as_planned: bool, min_c: float | None) -> None:
         """Take a pass, and mark the sensor if it has stood still for too long against the evidence."""
         if (value := health.value) is None:
+            self._trial_from = math.inf
             return
         if health.still_since != self._since:
             self._change_k, self._swing_k, self._since = 0.0, 0.0, health.still_since
+            self._trial_from = math.inf
         elif as_planned:
             self._change_k += (self.expected.change_k + self.unplanned_k) * tick.period / self._step_seconds
             self._swing_k += self.expected.swing_k * tick.period / self._step_seconds
-        if self._is_stuck(value, (tick.now - self._since) / self._still_seconds, min_c):
+        share_of_time = (tick.now - self._since) / self._still_seconds
+        if (
+            min_c is not None
+            and share_of_time >= 1
+            and self._change_k <= min(-COLD_K, min_c - COLD_K - value)
+        ):
+            self._trial_from = min(self._trial_from, tick.now)
+        if self._is_stuck(share_of_time) or tick.now - self._trial_from >= self._still_seconds:
             health.distrust(f"is stuck at {value:g}", value, value)
 
-    def _is_stuck(self, value_c: float, share_of_time: float, min_c: float | None) -> bool:
+    def _is_stuck(self, share_of_time: float) -> bool:
         needed_k = EXPECTED_K.get(self._role, 0)
         if abs(self._change_k) >= needed_k:
             return share_of_time >= (QUICK_TANK_SHARE if self._role == "tank" else 1)
-        cold = min_c is not None and self._change_k <= min(-COLD_K, min_c - COLD_K - value_c)
-        return share_of_time >= 1 and (cold or self._swing_k >= needed_k)
+        return share_of_time >= 1 and self._swing_k >= needed_k

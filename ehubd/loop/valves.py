@@ -2,7 +2,7 @@
 
 import math
 
-from ehubd.config.points import ThermostatValve
+from ehubd.config.actuators import ThermostatValve
 from ehubd.devices.channels import Output
 from ehubd.model.signals import Feedback, Tick
 

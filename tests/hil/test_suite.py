@@ -7,7 +7,7 @@ import pytest
 
 from ehubd.site import BUNDLED, load_site
 from ehubd_hil.rig.safeguards import SAFEGUARDS
-from ehubd_hil.scenarios.judge import SHORT_CYCLES
+from ehubd_hil.scenarios.judge import NOT_COLDER, SHORT_CYCLES
 from ehubd_hil.scenarios.runner import run_scenario
 from ehubd_hil.scenarios.script import load_scenarios, shipped_files
 
@@ -18,7 +18,7 @@ NOTICED_BY = {
     "plan-check": ("solver-nan", "source: held"),
     "run-times": ("surplus-heat", SHORT_CYCLES),
     "stuck-check": ("sensor-stuck-tank", "plc: first hub"),
-    "room-guard": ("heat-pump-too-small", "in_band"),
+    "room-guard": ("plan-starves-rooms", NOT_COLDER),
     "release-on-stop": ("daemon-sigterm", "at_rest: everything"),
     "resume": ("daemon-restart", "is resumed"),
     "instance-lock": ("daemon-second-instance", "is refused"),

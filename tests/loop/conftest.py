@@ -28,6 +28,7 @@ class Bench:
         self.values[TANK] = 33
         self.tank_k_per_hour = 0
         self.frozen = False
+        self.writes = []
 
     def step(self, **commands):
         in_force, keys = self.loop.in_force, {"room": ROOM, "pump": PUMP}
@@ -44,15 +45,18 @@ class Bench:
         for _ in range(seconds // PASS):
             tick = Tick(self.now, datetime(2021, 1, 25, tzinfo=UTC) + timedelta(seconds=self.now), PASS)
             self.values[TANK] += self.tank_k_per_hour * PASS / 3600
-            live = {PUMP: self.image.drivers[PUMP].feedback(self.now).in_force or 0}
+            pump = self.image.drivers.get(PUMP)
+            live = {PUMP: (pump and pump.feedback(self.now).in_force) or 0}
             live["dfab/heat"] = 0 if self.frozen else self.now % 7 / 1000
             self.nodes |= {self.sensors[k].point.node: value for k, value in (live | self.values).items()}
             self.image.take({node: Sample(value) for node, value in self.nodes.items()}, tick)
             self.loop.view.update(self.image.samples, self.image.feedback(self.now), tick)
             for name, command in self.loop.commands.decide(tick).items():
-                driver = self.image.drivers[name]
+                if not (driver := self.image.drivers.get(name)):
+                    continue
                 writes = driver.release(tick) if command is None else driver.hold(command, tick)
                 self.nodes |= writes.first | writes.second
+                self.writes += [(self.now, *write) for write in (writes.first | writes.second).items()]
                 if handshake := driver.output.actuator.handshake:
                     self.nodes[handshake.acknowledge] = self.nodes[handshake.request]
             setpoints.append(self.image.drivers[key].setpoint)

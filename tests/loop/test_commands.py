@@ -173,6 +173,28 @@ def test_a_constant_reading_is_stuck_only_against_the_plan(bench, nest_snapshot,
     assert ("stuck" in bench.problem("sensor", ROOM)) == stuck
 
 
+@pytest.mark.parametrize("rises", [True, False])
+def test_a_still_room_that_should_be_cold_is_heated_before_its_sensor_is_blamed(
+    bench, nest_snapshot, nest_plan, rises
+):
+    building = nest_plan.buildings["dfab"]
+    unheated = {"zones_c": {"371": (22.35,)}, "zones_kw": {**building.zones_kw, "371": (0,) * 24}}
+    plan = nest_plan.model_copy(update={"buildings": {"dfab": building.model_copy(update=unheated)}})
+
+    def run(steps):
+        for _ in range(steps):
+            cycle = Cycle(plan.time, bench.now, {}, None, frozenset(), nest_snapshot, plan=plan)
+            bench.loop.begin_step(cycle, bench.now)
+            setpoints_c = bench.run(1800, ROOM)
+        return setpoints_c[-1]
+
+    assert run(8) == 10
+    assert (run(4), bench.problem("sensor", ROOM)) == (28, "")
+    bench.values[ROOM] += 0.5 * rises
+    assert run(5) == (10 if rises else None)
+    assert ("stuck" in bench.problem("sensor", ROOM)) != rises
+
+
 def test_a_plan_is_held_for_a_bounded_number_of_steps(bench):
     in_force, sources = bench.loop.in_force, []
     for number in range(1, 7):

@@ -54,7 +54,7 @@ class HeatPumps(Machines):
 
     @property
     def disturbed(self) -> Flags:
-        return self.tripped | self.blocked | self._defrosting
+        return super().disturbed | self.blocked | self._defrosting
 
     def states(self) -> dict[str, Flags]:
         return {"defrosting": self._defrosting & self.running, "blocked": self.blocked, "fault": self.tripped}
@@ -64,8 +64,7 @@ class HeatPumps(Machines):
         lift = settings.timer_tank_share * settings.timer_runs(local_hour)
         on_c, off_c = tanks.at(settings.pump_on_share + lift), tanks.at(settings.pump_off_share + lift)
         wanted = tanks.water_c < np.where(running, off_c, on_c)
-        locked = self.seconds_since_switch < np.where(running, self._min_on_seconds, self._min_off_seconds)
-        return np.where(locked, running, wanted) * self.max_kw
+        return np.where(self.locked, running, wanted) * self.max_kw
 
     def switch(self, wanted_kw: Floats, seconds: float) -> tuple[Flags, Floats]:
         switched, after_seconds = super().switch(wanted_kw, seconds)

@@ -11,6 +11,7 @@ from ehubd_hil.plant.machines import Machines, Surroundings
 from ehubd_hil.plant.power_limits import PowerLimits
 from ehubd_hil.plant.settings import PlcSettings
 from ehubd_hil.plant.tanks import Tanks
+from ehubd_hil.plant.thermostats import Thermostat
 
 
 class Hubs:
@@ -37,7 +38,15 @@ class Hubs:
 
     def standard_kw(self, seconds: float, settings: PlcSettings, local_hour: int) -> Floats:
         """Return what the PLC's own controller asks of every machine, at a time in seconds since 1970."""
-        return self.within_limits([kind.standard_kw(settings, local_hour) for kind in self.machines], seconds)
+        return self.within_limits([kind.own_kw(settings, local_hour) for kind in self.machines], seconds)
+
+    def set_thermostat(self, machine: int, thermostat: Thermostat | None) -> None:
+        """Let a machine, by its place among all, run on a thermostat. None ends that."""
+        kind, hub = divmod(machine, len(self.tanks.min_c))
+        if thermostat:
+            self.machines[kind].thermostats[hub] = thermostat
+        else:
+            self.machines[kind].thermostats.pop(hub, None)
 
     def within_limits(self, wanted: list[Floats], seconds: float) -> Floats:
         """Cut each kind's powers to the limits that hold at a time, and join them."""

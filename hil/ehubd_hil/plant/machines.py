@@ -10,6 +10,7 @@ from ehubd_hil.plant.layout import Flags, Floats, floats
 from ehubd_hil.plant.power_limits import PowerLimits
 from ehubd_hil.plant.settings import PlcSettings
 from ehubd_hil.plant.tanks import Tanks
+from ehubd_hil.plant.thermostats import Thermostat
 
 
 class Surroundings(NamedTuple):
@@ -36,15 +37,32 @@ class Machines(ABC):
         self.running: Flags = np.zeros(len(machines), bool)
         self.tripped: Flags = np.zeros(len(machines), bool)
         self.seconds_since_switch = np.full(len(machines), np.inf)
+        self.thermostats: dict[int, Thermostat] = {}
+        """By hub, those that an outside controller has set."""
+        self._min_on_seconds = self._min_off_seconds = np.zeros(len(machines))
 
     @property
     def disturbed(self) -> Flags:
         """Those that do not do as they are told at present."""
-        return self.tripped.copy()
+        return self.tripped | ~self.tanks.may_be_heated
 
     def states(self) -> dict[str, Flags]:
         """Return the states that they report, by role."""
         return {}
+
+    @property
+    def locked(self) -> Flags:
+        """Those that a minimum on or off time keeps a thermostat from switching."""
+        return self.seconds_since_switch < np.where(self.running, self._min_on_seconds, self._min_off_seconds)
+
+    def own_kw(self, settings: PlcSettings, local_hour: int) -> Floats:
+        """Return what the PLC's controller asks of them, or their own thermostat where that is set."""
+        kw = self.standard_kw(settings, local_hour)
+        for hub, thermostat in self.thermostats.items():
+            running = self.running[hub]
+            wanted = self.tanks.water_c[hub] < (thermostat.stop_c if running else thermostat.start_c)
+            kw[hub] = thermostat.kw * (running if self.locked[hub] else wanted)
+        return kw
 
     def switch(self, wanted_kw: Floats, seconds: float) -> tuple[Flags, Floats]:
         """Take setpoints at an instant. Return which switched, and for how long each had not."""

@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from ehubd.config.points import ThermostatValve
+from ehubd.config.actuators import PercentValve, PowerSetpoint
 from ehubd.devices.channels import Output, key_of
 from ehubd.site import Site
 from ehubd_hil.plant.hubs import Hubs
@@ -14,6 +14,7 @@ from ehubd_hil.plant.recording import Recorder, Recording
 from ehubd_hil.plant.rooms import Rooms
 from ehubd_hil.plant.settings import STANDARD, PlcSettings
 from ehubd_hil.plant.standard import StandardControl
+from ehubd_hil.plant.thermostats import thermostat_for
 from ehubd_hil.plant.world import DAY, MINUTES, Price, Weather, World, default_start
 
 ROOM_STEP_K, ROOM_NOISE_K = 0.5, 0.05
@@ -109,6 +110,8 @@ class Plant:
         self._values[index] = value or 0.0
         if index < len(self._override_c):
             self._override_c[index] = np.nan
+        elif index >= (first := self.layout.machine_part.start):
+            self.hubs.set_thermostat(index - first, None)
 
     def override_thermostat(self, key: str, setpoint_c: float) -> None:
         """Let a zone's thermostat follow another setpoint, until the next `command`."""
@@ -116,19 +119,24 @@ class Plant:
         self._external[index], self._direct[index], self._override_c[index] = True, False, setpoint_c
 
     def follow_setpoint(self, output: Output, setpoint: float) -> None:
-        """Let an actuator follow a setpoint in °C, percent or kW."""
-        if isinstance(output.actuator, ThermostatValve):
+        """Let an actuator follow a setpoint in °C, percent or kW, or a bit or a mode."""
+        if isinstance(output.actuator, PercentValve | PowerSetpoint):
+            self.command(output.key, setpoint / 100 if output.is_valve else setpoint)
+        elif output.is_valve:
             self.override_thermostat(output.key, setpoint)
         else:
-            self.command(output.key, setpoint / 100 if output.is_valve else setpoint)
+            index, tank = self.layout.index[output.key], self.site.hubs[output.agent].tank
+            self._external[index], self._direct[index] = True, False
+            machine = index - self.layout.machine_part.start
+            self.hubs.set_thermostat(machine, thermostat_for(output, tank, setpoint))
 
     def own_setpoint(self, output: Output) -> float:
         """Return the setpoint that the PLC's own controller has for an actuator, in °C, percent or kW."""
         index = self.layout.index[output.key]
-        if isinstance(output.actuator, ThermostatValve):
-            minute = self._minute()
-            return float(self._setpoints_c[minute, index])
-        return float(self._target[index] * (100 if output.is_valve else 1))
+        if isinstance(output.actuator, PercentValve | PowerSetpoint):
+            return float(self._target[index] * (100 if output.is_valve else 1))
+        minute = self._minute()
+        return float(self._setpoints_c[minute, index]) if output.is_valve else output.actuator.released_value
 
     def advance(self, seconds: float) -> None:
         """Let time pass."""

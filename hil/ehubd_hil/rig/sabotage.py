@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ehubd import planning
+from ehubd.devices.building import BuildingPlan
 from ehubd.model.plan import Plan
 from ehubd.model.snapshot import Snapshot
 from ehubd.planning.worker import Job, Worker
@@ -43,7 +44,7 @@ class SabotagedWorker(Worker):
 
 
 def plan(site: Site, snapshot: Snapshot, **options: Any) -> Plan:
-    """Plan as the daemon does, unless the solver is to crash, hang or return NaN."""
+    """Plan as the daemon does, unless the solver is to crash, hang, return NaN or starve the rooms."""
     if _strikes("solver-crash"):
         os.kill(os.getpid(), signal.SIGKILL)
     while _strikes("solver-hang"):
@@ -54,4 +55,12 @@ def plan(site: Site, snapshot: Snapshot, **options: Any) -> Plan:
         return result.model_copy(
             update={"hubs": {n: hub.model_copy(update=spoilt) for n, hub in result.hubs.items()}}
         )
+    if _strikes("solver-starve"):
+        return result.model_copy(update={"buildings": {n: _unheated(b) for n, b in result.buildings.items()}})
     return result
+
+
+def _unheated(plan: BuildingPlan) -> BuildingPlan:
+    series = {"zones_kw": plan.zones_kw, "draws_kw": plan.draws_kw}
+    zeros = {key: {name: (0.0,) * len(kw) for name, kw in named.items()} for key, named in series.items()}
+    return plan.model_copy(update=zeros)

@@ -6,7 +6,7 @@ import signal
 from contextlib import suppress
 from typing import Literal
 
-from ehubd.config.points import ThermostatValve
+from ehubd.config.actuators import ThermostatValve
 from ehubd_hil.scenarios.action import Action, action
 from ehubd_hil.scenarios.expectations import Expect
 from ehubd_hil.scenarios.judge import verdict
@@ -20,9 +20,9 @@ _RESUMED = Expect(plc=("nothing",), source="plan", within=duration("3 passes + 1
 
 @action("break_solver")
 class BreakSolver(Action):
-    """Make every solve crash, hang or return NaN."""
+    """Make every solve crash, hang, return NaN, or give the rooms no heat."""
 
-    how: Literal["crash", "hang", "nan"]
+    how: Literal["crash", "hang", "nan", "starve"]
 
     async def run(self, session: Session) -> None:
         name, rig = f"solver-{self.how}", session.rig

@@ -12,7 +12,7 @@ from ehubd_hil.scenarios.session import Session
 from ehubd_hil.scenarios.terms import Actuators, NotApplicable, Sensors, actuator_keys, sensor_keys
 from ehubd_hil.server.faults import SensorFailure, SensorFault
 
-Purpose = Literal["setpoint", "enable", "request", "watchdog"]
+Purpose = Literal["setpoint", "enable", "block", "request", "watchdog"]
 STEPS_TO_START = 12
 """How long a fault waits for its heat pump to run."""
 
@@ -68,6 +68,7 @@ class RefuseWrites(Action):
     nodes: Annotated[tuple[Purpose, ...], BeforeValidator(listed)] = (
         "setpoint",
         "enable",
+        "block",
         "request",
         "watchdog",
     )

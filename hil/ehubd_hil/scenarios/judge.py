@@ -7,7 +7,7 @@ from datetime import datetime
 
 import numpy as np
 
-from ehubd.config.points import ThermostatValve
+from ehubd.config.actuators import LimitSetpoint, ThermostatValve
 from ehubd.devices.channels import Output, key_of
 from ehubd.site import Site
 from ehubd.wiring import outputs
@@ -59,6 +59,7 @@ class Judge:
         self._short_pulses: list[str] = []
         self._late: list[str] = []
         self._pulses: dict[str, tuple[float, float]] = {}
+        self._contacts: dict[tuple[str, str], bool] = {}
         self._orphaned_at: dict[str, float] = {}
 
     def when(self, seconds: float) -> str:
@@ -78,6 +79,10 @@ class Judge:
     def _objection(self, write: Write) -> str:
         if write.status not in _FAULTS_OF_THE_SERVER:
             return f"was written wrongly ({write.status})"
+        if write.status == "Good" and write.purpose in ("setpoint", "block"):
+            self._contacts[write.key, write.purpose] = bool(write.value)
+            if self._contacts.get((write.key, "setpoint")) and self._contacts.get((write.key, "block")):
+                return "closed both SG-Ready contacts"
         if write.purpose != "setpoint":
             return ""
         assert isinstance(write.value, float | int)
@@ -91,8 +96,10 @@ class Judge:
     def _ranges(self, output: Output) -> list[tuple[float, float]]:
         """Return what an actuator may be set to, in °C, percent or kW."""
         point = output.actuator.setpoint
-        if isinstance(output.actuator, ThermostatValve):
+        if point.quantity in ("temperature", "state"):
             return [point.limits]
+        if isinstance(output.actuator, LimitSetpoint):
+            return [(0, 0), (output.least, point.limits[1])]
         return [(0, 100)] if output.is_valve else [(0, 0), (output.least, output.most)]
 
     def _time_pulse(self, write: Write) -> None:

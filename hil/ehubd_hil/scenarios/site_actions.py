@@ -2,10 +2,12 @@
 
 import asyncio
 import signal
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, model_validator
 
+from ehubd.config.actuators import ThermostatValve
+from ehubd.devices.channels import Output
 from ehubd.site import Site
 from ehubd.wiring import outputs
 from ehubd_hil.scenarios.action import Action, action
@@ -21,7 +23,9 @@ class EditSite(Action):
     """Change keys of zones or machines, whatever the site calls them. For `before` only."""
 
     target: Actuators
-    keys: dict[str, Any]
+    keys: dict[str, Any] = Field(default_factory=dict)
+    commanded_by: Literal["temperature", "limit", "enable", "sg_ready", "plc"] | None = None
+    """Replace their actuators by another type, on the same nodes. `keys` apply on top."""
 
     @model_validator(mode="after")
     def _fits_site(self, info: ValidationInfo) -> Self:
@@ -47,8 +51,42 @@ class EditSite(Action):
             section = changes
             for key in path:
                 section = section.setdefault(key, {})
-            section |= self.keys
+            section |= self._rewired(site, output)
+            for key, value in self.keys.items():
+                section[key] = section[key] | value if isinstance(section.get(key), dict) else value
+            if self.commanded_by == "plc":
+                changes["hubs"][output.agent]["left_to_plc"] = True
         return changes
+
+    def _rewired(self, site: Site, output: Output) -> dict[str, Any]:
+        if self.commanded_by is None:
+            return {}
+        if output.role == "supply" or (output.is_valve and self.commanded_by != "temperature"):
+            raise ValueError(f"{output.key} cannot be commanded by {self.commanded_by}")
+        if self.commanded_by == "plc":
+            return {"actuator": None}
+        old = output.actuator.model_dump(exclude_unset=True, exclude={"handshake"})
+        return {"valve" if output.is_valve else "actuator": dict.fromkeys(old) | self._wiring(site, output)}
+
+    def _wiring(self, site: Site, output: Output) -> dict[str, Any]:
+        node, kind = output.actuator.setpoint.node, self.commanded_by
+        if kind == "sg_ready":
+            return {"type": kind, "block": f"ns=2;s=Scenario.{output.key}.Block", "boost": node}
+        if kind == "enable":
+            return {"type": kind, "enable": node}
+        point = {"node": node, "scale": 1, "offset": 0, "min": 0}
+        if kind == "limit":
+            return {"type": kind, "setpoint": point | {"unit": "kW", "max": output.most}}
+        point |= {"unit": "degC", "max": 100}
+        if not output.is_valve:
+            return {"type": kind, "setpoint": point, "safe_value": site.hubs[output.agent].tank.middle_c}
+        feedback = [node for purpose, node in output.nodes().items() if purpose.startswith("feedback")]
+        return {
+            "type": "setpoint",
+            "setpoint": point,
+            "safe_value": site.buildings[output.agent].zones[output.part].min_c + 0.5,
+            "feedback": feedback if isinstance(output.actuator, ThermostatValve) else [],
+        }
 
     async def run(self, session: Session) -> None:
         if session.begun:

@@ -8,7 +8,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, PlainValidator, ValidationInfo
 
-from ehubd.config.points import ThermostatValve, listed
+from ehubd.config.actuators import ThermostatValve
+from ehubd.config.points import listed
 from ehubd.config.schema import Name, suggest
 from ehubd.devices.channels import Output, Sensor
 from ehubd.devices.hub import MACHINE_CHANNELS

@@ -9,7 +9,8 @@ from typing import NamedTuple, cast
 
 from asyncua import ua
 
-from ehubd.config.points import PercentValve, Point
+from ehubd.config.actuators import PercentValve
+from ehubd.config.points import Point
 from ehubd.devices.channels import WRITTEN, Output, Sensor, key_of
 from ehubd.devices.plc import LIFE_COUNTER, PLC, RUN_STATE
 from ehubd.wiring import sensors
@@ -109,7 +110,8 @@ class Image:
             opening = float(plant.opening[index])
             return position.to_server(100 * opening) if position else opening > 0.5, GOOD
 
-        point = actuator.setpoint if purpose == "setpoint" else position if is_feedback else None
+        is_number = purpose == "setpoint" and actuator.setpoint.quantity != "state"
+        point = actuator.setpoint if is_number else position if is_feedback else None
         return Register(output.key, purpose, _node_type(point) if point else ua.VariantType.Boolean, read)
 
     def _sense(self, sensor: Sensor) -> Reading:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ehubd.clock import Clock
+from ehubd.config.actuators import SG_BLOCKED, SG_NORMAL, SgReady
 from ehubd.devices.channels import Output
 from ehubd.wiring import outputs
 from ehubd_hil.plant import Plant
@@ -29,6 +30,8 @@ class Channel:
     setpoint: float
     """As the node holds it."""
     enable: bool
+    block: bool = False
+    """SG-Ready's first contact. The second is the setpoint."""
     request: bool = False
     watchdog: bool = False
     acknowledge: bool = False
@@ -50,14 +53,18 @@ class Channel:
 
     @property
     def command(self) -> float:
-        """The setpoint in °C, percent or kW; 0 for a machine that is not enabled."""
+        """The setpoint in °C, percent or kW; 0 for a machine that is not enabled; or SG-Ready's mode."""
+        if isinstance(self.output.actuator, SgReady):
+            return SG_NORMAL + 1 + self.block if self.setpoint else SG_BLOCKED if self.block else SG_NORMAL
         return self.output.actuator.setpoint.from_server(self.setpoint) if self.enable else 0.0
 
     @property
     def at_rest(self) -> bool:
         """There is no request, and the setpoint holds the neutral or safe value, or the PLC's own."""
         actuator = self.output.actuator
-        held = (self.command, actuator.setpoint.from_server(self.setpoint))
+        held = [self.command]
+        if not self.enable:
+            held.append(actuator.setpoint.from_server(self.setpoint))
         neutral = all(abs(value - actuator.released_value) <= self.rounding / 2 + 1e-3 for value in held)
         return not self.request and (neutral or self.copied)
 
@@ -68,6 +75,8 @@ class Channel:
 
 
 def _new_channel(output: Output) -> Channel:
+    if isinstance(output.actuator, SgReady):
+        return Channel(output, False, True)
     value = output.actuator.released_value
     enable = value > 0 or "enable" not in output.nodes()
     return Channel(output, output.actuator.setpoint.to_server(value), enable)
@@ -113,7 +122,7 @@ class Plc:
         self._copy_setpoints()
 
     def write(self, key: str, purpose: str, value: float | bool) -> None:
-        """Set a register: `setpoint`, `enable`, `request` or `watchdog`. Writes keep their order."""
+        """Set a register: `setpoint`, `enable`, `block`, `request` or `watchdog`. Writes keep their order."""
         if self.lag_seconds or self._underway:
             self.quirks["late"] += 1
             self._underway.append((self.plant.seconds + self.lag_seconds, key, purpose, value))
@@ -159,14 +168,14 @@ class Plc:
         setattr(channel, purpose, value)
         if purpose == "watchdog":
             channel.alive_until = self.plant.seconds + self._settings.plc_timeout_seconds
-        if purpose in ("setpoint", "enable"):
+        if purpose in ("setpoint", "enable", "block"):
             self._drive(channel)
         else:
             self._review(channel)
 
     def _rounded(self, channel: Channel, value: float) -> float:
         point, channel.rounding = channel.output.actuator.setpoint, self.setpoint_step
-        if not (channel.rounding and math.isfinite(value)):
+        if not (channel.rounding and math.isfinite(value)) or point.quantity == "state":
             return value
         rounded = point.to_server(round(point.from_server(value) / channel.rounding) * channel.rounding)
         self.quirks["rounded"] += not math.isclose(rounded, value, rel_tol=1e-6)
@@ -174,7 +183,9 @@ class Plc:
 
     def _copy_setpoints(self) -> None:
         if self.copies_setpoints and not self.plant.halted:
-            for channel in (channel for channel in self.channels.values() if not channel.external):
+            for channel in self.channels.values():
+                if channel.external or channel.output.actuator.setpoint.quantity == "state":
+                    continue
                 self.quirks["copied"] += not channel.copied
                 own = self.plant.own_setpoint(channel.output)
                 channel.setpoint, channel.copied = channel.output.actuator.setpoint.to_server(own), True

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from ehubd.config.points import PercentValve
+from ehubd.config.actuators import PercentValve
 from ehubd.errors import RunError
 from ehubd.loop.cycle import Cycle
 from ehubd.loop.stepping import OPENING, Loop
@@ -121,7 +121,9 @@ class EmulatedPlant:
 
     def _follow(self, commands: dict[str, float]) -> None:
         for key, output in self._outputs.items():
-            if key in commands or output.actuator.handshake:
+            if key in commands and output.actuator.OWN_CONTROLLER:
+                self.plant.follow_setpoint(output, commands[key])
+            elif key in commands or output.actuator.handshake:
                 self.plant.command(key, commands.get(key))
             else:
                 self.plant.follow_setpoint(output, output.actuator.released_value)

@@ -57,6 +57,13 @@ scenarios:
       - overload: {target: every heat pump, times_capacity: 1.25}
       - expect: {plc: nothing, either: every hub, in_band: every zone, for: 8 h}
 
+  plan-starves-rooms:
+    about: Plans pass their check, but give the rooms no heat. The guards keep the rooms near their band.
+    pass_seconds: 180
+    steps:
+      - break_solver: starve
+      - expect: {plc: nothing, source: plan, for: 14 h}
+
   power-limit-scheduled:
     about: The utility blocks a heat pump for 40 minutes each night. The tank is charged beforehand, and the block is kept.
     start: 2020-12-15T00:00

@@ -31,7 +31,9 @@ OTHERS = {
 
 def site_of(name: str, shared: Path) -> Site:
     """Return a site under `cost`, without the horizon and margins that it sets for `quadratic`."""
-    if name not in ("nest", "district"):
+    if name == "nest":
+        return load_site(name)
+    if name != "district":
         return load_site(shared / "value" / f"{name}.yaml")
     site = load_site(name)
     control = {"objective": "cost", "horizon_steps": None, "cost": None}

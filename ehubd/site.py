@@ -112,6 +112,15 @@ class Site(Section):
             object.__setattr__(self, "control", control.with_default_horizon(max(steps, PAPER_STEPS)))
         return self
 
+    @model_validator(mode="after")
+    def _filtered(self) -> Self:
+        """Under `cost`, estimate with the Kalman filter by default, since it needs the smaller margins."""
+        if self.control.objective == "cost" and "method" not in self.estimator.model_fields_set:
+            estimator = self.estimator.model_copy(update={"method": "kalman"})
+            estimator.model_fields_set.discard("method")
+            object.__setattr__(self, "estimator", estimator)
+        return self
+
     def as_document(self) -> dict[str, Any]:
         """Return what was set, as plain data that validates to the same site, with models inline."""
         return self.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude_none=True)

@@ -10,11 +10,9 @@ mode: shadow  # reads, plans and records; `active` also writes
 
 control:
   step_minutes: 30
-  horizon_steps: 24
   budget_seconds: 180
-  objective: quadratic
-  violation_weight: 200
-  cost: {comfort_margin_k: 0.5}  # acts only under `objective: cost`, which would ride the edge of the band
+  objective: cost  # the paper's experiment is `quadratic`, with a tank margin_k of 1.5
+  violation_weight: 200  # acts only under `quadratic`
 
 # The local tariff of the paper's study. Its experiment weighted every hour with 1.
 tariff:
@@ -37,7 +35,6 @@ hubs:
       loss_kw_per_k: 0.01  # ASSUMED
       min_c: 28
       max_c: 38
-      margin_k: 1.5  # ASSUMED: room for the error of the demand forecast
       sensor: {node: "ns=2;s=Gateway.PLC1.Assumed.Hub.Tank.Temperature", unit: degC, min: 5, max: 70}
     heat_pump:
       cop: 3.53

@@ -64,7 +64,9 @@ def ehubd(capsys):
 
 @pytest.fixture(scope="session")
 def nest():
-    return load_site("nest")
+    """The bundled site, with the paper's objective."""
+    control = {"objective": "quadratic", "horizon_steps": 24, "cost": {"comfort_margin_k": 0.5}}
+    return load_site("nest").changed({"control": control, "hubs": {"hub-1": {"tank": {"margin_k": 1.5}}}})
 
 
 @pytest.fixture(scope="session")

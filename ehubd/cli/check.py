@@ -18,6 +18,11 @@ from ehubd.site import Site, load_site, site_path
 from ehubd.telemetry.logs import configure_logging
 from ehubd.wiring import outputs, require_distinct_nodes, require_points, sensors
 
+_QUADRATIC = (
+    "`objective: quadratic` is the paper's, and can cost more than the PLC's own control. "
+    "For a real plant, set `control: {objective: cost}`."
+)
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_site(parser)
@@ -34,6 +39,8 @@ def run(args: argparse.Namespace) -> int:
         check_security(site.opcua)
     for note in Forecaster(site).check():
         print(f"note: {note}", file=sys.stderr)
+    if site.control.objective == "quadratic" and outputs(site):
+        print(f"warning: {_QUADRATIC}", file=sys.stderr)
     weeks = timetables(site, datetime.now(site.zone_info).date())
     counts = {
         "hubs": len(site.hubs),

@@ -14,12 +14,12 @@ from ehubd.clock import step_start
 from ehubd.errors import InputError
 from ehubd.site import Site, load_site, site_path
 from ehubd.telemetry.journal import FILE_NAME
-from ehubd.telemetry.report import Note, Report, write_report
+from ehubd.telemetry.report import Block, Note, Report, Table, write_report
 from ehubd.wiring import require_points
-from ehubd_hil.rig.demo import DemoResult, demo, step_count
+from ehubd_hil.rig.demo import DemoResult, demo, plc_alone, step_count
 from ehubd_hil.rig.rig import Rig
 from ehubd_hil.simulation.kpis import kpi_rows
-from ehubd_hil.simulation.overview import overview_blocks, period
+from ehubd_hil.simulation.overview import overview_blocks, period, price_chart
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,27 +50,43 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--seed must not be negative")
     start = step_start(moment(args.start, site, "--start"), site.control.step) if args.start else None
     with tqdm(total=step_count(site, args.hours), desc=site.name, unit="cycle", mininterval=1) as progress:
-        result = asyncio.run(_demo(site, args, start, progress))
+        result = asyncio.run(_demo(rig := _rig(site, args, start), args, progress))
+    alone = plc_alone(rig, result.recording).kpis()
+    columns = (
+        {"PLC": result.recording.kpis()} if args.shadow else {"ehubd": result.recording.kpis(), "PLC": alone}
+    )
+    rows = kpi_rows(site, columns)
     sources = Counter(cycle.source for cycle in result.cycles)
     summary = (
         f"{len(result.cycles)} cycles: {sources['plan']} on fresh plans, {sources['held']} held, "
         f"{sources['released']} released. Longest solve: "
         f"{max((cycle.solve_seconds for cycle in result.cycles), default=0):.2f} s."
     )
-    blocks = [*overview_blocks(site, result.recording), Note(f"{summary} All values are the emulator's.")]
+    figures, *charts = overview_blocks(site, result.recording)
+    beside: list[Block] = (
+        [Note("The PLC had control, and ehubd only recorded.")] if args.shadow else [_beside(rows)]
+    )
+    blocks = [figures, *beside, *charts, price_chart(site, result.recording)]
+    blocks.append(Note(f"{summary} All values are the emulator's."))
     write_report(args.report, Report(f"{site.name} on the emulator", period(site, result.recording), blocks))
     if args.json:
         cycles = [
             c.model_dump(mode="json", include={"time", "source", "solve_seconds"}) for c in result.cycles
         ]
-        print_json({"cycles": cycles, "kpis": result.recording.kpis(), "report": str(args.report)})
+        print_json(
+            {"cycles": cycles, "kpis": result.recording.kpis(), "plc_kpis": alone, "report": str(args.report)}
+        )
     else:
-        print_table(kpi_rows(site, {"PLC" if args.shadow else "ehubd": result.recording.kpis()}))
+        print_table(rows)
         print(f"\n{summary}\nReport: {args.report}")
     return 0
 
 
-async def _demo(site: Site, args: argparse.Namespace, start: datetime | None, progress: Any) -> DemoResult:
+def _beside(rows: list[list[str]]) -> Table:
+    return Table("Beside the PLC's standard control, on the same plant", rows[0], rows[1:])
+
+
+def _rig(site: Site, args: argparse.Namespace, start: datetime | None) -> Rig:
     changes: dict[str, Any] = {"mode": "shadow"} if args.shadow else {}
     if args.state_dir:
         if (args.state_dir / FILE_NAME).exists():
@@ -78,7 +94,10 @@ async def _demo(site: Site, args: argparse.Namespace, start: datetime | None, pr
                 "already holds a journal, which emulated data must not join", file=args.state_dir
             )
         changes["state_dir"] = str(args.state_dir.absolute())
-    rig = Rig(site, seed=args.seed, start=start, changes=changes)
+    return Rig(site, seed=args.seed, start=start, changes=changes)
+
+
+async def _demo(rig: Rig, args: argparse.Namespace, progress: Any) -> DemoResult:
     if args.networked:
         from ehubd_hil.rig.networked import networked_demo  # needs NATS, which the plain demo must not
 

@@ -9,11 +9,17 @@ import sys
 
 import pytest
 
+from ehubd.site import load_site
 from ehubd.wiring import outputs
 from ehubd_hil.rig.demo import demo
 from ehubd_hil.rig.rig import Rig
 from ehubd_hil.simulation.run import simulate
 from ehubd_hil.simulation.scenario import Scenario
+
+
+@pytest.fixture(scope="module")
+def nest():
+    return load_site("nest")
 
 
 @pytest.fixture(scope="module")

@@ -82,7 +82,7 @@ def test_the_meteoswiss_file_needs_no_further_flag(ehubd, shared):
     ("words", "cause"),
     [
         (["--days", "nan"], "above 0"),
-        (["--start", "01/02/2021"], "such as 2021-01-28"),
+        (["--start", "01/02/2021"], "such as 2021-01-25"),
         (["--start", "9999-12-31"], "expected a year"),
         (["--seed", "-1"], "whole number"),
         (["--strategies", "distributed,centralised"], "did you mean 'centralized'"),
@@ -101,3 +101,8 @@ def test_the_report_never_replaces_an_input(ehubd, tmp_path):
     (site := tmp_path / "site.yaml").write_text(BARE)
     assert ehubd("simulate", site, "--report", site)[0] == 2
     assert site.read_text() == BARE
+
+
+def test_check_warns_of_the_papers_objective_on_a_wired_site(ehubd):
+    assert "objective: quadratic" in ehubd("check", "district")[2]
+    assert "objective" not in ehubd("check", "nest")[2]

@@ -21,6 +21,13 @@ class DemoResult:
     recording: Recording
 
 
+def plc_alone(rig: Rig, recording: Recording) -> Recording:
+    """Return the same hours on the same plant, under the PLC's own controller."""
+    twin = rig.emulator.twin()
+    twin.advance_to(float(recording.seconds[-1] + 3600 * recording.hours[-1]))
+    return twin.recording()
+
+
 def step_count(site: Site, hours: float) -> int:
     """Return how many cycles it takes to cover some hours."""
     return math.ceil(hours / site.control.step_hours - 1e-9)

@@ -83,6 +83,13 @@ def plant_charts(site: Site, recording: Recording) -> list[Chart]:
     ]
 
 
+def price_chart(site: Site, recording: Recording) -> Chart:
+    """Return the price of electricity."""
+    price = Line("price", edges(recording), recording.price_per_kwh, steps=True, filled=True)
+    unit = f"{site.tariff.currency} a kWh".strip()
+    return Chart("Electricity price", unit, [price], timezone=site.zone_info, from_zero=True)
+
+
 def _step_means(site: Site, recording: Recording, values: Array) -> tuple[Array, Array]:
     """Average columns over control steps, which turns a valve's pulses into the heat they stand for."""
     _, firsts = np.unique(recording.seconds // site.control.step.total_seconds(), return_index=True)

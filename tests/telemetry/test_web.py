@@ -18,6 +18,7 @@ from ehubd.model.plan import Plan
 from ehubd.model.state import Observation
 from ehubd.model.status import ActuatorStatus, CycleRecord, Event, ForecastStatus, Status
 from ehubd.telemetry import http, web
+from ehubd.telemetry.logs import configure_logging
 from ehubd.telemetry.metrics import METRICS, exposition
 from ehubd.telemetry.status_page import status_page
 from ehubd.wiring import sensors
@@ -62,6 +63,7 @@ def status(site):
 
 @pytest.fixture
 def monitor(site):
+    configure_logging()  # or its threads would print debug lines into a later test's output
     monitor = web.Monitor(site, list)
     monitor.start()
     yield monitor

@@ -16,10 +16,9 @@ from ehubd_hil.simulation.scenario import Scenario
 
 SHADOW_DAYS = 7
 VARIANTS = {
-    "Sample model, extrapolation": (False, {"method": "extrapolation"}),
-    "Sample model, Kalman": (False, {"method": "kalman"}),
-    "Identified model, Kalman": (True, {"method": "kalman"}),
-    "The same with margin_sigmas: 0": (True, {"method": "kalman", "margin_sigmas": 0}),
+    "Sample model": (False, {}),
+    "Identified model": (True, {}),
+    "The same with margin_sigmas: 0": (True, {"margin_sigmas": 0}),
 }
 
 

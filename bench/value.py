@@ -18,7 +18,13 @@ PERIODS = {
     "nest": ("2021-01-11", 5),
     "district": ("2021-01-11", 3),
 }
-CONTROLLERS: dict[str, Controller] = {"standard": "standard", "tuned": "tuned", "cost": "distributed"}
+BY_TEMPERATURE = "cost, by temperature"
+CONTROLLERS: dict[str, Controller] = {
+    "standard": "standard",
+    "tuned": "tuned",
+    "cost": "distributed",
+    BY_TEMPERATURE: "distributed",
+}
 BILLS = {"electricity_cost": "Bill", "corrected_electricity_cost": "Corrected"}
 OTHERS = {
     "too_cold_kh": "Too cold (K·h)",
@@ -42,6 +48,17 @@ def site_of(name: str, shared: Path) -> Site:
     )
 
 
+def by_temperature(site: Site) -> Site:
+    """Return the site with machines that take a tank temperature, at the default budget of writes."""
+    document = site.as_document()
+    setpoint = {"node": "i=1", "unit": "degC", "min": 0, "max": 100}
+    for name, hub in site.hubs.items():
+        for role in hub.machines:
+            actuator = {"type": "temperature", "setpoint": setpoint, "safe_value": hub.tank.middle_c}
+            document["hubs"][name][role]["actuator"] = actuator
+    return Site.model_validate(document)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--shared", type=Path, default=Path("../shared"), help="holds value/ and data/")
@@ -58,7 +75,8 @@ def main() -> None:
         scenarios = [Scenario(days, start, seed=seed, weather=weather) for seed in range(args.seeds)]
         means = {}
         for label, controller in CONTROLLERS.items():
-            runs = [simulate(site, controller, scenario).recording.kpis() for scenario in scenarios]
+            variant = by_temperature(site) if label == BY_TEMPERATURE else site
+            runs = [simulate(variant, controller, scenario).recording.kpis() for scenario in scenarios]
             means[label] = {key: fmean(run[key] for run in runs) for key in runs[0]}
         for label, kpis in means.items():
             cells = []

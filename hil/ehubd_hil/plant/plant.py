@@ -74,6 +74,7 @@ class Plant:
         self._external = np.zeros(len(layout.actuators), bool)
         self._direct = np.zeros(len(layout.actuators), bool)
         self._were_disturbed = self.hubs.disturbed
+        self._resuming_until = -np.inf
         self.halted = False
         """The PLC's program has stopped, so every valve shuts and every machine stops."""
         self.tank_sensor_rise_k = site.emulator.tank_sensor_rise_k
@@ -154,7 +155,10 @@ class Plant:
         machines, hubs = self.layout.machine_part, self.hubs
         self._target = self._targets(self._minute()) * (not self.halted)
         switches = hubs.switch(self._target[machines], self.seconds)
-        disturbed = hubs.disturbed | self.halted
+        if self.halted and not (self.site.plc.life_counter or self.site.plc.run_state):
+            # No client can see a brief STOP here, so the PLC's return to a standing setpoint is its own act.
+            self._resuming_until = self.seconds + 60 + self.site.emulator.plc_acknowledge_seconds
+        disturbed = hubs.disturbed | self.halted | (self.seconds <= self._resuming_until)
         for machine, on, after_seconds in switches:
             commanded = self._external[machines][machine] & ~(disturbed | self._were_disturbed)[machine]
             self._recorder.add_switch(self.seconds, machine, on, after_seconds, bool(commanded))

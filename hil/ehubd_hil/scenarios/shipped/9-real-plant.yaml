@@ -183,6 +183,19 @@ scenarios:
       - stop_plc
       - expect: {fault: plc, source: released, within: 2 passes, for: 3 passes}
 
+  plc-stop-brief:
+    about: The PLC is in STOP for four minutes while a heat pump runs. Its life counter shows that, so ehubd does not restart the heat pump early.
+    site: {plc: {life_counter: "ns=2;s=Scenario.Life"}}
+    before:
+      - overload: {target: first heat pump, times_capacity: 0.9}
+    steps:
+      - expect: {plc: nothing, within: 1 step}
+      - wait: 1 h
+      - stop_plc
+      - wait: 4 min
+      - mend
+      - expect: {plc: nothing, within: 2 steps}
+
   plc-stop-unannounced:
     about: The same with neither node. All readings frozen at once give it away within half an hour.
     site: {plc: {life_counter: null, run_state: null}}

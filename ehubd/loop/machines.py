@@ -49,6 +49,7 @@ class MachineWatch:
         self.meter_is_dead = False
         """In this pass the tank has shown that the machine works, although its meter says not."""
         self._switching = self._in_control = self._paused = self._faulted = self._surely_tripped = False
+        self._seen_stopping = False
         self._tripped_at = self._resumed_at = -math.inf
         self._idle_seconds = 0.0
 
@@ -61,6 +62,8 @@ class MachineWatch:
             self._balance.add(signs.tank_c, signs.outflow_kw, tick.now)
         if self._in_control and feedback.requested and not feedback.obeyed:
             self.since = tick.now  # the PLC took it back unasked, and may have stopped it for a moment
+        if feedback.in_control and not self._in_control and self._may_be_pausing(tick.now):
+            self.since = tick.now  # its pause may have ended between the request and the acknowledgement
         self._in_control = feedback.in_control
         if (kw := feedback.in_force) is not None:
             self._follow_setpoint(kw > 0, feedback, tick)
@@ -103,9 +106,15 @@ class MachineWatch:
     def _minimum_seconds(self, on: bool) -> float:
         return self._machine.minimum_seconds(on, self._control)
 
+    def _may_be_pausing(self, now: float) -> bool:
+        """Say whether it has only just stopped under the PLC, so that it may be in a defrost."""
+        return (
+            self.on is False and self._seen_stopping and now - self.since < (self._machine.pause_seconds or 0)
+        )
+
     def _follow_setpoint(self, on: bool, feedback: Feedback, tick: Tick) -> None:
         if on != self.on:
-            self.on, self._switching = on, True
+            self.on, self._switching, self._seen_stopping = on, True, False
             self._balance.clear()
         if self._switching:
             self.since, self._switching = tick.now - feedback.sure_seconds, feedback.pending
@@ -121,6 +130,7 @@ class MachineWatch:
         # Out of sight, the PLC may have switched it and switched it back.
         unseen = tick.now - self.seen_at - 2 * tick.period
         if running != self.on or unseen > max(60, self._minimum_seconds(not running)):
+            self._seen_stopping = bool(self.on) and not running
             self.on, self.since = running, tick.now
         self.seen_at = tick.now
 

@@ -2,6 +2,8 @@
 
 import pytest
 
+from ehubd.loop.plan_in_force import Step
+
 PUMP, TANK, DEMAND = "hub-1/heat_pump", "hub-1/tank", "hub-1/demand"
 BLOCKED, FAULT, DEFROSTING = "hub-1/blocked", "hub-1/fault", "hub-1/defrosting"
 NODES = {state: f"ns=2;s={state}" for state in ("defrosting", "blocked", "fault")}
@@ -99,3 +101,16 @@ def test_no_run_starts_that_a_scheduled_block_would_cut_short(bench_for, nest, n
     bench = bench_for(nest.changed({"hubs": {"hub-1": {"heat_pump": block}}}), nest_plan)
     bench.step(pump=9)  # at 01:00 local time, with ten minutes of its minimum off time to go
     assert bench.run(2400, PUMP).index(9) == 1800 / 20
+
+
+@pytest.mark.parametrize(("idle_seconds", "waits"), [(300, True), (1200, False)])
+def test_a_takeover_during_what_may_be_a_defrost_counts_the_off_time_anew(bench, idle_seconds, waits):
+    bench.step(pump=9)
+    in_force, planned = bench.loop.in_force, bench.loop.in_force.step
+    in_force.step, bench.values[PUMP] = Step("released", 0), 12
+    bench.run(900, PUMP)
+    bench.values[PUMP] = 0
+    bench.run(idle_seconds, PUMP)
+    in_force.step = planned
+    del bench.values[PUMP]
+    assert (20 * bench.run(900, PUMP).index(9) >= 600) == waits

@@ -13,12 +13,12 @@ from asyncua.ua.uaerrors import UaError
 from cryptography import x509
 
 from ehubd.cli.common import add_json, add_site, positive, print_json, print_table, require_writable
-from ehubd.config.opcua import OpcUa, Security
+from ehubd.config.opcua import OpcUa, Security, load_server_access
 from ehubd.errors import InputError, RunError
 from ehubd.field import certificates
 from ehubd.field.security import server_offer
 from ehubd.files import secret_path, write_atomically
-from ehubd.site import load_site
+from ehubd.site import site_path
 from ehubd.telemetry.logs import configure_logging
 
 
@@ -41,8 +41,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     configure_logging("critical")
-    site = load_site(args.site)
-    if site.opcua is None or site.opcua.security is None:
+    site = load_server_access(site_path(args.site))
+    if site.opcua.security is None:
         raise InputError("has no opcua.security section to name the certificate's files", file=args.site)
     if args.pin is None:
         certificate, path = _client(site.opcua.security, site.name, args.days, renew=args.renew)

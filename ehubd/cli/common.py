@@ -28,7 +28,7 @@ def add_site(parser: argparse.ArgumentParser, default: str | None = None) -> Non
     )
 
 
-def add_json(parser: argparse.ArgumentParser) -> None:
+def add_json(parser: argparse._ActionsContainer) -> None:
     """Add --json."""
     parser.add_argument("--json", action="store_true", help="print the result as one JSON document")
 

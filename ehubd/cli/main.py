@@ -12,6 +12,7 @@ from ehubd.errors import InputError, RunError
 
 COMMANDS = {
     "demo": "run the daemon against the emulator on an accelerated clock",
+    "browse": "list the nodes of an OPC-UA server, writing nothing",
     "check": "validate a site file and, with --connect, every point in it",
     "run": "run the daemon",
     "status": "say who controls each actuator, and why",

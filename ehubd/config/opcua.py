@@ -1,11 +1,13 @@
 """The site file's `opcua` section: where the server is and how the link is secured."""
 
 import ipaddress
+from pathlib import Path
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, model_validator
 
+from ehubd.config.documents import read_yaml, validate
 from ehubd.config.schema import Invalid, LocalPath, Name, Named, Positive, Section
 
 Policy = Literal["Aes256Sha256RsaPss", "Aes128Sha256RsaOaep", "Basic256Sha256"]
@@ -77,16 +79,34 @@ class OpcUa(Section):
     allow_unencrypted: bool = False
     """Permit a link with no `security` to leave this machine."""
 
+    @property
+    def on_loopback(self) -> bool:
+        return is_loopback(urlsplit(self.endpoint).hostname or "")
+
     @model_validator(mode="after")
     def _is_safe(self) -> Self:
         for index in self.namespaces:
             if not index.isdecimal():
                 raise Invalid("expected a namespace index, such as 2", "namespaces", index)
-        if not (
-            self.security or self.allow_unencrypted or is_loopback(urlsplit(self.endpoint).hostname or "")
-        ):
+        if not (self.security or self.allow_unencrypted or self.on_loopback):
             cause = (
                 "leaves this machine unencrypted; add `security`, or opt in with `allow_unencrypted: true`"
             )
             raise Invalid(cause, "endpoint")
         return self
+
+
+class ServerAccess(Section):
+    """As much of a site file as it takes to reach the server."""
+
+    name: Name = "ehubd"
+    opcua: OpcUa
+
+
+def load_server_access(path: Path) -> ServerAccess:
+    """Read only `name` and `opcua`, so that a server can be explored before the rest is written."""
+    document = read_yaml(path)
+    if isinstance(document, dict):
+        for key in document.keys() - ServerAccess.model_fields.keys():
+            del document[key]
+    return validate(ServerAccess, document, path)

@@ -104,7 +104,7 @@ class Link:
         """Return what this user may do with each node: bit 0 is reading and bit 1 is writing."""
         async with self._guard():
             levels = await self._read(self._ids.values(), ua.AttributeIds.UserAccessLevel)
-        return {node: _good(level) for node, level in zip(self.nodes, levels, strict=True)}
+        return {node: good_value(level) for node, level in zip(self.nodes, levels, strict=True)}
 
     async def write(self, values: Mapping[str, float]) -> dict[str, str]:
         """Write values, each in its node's own type. Return the cause for each node that refused."""
@@ -143,17 +143,17 @@ class Link:
                 ua.ObjectIds, f"Server_ServerCapabilities_OperationLimits_MaxNodesPer{kind.title()}"
             )
             [limit] = await self._read([ua.NodeId(number)])
-            self._batch[kind] = min(_good(limit) or DEFAULT_BATCH, DEFAULT_BATCH)
+            self._batch[kind] = min(good_value(limit) or DEFAULT_BATCH, DEFAULT_BATCH)
 
     async def _resolve(self) -> None:
         """Map the file's namespace indices to today's, which move when a server restarts."""
         self._unknown_reads = 0
         [array] = await self._read([ua.NodeId(ua.Int32(ua.ObjectIds.Server_NamespaceArray))])
-        uris: list[str] = _good(array) or []
+        uris: list[str] = good_value(array) or []
         self._ids = {node: self._locate(node, uris) for node in self.nodes}
         data_types = await self._read(self._ids.values(), ua.AttributeIds.DataType)
         self.types, self.whole = {}, set()
-        for (node, found), data_type in zip(self._ids.items(), map(_good, data_types), strict=True):
+        for (node, found), data_type in zip(self._ids.items(), map(good_value, data_types), strict=True):
             if data_type in _BUILT_IN:
                 self._note_type(node, _BUILT_IN[data_type])
             index = _split(node)[0]
@@ -241,6 +241,7 @@ def _split(node: str) -> tuple[str, str, str]:
     return match[1] or "", match[2] or "", match[3]
 
 
-def _good(result: ua.DataValue) -> Any:
+def good_value(result: ua.DataValue) -> Any:
+    """Return what was read, or None unless its status is good."""
     good = result.StatusCode is None or result.StatusCode.is_good()
     return result.Value.Value if good and result.Value is not None else None

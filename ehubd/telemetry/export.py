@@ -15,7 +15,7 @@ def cycles_csv(cycles: Iterable[CycleRecord]) -> str:
     """Return one row a cycle. A column's name ends in its unit, and what was not known stays empty."""
     rows = [_row(cycle) for cycle in cycles]
     header = list(dict.fromkeys(["time", "source", "solve_seconds", *(key for row in rows for key in row)]))
-    return _csv(header, ([row.get(key) for key in header] for row in rows))
+    return csv_text(header, ([row.get(key) for key in header] for row in rows))
 
 
 def events_csv(events: Iterable[Event]) -> str:
@@ -23,7 +23,7 @@ def events_csv(events: Iterable[Event]) -> str:
     rows: Iterable[list[Cell]] = (
         [e.time.isoformat(timespec="seconds"), e.kind, e.subject, e.message, int(e.cleared)] for e in events
     )
-    return _csv(["time", "kind", "subject", "message", "cleared"], rows)
+    return csv_text(["time", "kind", "subject", "message", "cleared"], rows)
 
 
 def _row(cycle: CycleRecord) -> dict[str, Cell]:
@@ -46,7 +46,8 @@ def _row(cycle: CycleRecord) -> dict[str, Cell]:
     return row
 
 
-def _csv(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str:
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str:
+    """Return a table in which a spreadsheet finds no formula."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(_cell, header))

@@ -214,3 +214,12 @@ def test_the_command_pins_only_a_certificate_whose_fingerprint_was_given(ehubd, 
 def test_the_command_needs_a_security_section(ehubd):
     status, _, error = ehubd("certificate", "nest")
     assert (status, "opcua.security" in error) == (2, True)
+
+
+def test_browse_logs_in_and_lists_another_makers_nodes(plc, ehubd, tmp_path):
+    (path := tmp_path / "server.yaml").write_text(json.dumps({"opcua": plc.section()}))
+    written = len(plc.events())
+    status, out, _ = ehubd("browse", path, "--filter", "Gateway", "--json")
+    nodes = {node["node"]: node for node in json.loads(out)["nodes"]}
+    assert (status, len(nodes), len(plc.events())) == (0, 67, written)
+    assert [nodes[TANK][key] for key in ("value", "type", "access")] == [29, "Float", "read"]

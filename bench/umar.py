@@ -53,7 +53,8 @@ class Plc:
 class Ehubd:
     """The loop, with the PLC for whatever it does not command."""
 
-    def __init__(self, site: Site, weather: Weather, seed: int) -> None:
+    def __init__(self, site: Site, weather: Weather, seed: int, metered: bool = True) -> None:
+        self._metered = metered
         self._loop, self._control, self._weather = ehubd.Loop(site), site.control, weather
         self._plc, self._errors = (
             Plc((29, 33), (29, 33)),
@@ -75,7 +76,7 @@ class Ehubd:
         return {
             **{f"umar/zones/{zone}": round(room_c, 1) for zone, room_c in now.rooms_c.items()},
             **{f"umar/zones/{zone}/valve": 100.0 * is_open for zone, is_open in now.valves.items()},
-            "umar/heat": now.heat_kw,
+            **({"umar/heat": now.heat_kw} if self._metered else {}),
             "hub/tank": round(now.tank_c, 1),
             "hub/heat_pump": now.electric_kw,
             "weather/ambient": round(now.ambient_c, 1),
@@ -146,6 +147,7 @@ def main() -> None:
         "night timer": [Plc((28.5, 31), (35, 37.8))],
         "thermostats": [Plc((29, 33), (29, 33))],
         "ehubd": [Ehubd(site, weather, seed) for seed in range(args.seeds)],
+        "ehubd, no heat meter": [Ehubd(site, weather, seed, metered=False) for seed in range(args.seeds)],
     }
     timer_bill = 0.0
     for name, variants in controllers.items():

@@ -28,6 +28,8 @@ class EmulatorSettings(Section):
     """Heat pumps take no power and give no heat for so many minutes of every hour."""
     tank_sensor_rise_k: Annotated[NonNegative, Field(le=10)] = 0
     """A tank's sensor reads this much more while a compressor works, as one near the inlet does."""
+    rated_tank_c: Annotated[Positive, Field(ge=26, le=100)] | None = None
+    """No building has a mixing valve, and zones take `max_heat_kw` from a tank at this temperature."""
     full_heat_rise_k: Annotated[Positive, Field(ge=5, le=200)] | None = None
     """How far above ambient `max_heat_kw` would hold the rooms in the end."""
     time_constant_hours: Annotated[Positive, Field(ge=5, le=500)] | None = None

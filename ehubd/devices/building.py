@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from statistics import fmean
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -15,9 +16,10 @@ from ehubd.devices.bands import comfort_bands_c
 from ehubd.devices.base import TOLERANCE_KW, Horizon, PlanPart, Series, power_problems
 from ehubd.devices.channels import Channel, Output, Sensor, sensor, valve
 from ehubd.devices.comfort import forgiving_the_sun, valuing_leftover
+from ehubd.devices.emitters import EmitterCurve
 from ehubd.devices.zone import ZONE, ZONE_HEAT, Zone
 from ehubd.errors import InputError
-from ehubd.statement import Agent, Device, Store
+from ehubd.statement import Agent, Device, Floats, Store, Weights
 
 HEAT_METER = Channel("heat", "heat meter", "kW", metric="building_heat_watts")
 SUPPLY = Channel("supply", "supply valve", "percent")
@@ -49,6 +51,8 @@ class BuildingSnapshot(BuildingState):
     """
     leftover_price_per_kwh: NonNegative | None = None
     """Under `cost`, what heat is worth at the horizon's end. None: a cautious guess."""
+    emitters: EmitterCurve | None = None
+    """Under `cost`, how the zones' full heat follows the tank. None: as the site file says."""
 
 
 class BuildingPlan(PlanPart):
@@ -68,6 +72,8 @@ class Building(Section):
     supply_valves: Named[PercentValve] = Field(default_factory=dict)
     """By hub, the share of the building's heat to take from it. Without them the plant decides."""
     heat_meter: PowerPoint | None = None
+    rated_tank_c: Celsius | None = None
+    """With no mixing valve, the tank temperature at which zones take their `max_heat_kw`."""
     zones: Annotated[Named[Zone], Field(min_length=1)]
     model: BuildingModel
 
@@ -104,6 +110,24 @@ class Building(Section):
             raise Invalid("needs one valve for each hub in supplied_by, and no other", "supply_valves")
         return self
 
+    @model_validator(mode="after")
+    def _emitters_give_heat(self) -> Self:
+        if self.rated_tank_c is not None and self.rated_tank_c < self.room_c + 2:
+            raise Invalid(f"must be at least 2 K above the rooms' {self.room_c:g} °C", "rated_tank_c")
+        return self
+
+    @property
+    def room_c(self) -> float:
+        """A typical temperature of its heated rooms."""
+        return fmean(min(zone.min_c + 1, zone.max_c) for zone in self.zones.values())
+
+    @property
+    def stated_emitters(self) -> EmitterCurve | None:
+        """Emitters whose heat follows the difference between tank and rooms, if the site file says so."""
+        if self.rated_tank_c is None:
+            return None
+        return EmitterCurve(tank_c=self.rated_tank_c, share=1, per_k=1 / (self.rated_tank_c - self.room_c))
+
     @property
     def valved_hubs(self) -> tuple[str, ...]:
         """The hubs whose share can be commanded. In a file that names no valves, that is any of several."""
@@ -123,6 +147,10 @@ class Building(Section):
             *(valve(name, SUPPLY, hub, self.supply_valves.get(hub), 100) for hub in self.valved_hubs),
         ]
 
+    def margins_k(self, now: BuildingSnapshot, weights: Weights) -> Floats:
+        """Return how far inside its band each zone is to stay."""
+        return np.array([max(weights.comfort_margin_k, now.margin_k.get(room, 0.0)) for room in self.zones])
+
     def statement(self, name: str, now: BuildingSnapshot, horizon: Horizon) -> Agent:
         """State the heat to each zone, and the temperatures that follow from it and the weather."""
         model, weights, steps = self.model, horizon.weights, horizon.weights.steps
@@ -135,8 +163,7 @@ class Building(Section):
         low, high = comfort_bands_c(
             self.zones.values(), horizon.time_zone, horizon.start, horizon.control.step, steps
         )
-        margin_k = [max(weights.comfort_margin_k, now.margin_k.get(room, 0.0)) for room in self.zones]
-        inset = np.minimum(margin_k, (high - low) / 2)
+        inset = np.minimum(self.margins_k(now, weights), (high - low) / 2)
         released = [room in now.uncontrolled_kw for room in self.zones]
         store = Store(
             start=np.array(start, float),

@@ -219,7 +219,7 @@ class Commands:
             share = 1 / len(self._site.buildings[output.agent].supplied_by)
             reason += ", corrected to draw on every hub"
         if share is None:
-            share = self._dosing.share(key, step.commands[key] / output.most if output.most else 0.0, tick)
+            share = self._dosing.share(key, step.commands[key], tick)
         return Decision(self._view.valves[key].opening(share, tick.now - step.started, tick), reason)
 
     def _beyond_limit(self, key: str, full: float) -> float | None:

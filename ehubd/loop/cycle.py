@@ -7,6 +7,7 @@ from datetime import datetime
 from statistics import fmean
 
 from ehubd.devices.channels import key_of
+from ehubd.devices.emitters import EmitterCurve
 from ehubd.devices.machine import RunState
 from ehubd.estimation import make_estimator
 from ehubd.forecast import Forecaster
@@ -78,6 +79,7 @@ class Snapshots:
         cycle: Cycle,
         machines: Mapping[str, RunState],
         with_plc: frozenset[str],
+        emitters: Mapping[str, EmitterCurve],
         given: Given,
         previous: Plan | None,
     ) -> Cycle:
@@ -94,7 +96,7 @@ class Snapshots:
         state = state.model_copy(update={"tanks_c": {**state.tanks_c, **left_alone}})
         forecast = self._forecast(cycle.time, given)
         self._last = assemble_snapshot(
-            self._site, state, forecast, machines, self._uncontrolled_kw(with_plc), cycle.readings
+            self._site, state, forecast, machines, self._uncontrolled_kw(with_plc), cycle.readings, emitters
         )
         self._last = with_expectations(self._site, self._last, previous)
         if not cycle.readings:

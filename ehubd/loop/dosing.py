@@ -1,4 +1,4 @@
-"""Under `cost`, open and shut on/off valves by the heat that their rooms are owed, not once in every step."""
+"""Under `cost`, give each room its planned heat. On/off valves switch by what their rooms are owed."""
 
 import math
 
@@ -39,15 +39,21 @@ class Dosing:
         self._open: dict[str, bool] = {}
         self._counted_at: dict[str, float] = {}
 
-    def share(self, key: str, planned_share: float, tick: Tick) -> float:
-        """Return 0 or 1 for an on/off valve that follows the plan in this pass, and else its share."""
+    def share(self, key: str, planned: float, tick: Tick) -> float:
+        """Return the share of its flow that gives a valve's planned command: 0 or 1 if it is on/off."""
+        output = self._view.outputs[key]
+        planned_share = planned / output.most if output.most else 0.0
         if (swing := self._swing_seconds.get(key)) is None:
-            return planned_share
+            return (
+                min(planned / self._view.full_kw(key), 1)
+                if planned and key in self._view.zones
+                else planned_share
+            )
         seconds, self._counted_at[key] = tick.now - self._counted_at.get(key, -math.inf), tick.now
         if seconds > 3 * tick.period + 10:  # a guard or the PLC has had it
             self._owed_seconds[key], self._open[key], seconds = 0.0, planned_share >= 0.5, 0.0
         given_kw = self._view.observer.latest.get(key)
-        given_share = self._open[key] if given_kw is None else given_kw / self._view.outputs[key].most
+        given_share = self._open[key] if given_kw is None else given_kw / output.most
         owed = self._owed_seconds[key] + (planned_share - given_share) * seconds
         if (steady := self._steady(key)) is not None:
             self._open[key], owed = steady, 0.0
@@ -61,7 +67,7 @@ class Dosing:
         plan, first, output = self._in_force.plan, self._in_force.step.index, self._view.outputs[key]
         assert plan
         ahead_kw = plan.buildings[output.agent].zones_kw[output.part][first : first + self._steady_steps]
-        if min(ahead_kw) >= (1 - NEARLY) * output.most:
+        if min(ahead_kw) >= (1 - NEARLY) * self._view.full_kw(key):
             return True
         return False if max(ahead_kw) <= 0.01 * output.most else None
 

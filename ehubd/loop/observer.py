@@ -33,14 +33,23 @@ class Observer:
         self.latest: dict[str, float] = {}
         """This pass's value of each averaged channel, as measured or else as commanded."""
 
-    def sample(self, readings: Mapping[str, float], feedback: Mapping[str, Feedback], tick: Tick) -> float:
-        """Add this pass's readings. Return the electricity used since the last pass, in kWh."""
+    def sample(
+        self,
+        readings: Mapping[str, float],
+        feedback: Mapping[str, Feedback],
+        shares: Mapping[str, float],
+        tick: Tick,
+    ) -> float:
+        """Add this pass's readings. Return the electricity used since the last pass, in kWh.
+
+        `shares` is by building: the multiple of `max_heat_kw` that an open valve gives, where it is not 1.
+        """
         elapsed = 0.0 if self._sampled_at is None else tick.now - self._sampled_at
         seconds, self._sampled_at = max(1e-6, elapsed if elapsed <= 3 * tick.period + 10 else 0), tick.now
         self._covered_seconds += seconds if readings else 0
         self.latest = {key: kw for key in self._machines if (kw := feedback[key].in_force) is not None}
         self.latest |= {key: readings[key] for key in self._metered if key in readings}
-        self.latest |= self._zone_heat_kw(readings, feedback)
+        self.latest |= self._zone_heat_kw(readings, feedback, shares)
         for key, value in self.latest.items():
             self._sums[key] += value * seconds
             self._seconds[key] += seconds
@@ -63,7 +72,7 @@ class Observer:
         self._covered_seconds, self._sampled_at = old._covered_seconds, old._sampled_at
 
     def _zone_heat_kw(
-        self, readings: Mapping[str, float], feedback: Mapping[str, Feedback]
+        self, readings: Mapping[str, float], feedback: Mapping[str, Feedback], shares: Mapping[str, float]
     ) -> Iterator[tuple[str, float]]:
         for meter, zones in self._zones.items():
             known = [(zone, opening) for zone in zones if (opening := feedback[zone.key].opening) is not None]
@@ -71,4 +80,4 @@ class Observer:
                 shares_kw = share_heat(readings[meter], [o for _, o in known], [zone.most for zone in zones])
                 yield from zip((zone.key for zone in zones), shares_kw.tolist(), strict=True)
             else:
-                yield from ((zone.key, opening * zone.most) for zone, opening in known)
+                yield from ((zone.key, o * zone.most * shares.get(zone.agent, 1)) for zone, o in known)

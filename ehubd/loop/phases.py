@@ -39,8 +39,8 @@ class Phases:
         # An actuator that does not answer is planned as the PLC's too, but the loop keeps asking for it.
         disobedient = {key for key, feedback in view.feedback.items() if feedback.problem}
         try:
-            with_plc = excluded | disobedient
-            return self.snapshots.prepare(cycle, machines, with_plc, given or {}, self.in_force.plan)
+            with_plc, curves = excluded | disobedient, view.emitters.curves
+            return self.snapshots.prepare(cycle, machines, with_plc, curves, given or {}, self.in_force.plan)
         except Exception as error:
             return cycle.crashed(error, "no snapshot: ")
 

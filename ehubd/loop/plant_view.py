@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from ehubd.devices.channels import key_of
 from ehubd.devices.machine import BLOCKED, DEFROSTING, FAULT
+from ehubd.loop.emitter_watch import EmitterWatch
 from ehubd.loop.health import SensorHealth
 from ehubd.loop.limits import HardLimits
 from ehubd.loop.machines import MachineWatch, Signs
@@ -79,6 +80,7 @@ class PlantView:
             if hub in self._consumers and not others:
                 self._consumers[hub].append(key)
         self.plc = PlcWatch(site.plc, self.sensors)
+        self.emitters = EmitterWatch(site)
         self.observer = Observer(site, self.sensors, self.outputs)
         self.readings: Mapping[str, float] = {}
         """The healthy sensors by key. Each pass makes a new mapping, so a cycle can keep one."""
@@ -104,7 +106,8 @@ class PlantView:
             limits.update(self.readings.get(key), tick.now)
         for key, valve in self.valves.items():
             valve.update(self.feedback[key], tick)
-        kwh = self.observer.sample(self.readings, self.feedback, tick)
+        self.emitters.update(self.readings, self.feedback, tick)
+        kwh = self.observer.sample(self.readings, self.feedback, self.emitters.shares, tick)
         for key, machine in self.machines.items():
             machine.update(self._signs(key), self.feedback[key], tick)
             if machine.meter_is_dead:
@@ -127,6 +130,14 @@ class PlantView:
             if self.health[sensor].problem:
                 return f"sensor {sensor}: {self.health[sensor].problem}"
         return self.machines[key].problem if self.machines[key].tripped(now) else ""
+
+    def full_kw(self, key: str) -> float:
+        """Return the heat that a zone's open valve gives now. No cold room is throttled for a hot tank."""
+        output = self.outputs[key]
+        share = self.emitters.shares.get(output.agent, 1.0)
+        if share > 1 and self.readings.get(key, -math.inf) < self.bands_c[key][0]:
+            return output.most
+        return share * output.most
 
     def actuator_problem(self, key: str) -> str:
         watch = self.machines.get(key) or self.valves[key]

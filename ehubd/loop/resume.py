@@ -1,4 +1,4 @@
-"""What a restart or a reload takes over: the estimator, the run times and the last plan."""
+"""What a restart or a reload takes over: what has been estimated, the run times and the last plan."""
 
 import math
 from datetime import datetime, timedelta
@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import Field
 
 from ehubd.config.schema import Named, Section, Version1
+from ehubd.estimation.emitter_fit import EmitterMemory
 from ehubd.loop.phases import Phases
 from ehubd.model.plan import Plan
 from ehubd.model.signals import Tick
@@ -33,6 +34,7 @@ class Resume(Section):
     plan_started: Instant | None = None
     """It differs from the plan's own time after a clock step."""
     excluded: tuple[str, ...] = ()
+    emitters: Named[EmitterMemory] = Field(default_factory=dict)
 
 
 def save(loop: Phases, tick: Tick) -> Resume:
@@ -52,6 +54,7 @@ def save(loop: Phases, tick: Tick) -> Resume:
         plan=in_force.plan and in_force.plan.model_copy(update={"trace": ()}),
         plan_started=in_force.plan and moment(in_force.plan_started),
         excluded=tuple(sorted(in_force.excluded)),
+        emitters={name: fit.dump() for name, fit in loop.view.emitters.fits.items()},
     )
 
 
@@ -67,6 +70,9 @@ def restore(resume: Resume, loop: Phases, tick: Tick) -> None:
             machine.on = record.on
             machine.since = min(tick.now, monotonic(record.since))
             machine.seen_at = min(tick.now, monotonic(record.seen))
+    for name, fit in loop.view.emitters.fits.items():
+        if name in resume.emitters:
+            fit.restore(resume.emitters[name])
     started = monotonic(resume.plan_started) if resume.plan_started else math.inf
     if resume.plan and started <= tick.now + 1 and not limit_problems(loop.site, resume.plan):
         loop.in_force.apply(resume.plan, frozenset(resume.excluded), started)

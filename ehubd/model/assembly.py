@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 from ehubd.devices.building import BuildingSnapshot
 from ehubd.devices.channels import key_of
+from ehubd.devices.emitters import EmitterCurve
 from ehubd.devices.hub import HubSnapshot
 from ehubd.devices.machine import RunState
 from ehubd.model.snapshot import Snapshot
@@ -34,6 +35,7 @@ def assemble_snapshot(
     machines: Mapping[str, RunState],
     uncontrolled_kw: Mapping[str, Mapping[str, float]] | None = None,
     readings: Mapping[str, float] | None = None,
+    emitters: Mapping[str, EmitterCurve] | None = None,
 ) -> Snapshot:
     """Return the snapshot at the state's time. `machines` is by key; see also BuildingSnapshot."""
     hubs = {}
@@ -54,7 +56,11 @@ def assemble_snapshot(
         price_per_kwh=forecast.price_per_kwh,
         hubs=hubs,
         buildings={
-            name: BuildingSnapshot(**dict(building), uncontrolled_kw=(uncontrolled_kw or {}).get(name, {}))
+            name: BuildingSnapshot(
+                **dict(building),
+                uncontrolled_kw=(uncontrolled_kw or {}).get(name, {}),
+                emitters=(emitters or {}).get(name),
+            )
             for name, building in state.buildings.items()
         },
     )

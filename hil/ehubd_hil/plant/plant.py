@@ -70,6 +70,12 @@ class Plant:
         )
         design_c = np.append(self.hubs.tanks.min_c, 0)[layout.hub_of_link]
         self._drive_k = np.maximum(design_c - warmest_c[layout.building_of_link], LEAST_DRIVE_K)
+        self._most_share = np.ones_like(self._drive_k)
+        for index, building in enumerate(site.buildings.values()):
+            if rated_c := site.emulator.rated_tank_c or building.rated_tank_c:
+                unmixed = (layout.building_of_link == index) & (layout.hub_of_link < len(layout.hubs))
+                self._drive_k[unmixed] = max(rated_c - building.room_c, LEAST_DRIVE_K)
+                self._most_share[unmixed] = np.inf
 
         self._external = np.zeros(len(layout.actuators), bool)
         self._direct = np.zeros(len(layout.actuators), bool)
@@ -243,7 +249,8 @@ class Plant:
         """Return the heat into each zone and along each link.
 
         A mixing valve holds the flow temperature while a tank is inside its band. Below that the
-        heat fades, to none from a tank that is no warmer than the rooms.
+        heat fades, to none from a tank that is no warmer than the rooms. With no mixing valve, the heat
+        follows the difference between tank and rooms throughout.
         """
         layout, building = self.layout, self.layout.building_of_link
         supply = opening[layout.link_part]
@@ -251,7 +258,7 @@ class Plant:
         air_c = layout.per_building(self.rooms.air_c) / self._zone_count
         excess_k = np.append(self.hubs.tanks.water_c, REMOTE_SUPPLY_C)[layout.hub_of_link] - air_c[building]
         share = supply / np.maximum(total, THROTTLING_OPENING)[building]
-        share *= np.minimum(np.maximum(excess_k / self._drive_k, 0), 1)
+        share *= np.minimum(np.maximum(excess_k / self._drive_k, 0), self._most_share)
         wanted_kw = opening[layout.zone_part] * self.rooms.full_heat_kw
         served = np.bincount(building, share, len(layout.buildings))
         return wanted_kw * served[layout.building_of_zone], layout.per_building(wanted_kw)[building] * share

@@ -92,12 +92,12 @@ def test_a_cold_room_is_not_throttled_for_a_hot_tank():
     assert ehubd.Loop(DIRECT).step(START, {ROOM: 20.9, TANK: 43, "weather/ambient": 0})[ROOM] == 1
 
 
-def settled(site, ambient_c, strategy="distributed"):
+def settled(site, ambient_c, strategy="distributed", early_price=0.1):
     snapshot = Snapshot(
         time=START,
         ambient_c=[ambient_c] * STEPS,
         irradiance_w_m2=[0] * STEPS,
-        price_per_kwh=[0.1] * 4 + [0.3] * 8,
+        price_per_kwh=[early_price] * 4 + [0.3] * 8,
         hubs={"hub": {"tank_c": 29, "demand_kw": [0] * STEPS}},
         buildings={"house": {"zones_c": {"room": 21.1}}},
     )
@@ -119,7 +119,7 @@ def test_a_plan_takes_no_more_heat_than_its_tank_gives_and_keeps_the_tank_warm_e
 
 
 def test_in_mild_weather_the_tank_stays_cool():
-    assert min(settled(DIRECT, 10).hubs["hub"].tank_c) < 28.5
+    assert max(settled(DIRECT, 10, early_price=0.3).hubs["hub"].tank_c) < 28.5
 
 
 def test_a_rating_no_warmer_than_the_rooms_is_refused():

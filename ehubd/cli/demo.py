@@ -14,12 +14,19 @@ from ehubd.clock import step_start
 from ehubd.errors import InputError
 from ehubd.site import Site, load_site, site_path
 from ehubd.telemetry.journal import FILE_NAME
-from ehubd.telemetry.report import Block, Note, Report, Table, write_report
+from ehubd.telemetry.report import Note, Report, Table, write_report
 from ehubd.wiring import require_points
 from ehubd_hil.rig.demo import DemoResult, demo, plc_alone, step_count
 from ehubd_hil.rig.rig import Rig
 from ehubd_hil.simulation.kpis import kpi_rows
 from ehubd_hil.simulation.overview import overview_blocks, period, price_chart
+from ehubd_hil.simulation.report import KPI_NOTE
+
+_ACTIVE = "ehubd controlled an emulated plant. The figures and plots are that plant's true values."
+_SHADOW = (
+    "This was a shadow run. The PLC controlled the emulated plant, and ehubd only watched and planned. "
+    "Every figure below is the PLC's result, and none is ehubd's."
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -62,13 +69,16 @@ def run(args: argparse.Namespace) -> int:
         f"{sources['released']} released. Longest solve: "
         f"{max((cycle.solve_seconds for cycle in result.cycles), default=0):.2f} s."
     )
+    if args.shadow:
+        summary += " In shadow mode no plan is applied, so these figures are the PLC's."
     figures, *charts = overview_blocks(site, result.recording)
-    beside: list[Block] = (
-        [Note("The PLC had control, and ehubd only recorded.")] if args.shadow else [_beside(rows)]
-    )
-    blocks = [figures, *beside, *charts, price_chart(site, result.recording)]
-    blocks.append(Note(f"{summary} All values are the emulator's."))
-    write_report(args.report, Report(f"{site.name} on the emulator", period(site, result.recording), blocks))
+    if args.shadow:
+        title, blocks = "the PLC in control, ehubd watching", [Note(_SHADOW, "warning"), figures]
+    else:
+        title, blocks = "ehubd in control", [Note(_ACTIVE), figures, _beside(rows)]
+    blocks += [*charts, price_chart(site, result.recording), Note(summary)]
+    subtitle = f"On the emulator, {period(site, result.recording)}"
+    write_report(args.report, Report(f"{site.name}: {title}", subtitle, blocks))
     if args.json:
         cycles = [
             c.model_dump(mode="json", include={"time", "source", "solve_seconds"}) for c in result.cycles
@@ -83,7 +93,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _beside(rows: list[list[str]]) -> Table:
-    return Table("Beside the PLC's standard control, on the same plant", rows[0], rows[1:])
+    return Table("Beside the PLC's standard control, on the same plant", rows[0], rows[1:], note=KPI_NOTE)
 
 
 def _rig(site: Site, args: argparse.Namespace, start: datetime | None) -> Rig:

@@ -15,7 +15,8 @@ from ehubd.daemon import last_active
 from ehubd.daemon.faults import Faults
 from ehubd.daemon.instance import only_instance, state_folder
 from ehubd.daemon.notify import notify
-from ehubd.daemon.operation import Operation, Services, Tally
+from ehubd.daemon.operation import Operation, Services
+from ehubd.daemon.tally import COST_DAYS, Tally
 from ehubd.daemon.tasks import cancel, in_thread, spawn
 from ehubd.errors import InputError, RunError
 from ehubd.field.security import check_security
@@ -143,6 +144,8 @@ class Daemon:
     def _resume_from_journal(self) -> None:
         path, now = self._recorder.path, self._clock.now()
         try:
+            for usage in journal.read_usage(path, now - timedelta(days=COST_DAYS), now):
+                self._services.tally.add_usage(usage, self._site)
             if (saved := journal.read_resume(path)) is not None:
                 self._operation.restore(Resume.model_validate(saved))
             for record in journal.read_cycles(path, now - timedelta(days=1), now):

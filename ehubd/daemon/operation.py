@@ -2,9 +2,8 @@
 
 import asyncio
 import math
-from collections import Counter, deque
-from dataclasses import dataclass, field, replace
-from datetime import datetime, timedelta
+from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 
 import structlog
@@ -13,6 +12,7 @@ from ehubd.clock import Clock
 from ehubd.daemon.connection import Connection
 from ehubd.daemon.faults import Faults
 from ehubd.daemon.schedule import Schedule
+from ehubd.daemon.tally import Tally
 from ehubd.daemon.tasks import cancel, in_thread, spawn
 from ehubd.errors import RunError
 from ehubd.field.image import ProcessImage
@@ -21,7 +21,7 @@ from ehubd.loop import resume
 from ehubd.loop.cycle import Cycle
 from ehubd.loop.phases import Phases
 from ehubd.model.signals import Tick
-from ehubd.model.status import ActuatorStatus, CycleRecord, Status
+from ehubd.model.status import ActuatorStatus, Status
 from ehubd.planning.worker import Job, Planner, PlanningError
 from ehubd.site import Site
 from ehubd.telemetry.recorder import Recorder
@@ -33,24 +33,6 @@ LEASE_SLACK_SECONDS = 30
 """How late a cycle may be, beyond two passes of the fast loop, before the heartbeat stops."""
 
 log = structlog.get_logger()
-
-
-@dataclass
-class Tally:
-    """What the daemon counts from its start, across reloads."""
-
-    cycles: Counter[str] = field(default_factory=Counter)
-    electricity_kwh: float = 0
-    electricity_cost: float = 0
-    history: deque[CycleRecord] = field(default_factory=deque)
-    """The last day's cycles, without their plans."""
-    last_cycle: CycleRecord | None = None
-
-    def add(self, record: CycleRecord, site: Site) -> None:
-        self.last_cycle = record
-        self.history.append(record.model_copy(update={"plan": None}))
-        while len(self.history) > timedelta(days=1) // site.control.step:
-            self.history.popleft()
 
 
 @dataclass(frozen=True)
@@ -103,6 +85,7 @@ class Operation:
 
     async def stop(self) -> None:
         """Release the plant and disconnect. Raise RunError if the release cannot be confirmed."""
+        self._record_usage()
         try:
             await self._let_go(list(self._image.drivers))
         except RunError:
@@ -167,6 +150,7 @@ class Operation:
         kwh = self.loop.view.update(self._image.samples, self._image.feedback(tick.now), tick)
         tally.electricity_kwh += kwh
         tally.electricity_cost += kwh * self._price_per_kwh
+        tally.meter.add(self.site, self.loop.view, self._price_per_kwh, tick)
 
     def _renew_lease(self) -> None:
         to_next_step = (self._schedule.next_step - self._clock.now()).total_seconds()
@@ -207,6 +191,7 @@ class Operation:
         self._services.recorder.add(record, self.save())
         tally.add(record, self.site)
         tally.cycles[record.source] += 1
+        self._record_usage()
         if cycle.crash:
             log.error("the cycle failed", exc_info=cycle.crash)
         seconds = round(record.solve_seconds, 3)
@@ -215,6 +200,12 @@ class Operation:
             self._price_per_kwh = cycle.snapshot.price_per_kwh[0]
         self._connection.check_certificate()
         self._refresh_forecasts()
+
+    def _record_usage(self) -> None:
+        tally = self._services.tally
+        if usage := tally.meter.take(self._clock.now()):
+            self._services.recorder.add(usage)
+            tally.add_usage(usage, self.site)
 
     def _refresh_forecasts(self) -> None:
         """Fetch and train just after actuation, as far from the next budget as can be."""
@@ -245,6 +236,7 @@ class Operation:
 
     def _status(self, healthy: bool) -> Status:
         tally, loop = self._services.tally, self.loop
+        cost_today, cost_this_month = tally.costs(self._clock.now(), self.site)
         return Status.model_construct(  # on every pass, so without validation
             time=self._clock.now(),
             healthy=healthy,
@@ -260,5 +252,7 @@ class Operation:
             cycle_counts=dict(tally.cycles),
             electricity_kwh=tally.electricity_kwh,
             electricity_cost=tally.electricity_cost,
+            cost_today=cost_today,
+            cost_this_month=cost_this_month,
             certificate_expires=self._connection.certificate_expires,
         )

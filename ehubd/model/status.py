@@ -94,6 +94,9 @@ class Status(Section):
     electricity_kwh: float = 0
     electricity_cost: float = 0
     """Both since the daemon started, from the meters or else from the commands."""
+    cost_today: float = 0
+    cost_this_month: float = 0
+    """Both by the site's calendar and across restarts, for the time that the daemon ran."""
     certificate_expires: Instant | None = None
     prediction_errors: Named[Named[PredictionError]] = Field(default_factory=dict)
     """By building and zone."""

@@ -1,7 +1,7 @@
 """The journal's format, and how it is read.
 
-It is one SQLite file in write-ahead mode; `user_version` is the format's version. `cycles` and `events`
-hold one JSON document a row, and `resume` holds what the next start needs.
+It is one SQLite file in write-ahead mode; `user_version` is the format's version. `cycles`, `events` and
+`usage` hold one JSON document a row, and `resume` holds what the next start needs.
 """
 
 import json
@@ -17,6 +17,7 @@ from pydantic import ValidationError
 from ehubd.errors import InputError
 from ehubd.model.state import Observation
 from ehubd.model.status import CycleRecord, Event
+from ehubd.model.usage import Usage
 
 FILE_NAME = "journal.sqlite"
 VERSION = 1
@@ -38,6 +39,11 @@ PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {VERSION};
 COMMIT;
 """
+USAGE_SCHEMA = """
+CREATE TABLE IF NOT EXISTS usage (id INTEGER PRIMARY KEY, time REAL NOT NULL, record TEXT NOT NULL);
+CREATE INDEX IF NOT EXISTS usage_by_time ON usage (time);
+"""
+"""A journal of version 1 may lack this table. It is added when the daemon opens one."""
 
 
 def check_format(database: sqlite3.Connection, path: Path) -> None:
@@ -120,6 +126,15 @@ def read_events(path: Path, since: datetime | None = None, until: datetime | Non
             Event.model_validate_json(text)
             for (text,) in _between(database, "record FROM events", since, until)
         ]
+
+
+def read_usage(path: Path, since: datetime | None = None, until: datetime | None = None) -> list[Usage]:
+    """Return what each step used."""
+    with _reading(path) as database:
+        if not database.execute("SELECT 1 FROM sqlite_schema WHERE name = 'usage'").fetchone():
+            return []
+        rows = _between(database, "record FROM usage", since, until)
+        return [Usage.model_validate_json(text) for (text,) in rows]
 
 
 def read_resume(path: Path) -> Any:

@@ -12,7 +12,8 @@ from pydantic import BaseModel
 
 from ehubd.errors import InputError
 from ehubd.model.status import CycleRecord, Event
-from ehubd.telemetry.journal import FILE_NAME, SCHEMA, check_format
+from ehubd.model.usage import Usage
+from ehubd.telemetry.journal import FILE_NAME, SCHEMA, USAGE_SCHEMA, check_format
 
 MAX_BACKLOG = 1000
 """Records that wait in memory for the disk to recover: at least a week of cycles."""
@@ -23,7 +24,7 @@ CLOSE_SECONDS = 5
 
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
-Entry = tuple[CycleRecord | Event | None, BaseModel | None]
+Entry = tuple[CycleRecord | Event | Usage | None, BaseModel | None]
 
 
 class Recorder:
@@ -46,7 +47,7 @@ class Recorder:
         self._attempt(self._connected)
         self._thread.start()
 
-    def add(self, record: CycleRecord | Event | None, resume: BaseModel | None = None) -> None:
+    def add(self, record: CycleRecord | Event | Usage | None, resume: BaseModel | None = None) -> None:
         """Queue a record, what the next start needs, or both. This never blocks."""
         if len(self._backlog) < MAX_BACKLOG:
             self._backlog.append((record, resume))
@@ -97,6 +98,7 @@ class Recorder:
                 self._checked = True
             database.execute("PRAGMA journal_mode = WAL")
             database.execute("PRAGMA synchronous = FULL")
+            database.executescript(USAGE_SCHEMA)
         return self._database
 
     def _disconnect(self) -> None:
@@ -113,7 +115,7 @@ class Recorder:
         self._disconnect()
         self._on_set_aside(f"the journal was damaged ({damage}) and is kept as {aside.name}")
 
-    def _store(self, record: CycleRecord | Event | None, resume: BaseModel | None) -> None:
+    def _store(self, record: CycleRecord | Event | Usage | None, resume: BaseModel | None) -> None:
         with self._connected() as database:
             if isinstance(record, CycleRecord):
                 observation = record.observation.model_dump_json() if record.observation else None
@@ -124,11 +126,12 @@ class Recorder:
                 self._prune(database, "cycles", record.time)
                 self._prune(database, "events", record.time)
             elif record is not None:
+                table = "usage" if isinstance(record, Usage) else "events"
                 database.execute(
-                    "INSERT INTO events VALUES (NULL, ?, ?)",
+                    f"INSERT INTO {table} VALUES (NULL, ?, ?)",
                     (record.time.timestamp(), record.model_dump_json()),
                 )
-                self._prune(database, "events", record.time)
+                self._prune(database, table, record.time)
             if resume is not None:
                 database.execute("REPLACE INTO resume VALUES (1, ?)", (resume.model_dump_json(),))
 

@@ -1,9 +1,12 @@
-"""The read-only page: current faults, the last day, and the plan and prices ahead."""
+"""The read-only page: costs, faults and rooms at present, the last day, and the plan and prices ahead."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import partial
+
+import numpy as np
 
 from ehubd.devices.building import BuildingPlan
 from ehubd.devices.channels import Output, key_of
@@ -26,10 +29,22 @@ from ehubd.telemetry.report import (
     Table,
     render,
 )
+from ehubd.telemetry.rooms import (
+    UNFOLDED_ROOMS,
+    Room,
+    bands_c,
+    comfort_strips,
+    rooms_now,
+    rooms_of,
+    worst_first,
+)
 
-MAX_BUILDING_CHARTS = 8
+ROOMS_A_CHART = 7
+MAX_ROOM_CHARTS = 4
+MAX_TANK_BANDS = 8
 MAX_ROWS = 200
 REFRESH_SECONDS = 60
+REDRAW_MINUTES = 5
 
 _SOURCES = {"plan": "Fresh", "held": "Held", "released": "None"}
 _NO_BUILDING = BuildingPlan(zones_kw={}, draws_kw={})
@@ -58,11 +73,11 @@ class _Timeline:
             values.append(value(cycle))
         return times, values
 
-    def temperature(self, label: str, key: str, planned_c: Sequence[float], group: str = "") -> list[Layer]:
-        lines: list[Layer] = [Line(label, *self.past(lambda cycle: cycle.readings.get(key)), group=group)]
+    def temperature(self, label: str, key: str, planned_c: Sequence[float]) -> list[Layer]:
+        lines: list[Layer] = [Line(label, *self.past(partial(_reading, key=key)))]
         if (plan := self.status.plan) and planned_c:
             ends = self.steps(plan.time, len(planned_c) + 1)[1:]
-            lines.append(Line(label, ends, planned_c, dashed=True, group=group))
+            lines.append(Line(label, ends, planned_c, dashed=True))
         return lines
 
     def power(
@@ -89,26 +104,43 @@ class _Timeline:
         for cycle in self.cycles:
             if cycle.source == "released":
                 start = spans.pop().start if spans and spans[-1].end == cycle.time else cycle.time
-                spans.append(Span("released", start, cycle.time + self.site.control.step))
+                spans.append(Span("no plan in force", start, cycle.time + self.site.control.step))
         layers = [*layers, *spans, Marker("now", self.status.time)]
         return Chart(title, unit, layers, timezone=self.site.zone_info, from_zero=from_zero)
 
 
-def _rooms(line: _Timeline, title: str, names: Sequence[str]) -> Chart:
-    site, plan, axis = line.site, line.status.plan, line.axis()
-    local = [time.astimezone(site.zone_info) for time in axis]
+def _room_chart(line: _Timeline, title: str, rooms: Sequence[Room]) -> Chart:
+    plan, axis = line.status.plan, line.axis()
     layers: list[Layer] = []
-    kinds = {}
-    for name in names:
-        planned = plan.buildings.get(name, _NO_BUILDING) if plan else _NO_BUILDING
-        for room, zone in site.buildings[name].zones.items():
-            label = room if len(names) == 1 else f"{name} {room}"
-            layers += line.temperature(label, key_of(name, "zone", room), planned.zones_c.get(room, ()), name)
-            kinds[zone.min_c, zone.max_c, zone.schedule] = zone
-    for zone in list(kinds.values())[:MAX_BUILDING_CHARTS]:
-        lows, highs = zip(*map(zone.band_c, local), strict=True)
-        layers.append(Band("comfort band", axis, lows, highs, steps=True))
+    for room in rooms:
+        planned = plan.buildings.get(room.building, _NO_BUILDING) if plan else _NO_BUILDING
+        planned_c = planned.zones_c.get(room.name, ()) if room.key in line.status.readings else ()
+        layers += line.temperature(room.label, room.key, planned_c)
+    lows_c, highs_c = bands_c(line.site, rooms, axis)
+    distinct = dict.fromkeys(zip(map(tuple, lows_c.T), map(tuple, highs_c.T), strict=True))
+    layers += [Band("comfort band", axis, *band, steps=True) for band in distinct]
     return line.chart(title, "°C", layers)
+
+
+def _room_blocks(line: _Timeline) -> Iterator[Block]:
+    """Yield a strip for every room, and curves for as many as can be told apart."""
+    rooms = rooms_of(line.site)
+    pasts = [line.past(partial(_reading, key=room.key)) for room in rooms]
+    times = pasts[0][0]
+    rooms_c = np.array([values for _, values in pasts], float).T
+    outside_k = rooms_c - np.clip(rooms_c, *bands_c(line.site, rooms, times))
+    edges = [time - line.site.control.step for time in times[:1]] + times
+    yield comfort_strips(line.site, rooms, edges, outside_k)
+    drawn = sorted(worst_first(outside_k)[: ROOMS_A_CHART * MAX_ROOM_CHARTS])
+    parts = np.array_split(drawn, math.ceil(len(drawn) / ROOMS_A_CHART))
+    title = "Rooms" if len(drawn) == len(rooms) else f"The worst {len(drawn)} rooms"
+    for number, part in enumerate(parts, start=1):
+        numbered = f"{title}, {number} of {len(parts)}" if len(parts) > 1 else title
+        yield _room_chart(line, numbered, [rooms[index] for index in part])
+
+
+def _reading(cycle: CycleRecord, key: str) -> float | None:
+    return cycle.readings.get(key)
 
 
 def _electric_kw(observation: Observation, output: Output) -> float | None:
@@ -131,19 +163,16 @@ def _hub_charts(line: _Timeline) -> Iterator[Chart]:
             label, planned_kw = f"{name} {output.channel.label}", planned.get(output.channel.planned, ())
             powers += line.power(label, partial(_electric_kw, output=output), planned_kw)
     limits = sorted({(hub.tank.min_c, hub.tank.max_c) for hub in line.site.hubs.values()})
-    tanks += [Band("limits", line.axis(), *pair) for pair in limits[:MAX_BUILDING_CHARTS]]
+    tanks += [Band("limits", line.axis(), *pair) for pair in limits[:MAX_TANK_BANDS]]
     yield line.chart("Tanks", "°C", tanks)
     yield line.chart("Electric power", "kW", powers, from_zero=True)
 
 
-def _building_charts(line: _Timeline) -> Iterator[Chart]:
-    names, plan = list(line.site.buildings), line.status.plan
-    if len(names) > MAX_BUILDING_CHARTS:
-        yield _rooms(line, "Rooms", names)
-    else:
-        yield from (_rooms(line, f"Rooms of {name}", [name]) for name in names)
+def _building_blocks(line: _Timeline) -> Iterator[Block]:
+    yield from _room_blocks(line)
+    plan = line.status.plan
     layers: list[Layer] = []
-    for name in names:
+    for name in line.site.buildings:
         zones_kw = plan.buildings.get(name, _NO_BUILDING).zones_kw.values() if plan else ()
         ahead = [sum(step) for step in zip(*zones_kw, strict=False)]
         layers += line.power(name, partial(_heat_kw, building=name), ahead)
@@ -171,29 +200,41 @@ def _local(site: Site, time: datetime) -> str:
     return f"{time.astimezone(site.zone_info):%Y-%m-%d %H:%M %Z}"
 
 
-def _figures(site: Site, status: Status) -> Figures:
-    active, cycle = site.mode == "active", status.last_cycle
+def _who_controls(site: Site, status: Status) -> str:
     controlled = sum(actuator.controller == "ehubd" for actuator in status.actuators.values())
+    if site.mode == "shadow":
+        return "The PLC is in control. ehubd only watches and plans, so costs and temperatures are the PLC's."
+    if not controlled:
+        return "The PLC is in control. The table of actuators below says why."
+    if controlled < len(status.actuators):
+        return "ehubd is in control, but has left some actuators to the PLC. The table below says why."
+    return "ehubd is in control."
+
+
+def _figures(site: Site, status: Status) -> Figures:
+    cycle, currency = status.last_cycle, site.tariff.currency
+    controlled = sum(actuator.controller == "ehubd" for actuator in status.actuators.values())
+    solved = f"solved in {cycle.solve_seconds:.1f} of {site.control.budget_seconds:g} s" if cycle else ""
+    costs = [
+        Figure("Cost today", f"{status.cost_today:,.2f}", currency),
+        Figure("Cost this month", f"{status.cost_this_month:,.2f}", currency, detail="while the daemon ran"),
+    ]
     return Figures(
         [
-            Figure("Mode", site.mode.capitalize(), detail="" if active else "nothing is written"),
-            Figure("Plan", _SOURCES[status.source], good=status.source == "plan"),
-            Figure("PLC link", "Up" if status.connected else "Down", good=status.connected),
-            Figure("Controlled", f"{controlled} of {len(status.actuators)}", detail="actuators"),
-            Figure("Faults", str(len(status.faults)), good=not status.faults),
             Figure(
-                "Last solve",
-                f"{cycle.solve_seconds:.1f}" if cycle else "–",
-                "s",
-                detail=f"of {site.control.budget_seconds:g} s",
+                "Mode", site.mode.capitalize(), detail=f"{controlled} of {len(status.actuators)} actuators"
             ),
+            Figure("Plan", _SOURCES[status.source], detail=solved, good=status.source == "plan"),
+            Figure("PLC link", "Up" if status.connected else "Down", good=status.connected),
+            Figure("Faults", str(len(status.faults)), good=not status.faults),
+            *(costs if site.hubs else ()),
         ]
     )
 
 
 def _table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> Table:
     note = f"The first {MAX_ROWS} of {len(rows)}; /status.json has all." if len(rows) > MAX_ROWS else ""
-    return Table(title, header, rows[:MAX_ROWS], note=note)
+    return Table(title, header, rows[:MAX_ROWS], note=note, unfolded=UNFOLDED_ROOMS)
 
 
 def _details(status: Status) -> Iterator[Table]:
@@ -216,17 +257,19 @@ def status_page(site: Site, status: Status, history: Sequence[CycleRecord]) -> s
     stalled = Note("The daemon is not running its cycles on time. This page may be out of date.", "warning")
     blocks: list[Block] = [
         *([] if status.healthy else [stalled]),
+        Note(_who_controls(site, status)),
         _figures(site, status),
-        _table("Current faults", ("Since", "Kind", "Where", "What"), faults),
+        *([_table("Current faults", ("Since", "Kind", "Where", "What"), faults)] if faults else []),
+        *([rooms_now(site, status)] if site.buildings else []),
         Heading(
             f"The last day and the next {site.control.horizon_steps * site.control.step_hours:.3g} hours"
         ),
         Note("Solid lines are recorded at each cycle. Dashed lines are the plan and its forecasts."),
-        *(_building_charts(line) if site.buildings else ()),
+        *(_building_blocks(line) if site.buildings else ()),
         *(_hub_charts(line) if site.hubs else ()),
         *_outside_charts(line),
         Heading("Control"),
         *_details(status),
     ]
-    subtitle = f"Drawn at {_local(site, status.time)}, and again after each cycle or change of state"
+    subtitle = f"Drawn at {_local(site, status.time)}, and anew at least every {REDRAW_MINUTES} minutes"
     return render(Report(site.name, subtitle, blocks, refresh_seconds=REFRESH_SECONDS))

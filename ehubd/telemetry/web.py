@@ -13,7 +13,7 @@ from ehubd.model.status import CycleRecord, Status
 from ehubd.site import Site
 from ehubd.telemetry.http import Reply, Server
 from ehubd.telemetry.metrics import exposition
-from ehubd.telemetry.status_page import status_page
+from ehubd.telemetry.status_page import REDRAW_MINUTES, status_page
 
 log = structlog.get_logger()
 
@@ -116,6 +116,7 @@ def _page_key(site: Site, status: Status) -> object:
     """Return what has to change for the page to be drawn again."""
     return (
         site,
+        status.time.timestamp() // (60 * REDRAW_MINUTES),
         status.last_cycle and status.last_cycle.time,
         (status.healthy, status.connected, status.source, status.faults),
         [(actuator.controller, actuator.reason) for actuator in status.actuators.values()],

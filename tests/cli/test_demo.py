@@ -88,3 +88,9 @@ def test_the_demo_and_its_journal(short_demo, ehubd):
     assert stopped["last_cycle"]["time"] == result["cycles"][-1]["time"]
     assert {actuator["controller"] for actuator in stopped["actuators"].values()} == {"plc"}
     assert "already holds a journal" in ehubd("demo", *site)[2]
+
+
+def test_a_shadow_run_is_reported_as_the_plcs(ehubd, tmp_path):
+    _, out, _ = ehubd("demo", "--shadow", "--hours", "0.5", "--report", tmp_path / "shadow.html")
+    assert "these figures are the PLC's" in out
+    assert "<h1>nest: the PLC in control, ehubd watching</h1>" in (tmp_path / "shadow.html").read_text()

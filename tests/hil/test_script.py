@@ -1,3 +1,4 @@
+import re
 from datetime import UTC, datetime
 
 import pytest
@@ -123,3 +124,20 @@ def test_the_rig_cuts_a_site_off_from_all_that_is_real(nest, tmp_path):
     assert (site.monitoring.host, site.monitoring.port) == ("127.0.0.1", 0)
     assert (site.forecast.weather, site.tariff.dynamic) == (None, None)
     assert site.state_dir.is_relative_to(tmp_path)
+
+
+def test_every_shipped_step_is_explained_in_words(nest):
+    scenarios = load_scenarios(nest, shipped_files())
+    steps = [step.explained() for one in scenarios.values() for step in (*one.before, *one.steps)]
+    assert all(meaning.endswith(".") and ": ." not in meaning for _, meaning in steps)
+    assert not any(
+        re.search(r"\w\(\w+=", written) for written, _ in steps
+    )  # as the repr of an object would have
+    assert [step.explained() for step in scenarios["sensor-nan"].steps] == [
+        ("break_sensor (target: first tank; how: nan)", "Make sensors fail."),
+        (
+            "expect (plc: first hub; fault: sensor; on: first tank; within: 4 passes + 1 min; for: 5 passes)",
+            "Check within 4 passes + 1 min, and for 5 passes more: the PLC controls first hub, and ehubd the "
+            "rest; ehubd reports a fault of the kind “sensor”; that fault is on first tank.",
+        ),
+    ]

@@ -13,7 +13,7 @@ def recording(district):
 
 
 def test_the_overview_has_the_papers_six_plots_and_they_conserve_heat(district, recording):
-    figures, *charts = overview_blocks(district, recording)
+    figures, *charts, strips = overview_blocks(district, recording)
     titles = [
         "Room temperatures",
         "Room heat",
@@ -26,7 +26,7 @@ def test_the_overview_has_the_papers_six_plots_and_they_conserve_heat(district, 
     heat_kwh = recording.kpis()["room_heat_kwh"]
     assert sum(line.y.sum() / 2 for line in charts[1].layers) == pytest.approx(heat_kwh)
     assert {item.label: item.value for item in figures.items}["Room heat"] == f"{heat_kwh:.1f}"
-    assert len(charts[0].layers) == 1 + len(recording.zones)
+    assert len(charts[0].layers) == 1 + len(recording.zones) == 1 + len(strips.rows)
 
 
 def test_periods_are_worded_in_local_time(district, recording):

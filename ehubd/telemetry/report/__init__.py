@@ -14,6 +14,7 @@ from ehubd.telemetry.report.blocks import (
     Note,
     Report,
     Span,
+    Strips,
     Table,
     Verdict,
 )
@@ -33,6 +34,7 @@ __all__ = [
     "Note",
     "Report",
     "Span",
+    "Strips",
     "Table",
     "Verdict",
     "render",

@@ -107,6 +107,22 @@ class Table:
     rows: Sequence[Sequence[str | Verdict]]
     _: KW_ONLY
     note: str = ""
+    unfolded: int | None = None
+    """Show so many rows, and the rest on a click."""
+
+
+@dataclass(frozen=True)
+class Strips:
+    """A coloured strip of time for each of many rooms, where curves would hide each other."""
+
+    title: str
+    edges: Positions
+    """The start of each value's interval, and the end of the last."""
+    rows: Sequence[tuple[str, Values]]
+    """A label, and by how many kelvins the room is above its band, or below it if negative."""
+    _: KW_ONLY
+    timezone: tzinfo
+    note: str = ""
 
 
 @dataclass(frozen=True)
@@ -144,7 +160,7 @@ class Note:
     kind: Literal["plain", "warning"] = "plain"
 
 
-Block = Chart | Table | Figures | Heading | Note
+Block = Chart | Table | Strips | Figures | Heading | Note
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ Array = NDArray[np.float64]
 PALETTE = (
     *("#2f6fde", "#ee7a21", "#12a38a", "#d8426b", "#8a5cd6"),
     *("#c9a400", "#29aee0", "#96623c", "#71b33c", "#7a8699"),
+    *("#f28ad2", "#1b6b73"),
 )
 BAND, LIMIT, MARKER, SPAN = "#2fa86b", "#d64545", "#7a8699", "#e8a317"
 MAX_LINES_A_LABEL = 12

@@ -12,11 +12,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from ehubd.files import write_atomically
-from ehubd.telemetry.report import curves
+from ehubd.telemetry.report import curves, strips
 from ehubd.telemetry.report.blocks import Chart, Report, Table
 
 _NARROW, _WIDE = 460, 980
-_NUMBER = re.compile(r"[-+−<>≤≥]? ?\d[\d.,]*(e[-+]?\d+)?( ?[^\s\d]{1,6})?|[-–]?")
+_NUMBER = re.compile(r"[-+−<>≤≥]? ?\d[\d.,–]*(e[-+]?\d+)?( ?[^\s\d]{1,6})?|[-–]?")
 
 
 @cache
@@ -55,7 +55,12 @@ def render(report: Report) -> str:
     """Return the page. It holds no script and loads nothing."""
     blocks = [(type(block).__name__, block) for block in report.blocks]
     page = _template().render(
-        report=report, blocks=blocks, plot=_plot, numeric_columns=_numeric_columns, version=version("ehubd")
+        report=report,
+        blocks=blocks,
+        plot=_plot,
+        strips=strips,
+        numeric_columns=_numeric_columns,
+        version=version("ehubd"),
     )
     return page.encode(errors="replace").decode()  # a file name that is not UTF-8 holds lone surrogates
 

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from ehubd.config.points import listed
 from ehubd.config.schema import Invalid, Name
 from ehubd.model.status import Source
-from ehubd_hil.scenarios.action import Action, action
+from ehubd_hil.scenarios.action import Action, action, worded
 from ehubd_hil.scenarios.judge import verdict
 from ehubd_hil.scenarios.session import Session
 from ehubd_hil.scenarios.terms import (
@@ -33,6 +33,25 @@ BAND_SLACK_K = 0.5
 FaultKind = Literal[
     "link", "plc", "sensor", "limit", "actuator", "planner", "forecast", "journal", "certificate", "network"
 ]
+_MEANINGS = {
+    "plc": "the PLC controls {}, and ehubd the rest",
+    "either": "either may control {}",
+    "source": "ehubd reports its control as “{}”",
+    "fault": "ehubd reports a fault of the kind “{}”",
+    "on": "that fault is on {}",
+    "no_fault": "ehubd reports no fault of the kind “{}”",
+    "at_rest": "a neutral setpoint and no request are left on {}",
+    "quiet": "nothing is written to {}",
+    "not_open": "ehubd does not take {} for fully open",
+    "in_band": "the comfort band is kept in {}",
+    "within_limits": "every power limit is kept",
+    "flat_out": "full power is given by {}",
+    "off": "no power is given by {}",
+    "warmer": "it has become warmer in {}",
+    "true_readings": "no false temperature was believed for {}",
+    "fresh_plans": "at least {} more cycle(s) gave a fresh plan",
+}
+"""What each condition of `expect` asks for."""
 
 
 @action("wait")
@@ -108,6 +127,14 @@ class Expect(Action):
         if not self._conditions():
             raise ValueError("expects nothing; give for instance plc, source or fault")
         return self
+
+    def meaning(self) -> str:
+        conditions = [
+            _MEANINGS[key].format(worded(value)) for key, value in self if key in _MEANINGS and value
+        ]
+        within = f" within {self.within.text}" if "within" in self.model_fields_set else " at once"
+        hold = f", and for {self.hold.text} more" if "hold" in self.model_fields_set else ""
+        return f"Check{within}{hold}: {'; '.join(conditions)}."
 
     def _conditions(self) -> list[str]:
         given = [(name, value) for name, value in self if value and name not in ("within", "hold", "either")]

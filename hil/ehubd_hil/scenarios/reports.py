@@ -23,9 +23,15 @@ from ehubd.telemetry.report import (
 from ehubd.wiring import outputs
 from ehubd_hil.plant import Recording
 from ehubd_hil.scenarios.runner import Result
-from ehubd_hil.simulation.overview import edges, plant_charts
+from ehubd_hil.simulation.overview import edges, plant_blocks
 
 MAX_EVENTS = 30
+_TERMS = (
+    "Each scenario runs ehubd against the emulator, breaks something on purpose, and checks what follows. "
+    "In durations, a step is the time from one plan to the next, and a pass is one round of reading and "
+    "writing. The timeout is how long the PLC waits for a silent ehubd, and recovery is how long a mended "
+    "part must be healthy."
+)
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
@@ -113,7 +119,7 @@ def as_report(site: Site, results: Sequence[Result], without: Sequence[str] = ()
     notes = warnings(site) + [f"The safeguard {name} was broken on purpose." for name in without]
     rows = [(r.name, "skipped" if r.skipped else Verdict(r.passed), why(r) or r.about) for r in results]
     blocks: list[Block] = [Figures(figures), *(Note(text, "warning") for text in notes)]
-    blocks.append(Table("Scenarios", ["Scenario", "Result", "What it tries, or why not"], rows))
+    blocks.append(Table("Scenarios", ["Scenario", "Result", "What it tries, or why not"], rows, note=_TERMS))
     for result in sorted(results, key=lambda result: result.passed):
         if result.recording is not None:
             blocks += _details(site, result, result.recording)
@@ -127,6 +133,7 @@ def _details(site: Site, result: Result, recording: Recording) -> list[Block]:
     blocks: list[Block] = [
         Heading(result.name),
         Note(result.about),
+        Table("Steps", ["As written", "Meaning"], result.steps),
         Table("Checks", ["Check", "Result", "Detail"], checks),
     ]
     if len(recording.seconds):
@@ -139,7 +146,7 @@ def _details(site: Site, result: Result, recording: Recording) -> list[Block]:
                 title, f"of {len(outputs(site))}", layers, timezone=site.zone_info, from_zero=True, wide=True
             )
         )
-        blocks += [] if result.passed else plant_charts(site, recording)
+        blocks += [] if result.passed else plant_blocks(site, recording)
     events = [
         (
             f"{e.time.astimezone(site.zone_info):%H:%M:%S}",

@@ -33,6 +33,8 @@ class Result:
     recording: Recording | None = None
     episodes: Sequence[Episode] = ()
     events: Sequence[Event] = ()
+    steps: Sequence[tuple[str, str]] = ()
+    """Each step as it is written, and what it means."""
 
     @property
     def failures(self) -> list[Check]:
@@ -88,7 +90,8 @@ def run_scenario(
         result = asyncio.run(_run(site, name, scenario, seed, without))
     except NotApplicable as reason:
         result = Result(name, scenario.about, skipped=str(reason))
-    return replace(result, seconds=time.monotonic() - began)
+    steps = [step.explained() for step in (*scenario.before, *scenario.steps)]
+    return replace(result, seconds=time.monotonic() - began, steps=steps)
 
 
 def run_scenarios(

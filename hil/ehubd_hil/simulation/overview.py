@@ -10,6 +10,7 @@ from ehubd.devices.hub import MACHINE_CHANNELS
 from ehubd.model.arrays import Array
 from ehubd.site import Site
 from ehubd.telemetry.report import Band, Block, Chart, Figure, Figures, Layer, Limit, Line
+from ehubd.telemetry.rooms import comfort_strips, rooms_of
 from ehubd_hil.plant import Recording
 from ehubd_hil.simulation.kpis import worded
 
@@ -37,8 +38,15 @@ def last_hours(recording: Recording, hours: float) -> Recording:
 
 
 def overview_blocks(site: Site, recording: Recording) -> list[Block]:
-    """Return the headline figures and the six plots."""
-    return [headline(site, recording), *plant_charts(site, recording)]
+    """Return the headline figures, the six plots and each room's comfort."""
+    return [headline(site, recording), *plant_blocks(site, recording)]
+
+
+def plant_blocks(site: Site, recording: Recording) -> list[Block]:
+    """Return the six plots and each room's comfort."""
+    outside_k = recording.room_c - np.clip(recording.room_c, recording.room_min_c, recording.room_max_c)
+    strips = [comfort_strips(site, rooms_of(site), edges(recording), outside_k)] if site.buildings else []
+    return [*_plant_charts(site, recording), *strips]
 
 
 def headline(site: Site, recording: Recording) -> Figures:
@@ -60,7 +68,7 @@ def headline(site: Site, recording: Recording) -> Figures:
     return Figures([Figure(*words[key], detail=detail) for key, detail in details.items()])
 
 
-def plant_charts(site: Site, recording: Recording) -> list[Chart]:
+def _plant_charts(site: Site, recording: Recording) -> list[Chart]:
     """Return room temperatures, room heat, ambient, tank temperature, heat pump and demand."""
     x = recording.seconds + 1800 * recording.hours
     ambient = [Line("outside air", x, recording.ambient_c, color=6)]

@@ -23,9 +23,9 @@ from ehubd.telemetry.report import (
 )
 from ehubd_hil.plant import Recording
 from ehubd_hil.simulation.kpis import change, kpi_rows, worded
-from ehubd_hil.simulation.overview import edges, last_hours, overview_blocks, period, plant_charts
+from ehubd_hil.simulation.overview import edges, last_hours, overview_blocks, period, plant_blocks
 from ehubd_hil.simulation.run import Run
-from ehubd_hil.simulation.scenario import Scenario
+from ehubd_hil.simulation.scenario import Controller, Scenario
 
 DETAIL_HOURS = 48
 """Single steps cannot be told apart in plots of much more than this."""
@@ -35,6 +35,18 @@ _PLANTS = {
     "model": "The plant is the controller's own model, with exact states and perfect forecasts. "
     "Tanks and rooms start up to 2 K outside their bands.",
 }
+CONTROLLER_MEANINGS: dict[Controller, str] = {
+    "distributed": "ehubd. Each hub and building plans for itself, and they agree on prices for heat.",
+    "paper": "ehubd with the algorithm exactly as it was published, kept for comparison.",
+    "centralized": "ehubd with one solver that knows all. It shows the best that planning could do.",
+    "decentralized": "ehubd with no negotiation. Buildings treat heat as free, and hubs plan alone.",
+    "standard": "The PLC alone, with no ehubd: a thermostat in each room, and one on the tank.",
+    "tuned": "The PLC alone, with the cheapest settings and timers that a search found in hindsight.",
+}
+KPI_NOTE = (
+    "A violation of 1 K·h is one room or tank 1 K outside its band for an hour; they are summed over all. "
+    "The corrected cost gives credit for heat that is still stored at the end."
+)
 _CUMULATIVE: dict[str, Callable[[Recording], Array]] = {
     "electricity_cost": lambda recording: recording.cost_per_hour,
     "electricity_kwh": lambda recording: recording.electric_kw,
@@ -88,18 +100,19 @@ def study_report(site: Site, scenario: Scenario, runs: Sequence[Run], notes: Seq
     header, *rows = result_rows(site, runs)
     weather = "measured" if scenario.weather else "generated"
     method = f"{_PLANTS[scenario.plant]} The weather is {weather}, and the seed is {scenario.seed}."
-    table = Table("Key figures", header, rows, note="Violations are summed over rooms or tanks.")
+    table = Table("Key figures", header, rows, note=KPI_NOTE)
+    who = who_controls([run.controller for run in runs])
     if len(runs) == 1:
-        blocks = [*overview_blocks(site, runs[0].recording), Heading("Totals"), table]
+        blocks = [who, *overview_blocks(site, runs[0].recording), Heading("Totals"), table]
     else:
-        blocks = [_bills(site, runs), table, Heading("Totals")]
+        blocks = [_bills(site, runs), who, table, Heading("Totals")]
     blocks += _cumulative(site, runs)
     for run in runs:
         if scenario.days * 24 > 1.5 * DETAIL_HOURS:
             blocks.append(Heading(f"The last {DETAIL_HOURS} hours under {run.controller}"))
-            blocks += plant_charts(site, last_hours(run.recording, DETAIL_HOURS))
+            blocks += plant_blocks(site, last_hours(run.recording, DETAIL_HOURS))
         elif len(runs) > 1:
-            blocks += [Heading(f"The plant under {run.controller}"), *plant_charts(site, run.recording)]
+            blocks += [Heading(f"The plant under {run.controller}"), *plant_blocks(site, run.recording)]
         if run.first_plan and len(run.first_plan.trace) > 1:
             blocks += [
                 Heading(f"How {run.controller} found its first plan"),
@@ -108,6 +121,13 @@ def study_report(site: Site, scenario: Scenario, runs: Sequence[Run], notes: Seq
     blocks += [Heading("Method"), Note(method), *(Note(note, "warning") for note in notes)]
     title = f"{site.name}: {', '.join(run.controller for run in runs)}"
     return Report(title, f"{period(site, runs[0].recording)} · objective {site.control.objective}", blocks)
+
+
+def who_controls(controllers: Sequence[Controller]) -> Table:
+    """Return what each strategy means."""
+    rows = [(name, CONTROLLER_MEANINGS[name]) for name in controllers]
+    note = "This is a simulation. No real building was measured."
+    return Table("Who is in control", ("Strategy", "Meaning"), rows, note=note)
 
 
 def _bills(site: Site, runs: Sequence[Run]) -> Figures:

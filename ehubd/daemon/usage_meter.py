@@ -1,0 +1,82 @@
+"""Add up, pass by pass, what the plant uses and who controls it."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from ehubd.devices.heat_pump import HEAT_PUMP
+from ehubd.loop.plant_view import PlantView
+from ehubd.model.signals import Tick
+from ehubd.model.usage import Usage
+from ehubd.site import Site
+
+
+@dataclass
+class _Sums:
+    minutes: float = 0
+    metered_minutes: float = 0
+    controlled_minutes: float = 0
+    electric_kwh: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    cost: float = 0
+    price_minutes: float = 0
+    starts: int = 0
+
+
+class UsageMeter:
+    """Counts only what it sees: nothing while there are no readings, and nothing across a gap."""
+
+    def __init__(self) -> None:
+        self._sums = _Sums()
+        self._sampled_at: float | None = None
+        self._running: dict[str, bool] = {}
+
+    @property
+    def cost(self) -> float:
+        """Since the last `take`."""
+        return self._sums.cost
+
+    def add(self, site: Site, view: PlantView, price_per_kwh: float, tick: Tick) -> None:
+        """Take a pass, after the view has."""
+        seconds = 0.0 if self._sampled_at is None else tick.now - self._sampled_at
+        self._sampled_at = tick.now
+        if not view.readings or seconds > 3 * tick.period + 10:
+            return
+        sums, minutes = self._sums, seconds / 60
+        known_kw = {key: view.observer.latest[key] for key in view.machines if key in view.observer.latest}
+        sums.minutes += minutes
+        sums.metered_minutes += minutes * (len(known_kw) == len(view.machines))
+        sums.controlled_minutes += minutes * _controlled_share(site, view)
+        sums.price_minutes += minutes * price_per_kwh
+        for key, kw in known_kw.items():
+            kwh = max(kw, 0) * minutes / 60
+            sums.electric_kwh[key] += kwh
+            sums.cost += kwh * price_per_kwh
+            if view.outputs[key].channel is HEAT_PUMP:
+                running = kw > view.machines[key].idle_kw
+                sums.starts += running and not self._running.get(key, True)
+                self._running[key] = running
+
+    def take(self, time: datetime) -> Usage | None:
+        """Return the sums since the last call, if any time was counted, and start anew."""
+        sums, self._sums = self._sums, _Sums()
+        if not sums.minutes:
+            return None
+        return Usage(
+            time=time,
+            minutes=round(sums.minutes, 4),
+            metered_minutes=round(sums.metered_minutes, 4),
+            controlled_minutes=round(sums.controlled_minutes, 4),
+            electric_kwh={key: round(kwh, 6) for key, kwh in sums.electric_kwh.items()},
+            cost=round(sums.cost, 6),
+            price_per_kwh=round(sums.price_minutes / sums.minutes, 6),
+            starts=sums.starts,
+        )
+
+
+def _controlled_share(site: Site, view: PlantView) -> float:
+    offered = [
+        view.feedback[key].in_control
+        for key, output in view.outputs.items()
+        if key not in view.machines or not site.hubs[output.agent].left_to_plc
+    ]
+    return sum(offered) / len(offered) if offered else 0.0

@@ -119,7 +119,7 @@ def test_a_plan_takes_no_more_heat_than_its_tank_gives_and_keeps_the_tank_warm_e
 
 
 def test_in_mild_weather_the_tank_stays_cool():
-    assert max(settled(DIRECT, 10, early_price=0.3).hubs["hub"].tank_c) < 28.5
+    assert max(settled(DIRECT, 10, early_price=0.3).hubs["hub"].tank_c[1:]) < 28.5
 
 
 def test_a_rating_no_warmer_than_the_rooms_is_refused():

@@ -19,6 +19,7 @@ COMMANDS = {
     "release": "hand every actuator back to the PLC",
     "plan": "plan one step from a snapshot",
     "replay": "plan a recorded cycle again",
+    "report": "write a page on what a period cost and saved",
     "export": "write the journal as CSV",
     "simulate": "run one strategy in closed loop, without OPC-UA",
     "compare": "run several strategies on the same inputs",

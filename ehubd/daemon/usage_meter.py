@@ -59,7 +59,7 @@ class UsageMeter:
     def take(self, time: datetime) -> Usage | None:
         """Return the sums since the last call, if any time was counted, and start anew."""
         sums, self._sums = self._sums, _Sums()
-        if not sums.minutes:
+        if sums.minutes < 0.001:
             return None
         return Usage(
             time=time,

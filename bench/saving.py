@@ -1,0 +1,106 @@
+"""Does the interval of `ehubd report` hold the true saving? Run trials on the emulator to see.
+
+For each seed, ehubd and the PLC take turns on one plant, while the PLC runs a twin of it alone. The true
+saving is the twin's bill less the plant's, over the days that the report compares.
+"""
+
+import argparse
+import tempfile
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from ehubd.config.trial import Trial
+from ehubd.daemon.usage_meter import UsageMeter
+from ehubd.errors import RunError
+from ehubd.model.signals import Tick
+from ehubd.model.status import CycleRecord
+from ehubd.site import load_site
+from ehubd.telemetry.accounts.account import account_of
+from ehubd.telemetry.accounts.records import read_records
+from ehubd.telemetry.recorder import Recorder
+from ehubd_hil.simulation.emulated_plant import PASS_SECONDS, EmulatedPlant, WatchedLoop
+from ehubd_hil.simulation.run import simulate
+from ehubd_hil.simulation.scenario import Scenario
+
+
+class TrialLoop(WatchedLoop):
+    """Takes turns and keeps a journal as the daemon does. To save time, it makes no plans for the PLC."""
+
+    def __init__(self, site, trial, emulated, recorder):
+        super().__init__(site, site.control.budget_seconds, emulated._history())
+        self._trial, self._recorder, self._meter = trial, recorder, UsageMeter()
+
+    def step(self, time, readings, forecast=None):
+        commands = super().step(time, readings, forecast)
+        price = self._site.tariff.price_at((time - timedelta(seconds=1)).astimezone(self._site.zone_info))
+        self._meter.add(self._site, self._phases.view, price, Tick(time.timestamp(), time, PASS_SECONDS))
+        if time.timestamp() % self._site.control.step.total_seconds() == 0:
+            self._recorder.add(self._meter.take(time))
+        if self._is_plcs(time):
+            commands = self._commands = {}
+        return commands
+
+    def _is_plcs(self, time):
+        return self._trial.is_plcs_turn(time.astimezone(self._site.zone_info).date())
+
+    def _plan(self, snapshot, previous):
+        if self._is_plcs(snapshot.time):
+            raise RunError("it is the PLC's turn")
+        return super()._plan(snapshot, previous)
+
+    def _finished(self, cycle):
+        if cycle.crash and not self._is_plcs(cycle.time):
+            raise cycle.crash
+        self._recorder.add(CycleRecord(time=cycle.time, source="plan", observation=cycle.observation))
+
+
+def run_trial(site, trial, scenario, folder):
+    """Write a trial's journal, and return the true saving of each local day."""
+    emulated, recorder = EmulatedPlant(site, scenario), Recorder(folder, 1000, print)
+    recorder.start()
+    loop = TrialLoop(site, trial, emulated, recorder)
+    for _ in range(scenario.steps(site)):
+        emulated.run_step(loop)
+    loop.step(emulated.plant.now, emulated.readings())
+    recorder.close()
+    real, alone = emulated.plant.recording(), simulate(site, "standard", scenario).recording
+    saved = real.hours * (alone.cost_per_hour - real.cost_per_hour)
+    dates = np.array([time.astimezone(site.zone_info).date() for time in real.times])
+    return {day: float(saved[dates == day].sum()) for day in dict.fromkeys(dates)}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("site", nargs="?", default="nest")
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(8))
+    parser.add_argument("--days", type=int, default=28)
+    parser.add_argument("--every-days", type=int, default=7)
+    parser.add_argument("--start", type=datetime.fromisoformat, default="2021-01-06")
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="keep each seed's journal below this folder")
+    args = parser.parse_args()
+    site = load_site(args.site)
+    print(
+        "| seed | days compared | PLC's cost | true saving | estimate | interval | holds it | whole trial |"
+    )
+    print("|--:|--:|--:|--:|--:|--:|---|--:|")
+    for seed in args.seeds:
+        scenario = Scenario(args.days, args.start.replace(tzinfo=site.zone_info), seed=seed)
+        with tempfile.TemporaryDirectory() as scratch:
+            folder = (args.keep or Path(scratch)) / str(seed)
+            saved = run_trial(site, Trial(every_days=args.every_days), scenario, folder)
+            account = account_of(site, read_records(site, folder), None, None)
+        saving = account.saving
+        if saving.amount is None:
+            print(f"| {seed} | {saving.problem} |")
+            continue
+        true = sum(saved[day] for day in saving.baseline_costs)
+        cells = [seed, len(saving.baseline_costs), f"{account.baseline_cost:.0f}", f"{true:.1f}"]
+        cells += [f"{saving.amount:.1f}", f"{saving.low:.1f} to {saving.high:.1f}"]
+        cells += ["yes" if saving.low <= true <= saving.high else "no", f"{sum(saved.values()):.1f}"]
+        print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

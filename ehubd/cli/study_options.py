@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict, replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any, get_args
 
@@ -26,12 +27,14 @@ from ehubd.errors import InputError
 from ehubd.forecast.prices import noted_prices_per_kwh
 from ehubd.site import Site, load_site, site_path
 from ehubd.telemetry.report import write_report
+from ehubd.timeseries import Series
 from ehubd_hil.simulation.comparison import compare
 from ehubd_hil.simulation.report import planning_figures, result_rows, study_report
 from ehubd_hil.simulation.run import Run
 from ehubd_hil.simulation.scenario import CENTRALIZED_SECONDS, Controller, PlantKind, Scenario
 from ehubd_hil.simulation.weather import read_weather, weather_between
 
+DEFAULT_DAYS = 2
 CONTROLLERS: tuple[Controller, ...] = (*get_args(Strategy), "standard", "tuned")
 
 
@@ -45,7 +48,7 @@ def add_study_arguments(parser: argparse.ArgumentParser) -> None:
     """Add all but the choice of strategies."""
     add_site(parser)
     add = parser.add_argument
-    add("--days", type=positive(366), default=2, metavar="D", help="how long to simulate (default: 2)")
+    add("--days", type=positive(366), metavar="D", help=f"how long to simulate (default: {DEFAULT_DAYS})")
     add("--objective", choices=get_args(Objective), help="what plans minimise (default: the site's)")
     add("--weather", type=Path, metavar="FILE", help="measured weather (default: generated from the seed)")
     add("--ambient", metavar="COL", help="its outdoor temperature (default: the column named like one)")
@@ -82,13 +85,21 @@ def study_site(args: argparse.Namespace) -> Site:
     return site.changed({"control": {"objective": args.objective}}) if args.objective else site
 
 
-def _scenario(args: argparse.Namespace, site: Site) -> tuple[Scenario, list[str]]:
+def study_weather(args: argparse.Namespace) -> Series | None:
+    """Read the weather file, if the arguments name one."""
+    if not args.weather:
+        return None
+    return read_weather(args.weather, series_options(args), args.ambient, args.irradiance)
+
+
+def study_scenario(
+    args: argparse.Namespace, site: Site, series: Series | None, start: datetime | None, days: float
+) -> tuple[Scenario, list[str]]:
     """Return the scenario, and what the user should know about its inputs."""
-    start = args.start and args.start.replace(tzinfo=args.start.tzinfo or site.zone_info)
-    scenario = Scenario(args.days, start, args.plant, args.seed, time_limit_seconds=args.time_limit)
+    start = start and start.replace(tzinfo=start.tzinfo or site.zone_info)
+    scenario = Scenario(days, start, args.plant, args.seed, time_limit_seconds=args.time_limit)
     length, notes = scenario.steps(site) * site.control.step, list[str]()
-    if args.weather:
-        series = read_weather(args.weather, series_options(args), args.ambient, args.irradiance)
+    if series:
         scenario = replace(scenario, start=start or series.start)
         start = scenario.first_step(site)
         scenario = replace(scenario, weather=weather_between(series, start, start + length, args.weather))
@@ -106,18 +117,24 @@ def _scenario(args: argparse.Namespace, site: Site) -> tuple[Scenario, list[str]
     return replace(scenario, price_per_kwh=prices), [*notes, *price_notes]
 
 
-def _require_new_report(args: argparse.Namespace) -> None:
+def require_new_report(args: argparse.Namespace) -> None:
+    """Refuse a report that cannot be written, or that would replace an input."""
     require_writable(args.report)
     for source in filter(None, (site_path(args.site), args.weather)):
         if args.report and args.report.exists() and source.exists() and args.report.samefile(source):
             raise InputError("is an input of this run; name another file for --report", file=args.report)
 
 
+def progress_bar(steps: int) -> Any:
+    """Return one bar for all runs. In a log it writes a line twice a minute."""
+    return tqdm(desc="simulating", total=steps, unit="step", mininterval=0.1 if sys.stderr.isatty() else 30)
+
+
 def _with_progress(site: Site, controllers: Sequence[Controller], scenario: Scenario) -> list[Run]:
     scenario.require_fit(site, len(controllers))
     steps, width = scenario.steps(site), max(map(len, controllers))
     if not sys.stderr.isatty():  # a log cannot move its cursor among several bars
-        with tqdm(desc="simulating", total=steps * len(controllers), unit="step", mininterval=30) as bar:
+        with progress_bar(steps * len(controllers)) as bar:
             return compare(site, controllers, scenario, lambda _: bar.update())
     with ExitStack() as stack:
         bars = {
@@ -140,8 +157,8 @@ def run_study(
     document: Callable[[list[Run]], dict[str, Any]],
 ) -> int:
     """Simulate, print the results, and write the report."""
-    _require_new_report(args)
-    scenario, notes = _scenario(args, site)
+    require_new_report(args)
+    scenario, notes = study_scenario(args, site, study_weather(args), args.start, args.days or DEFAULT_DAYS)
     for note in notes:
         print(f"note: {note}", file=sys.stderr)
     runs = _with_progress(site, controllers, scenario)

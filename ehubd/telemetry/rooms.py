@@ -51,6 +51,13 @@ def bands_c(site: Site, rooms: Sequence[Room], times: Sequence[datetime]) -> tup
     return bands[..., 0].T, bands[..., 1].T
 
 
+def mean_lower_edge_c(site: Site, times: Sequence[datetime]) -> Array:
+    """Return the lower limit at some moments, as a mean over the rooms by size. With no rooms it is 0."""
+    rooms = rooms_of(site)
+    sizes_kw = np.array([room.zone.max_heat_kw for room in rooms], float)
+    return np.asarray(bands_c(site, rooms, times)[0] @ sizes_kw / (sizes_kw.sum() or 1))
+
+
 def worst_first(outside_k: Array) -> list[int]:
     """Order the columns of (times, rooms): by how much they were too cold, and then too warm."""
     cold, warm = (np.nansum(np.maximum(sign * outside_k, 0), axis=0) for sign in (-1, 1))

@@ -6,13 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 
-import numpy as np
-
 from ehubd.model.state import Observation
 from ehubd.model.usage import Usage
 from ehubd.site import Site
 from ehubd.telemetry.accounts.records import Records
-from ehubd.telemetry.rooms import bands_c, rooms_of
+from ehubd.telemetry.rooms import mean_lower_edge_c
 
 ONE_DAY = timedelta(days=1)
 WEATHER_SHARE = 0.8
@@ -78,11 +76,6 @@ def _mean(observations: Sequence[Observation], field: str, day_minutes: float) -
 
 
 def _wanted_c(site: Site, days: Sequence[date]) -> dict[date, float]:
-    """Weigh each room by its size, and sample each hour."""
-    rooms = rooms_of(site)
-    sizes_kw = np.array([room.zone.max_heat_kw for room in rooms])
-    if not sizes_kw.sum():
-        return dict.fromkeys(days, 0.0)
     times = [midnight(site, day) + timedelta(hours=hour + 0.5) for day in days for hour in range(24)]
-    hourly_c = bands_c(site, rooms, times)[0] @ sizes_kw / sizes_kw.sum()
+    hourly_c = mean_lower_edge_c(site, times)
     return dict(zip(days, hourly_c.reshape(len(days), 24).mean(axis=1).tolist(), strict=True))

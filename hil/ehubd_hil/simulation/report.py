@@ -25,7 +25,7 @@ from ehubd_hil.plant import Recording
 from ehubd_hil.simulation.kpis import change, kpi_rows, worded
 from ehubd_hil.simulation.overview import edges, last_hours, overview_blocks, period, plant_blocks
 from ehubd_hil.simulation.run import Run
-from ehubd_hil.simulation.scenario import Controller, Scenario
+from ehubd_hil.simulation.scenario import Scenario
 
 DETAIL_HOURS = 48
 """Single steps cannot be told apart in plots of much more than this."""
@@ -35,7 +35,7 @@ _PLANTS = {
     "model": "The plant is the controller's own model, with exact states and perfect forecasts. "
     "Tanks and rooms start up to 2 K outside their bands.",
 }
-CONTROLLER_MEANINGS: dict[Controller, str] = {
+CONTROLLER_MEANINGS = {
     "distributed": "ehubd. Each hub and building plans for itself, and they agree on prices for heat.",
     "paper": "ehubd with the algorithm exactly as it was published, kept for comparison.",
     "centralized": "ehubd with one solver that knows all. It shows the best that planning could do.",
@@ -123,7 +123,7 @@ def study_report(site: Site, scenario: Scenario, runs: Sequence[Run], notes: Seq
     return Report(title, f"{period(site, runs[0].recording)} · objective {site.control.objective}", blocks)
 
 
-def who_controls(controllers: Sequence[Controller]) -> Table:
+def who_controls(controllers: Sequence[str]) -> Table:
     """Return what each strategy means."""
     rows = [(name, CONTROLLER_MEANINGS[name]) for name in controllers]
     note = "This is a simulation. No real building was measured."

@@ -15,6 +15,7 @@ from ehubd.config.opcua import OpcUa
 from ehubd.config.operation import JournalSettings, Monitoring, Safety
 from ehubd.config.planning import LONGEST_DEFAULT_STEPS, MAX_AGENT_SIZE, PAPER_STEPS, Control
 from ehubd.config.schema import Invalid, LocalPath, Name, Named, Section, Version1, suggest
+from ehubd.config.trial import Trial
 from ehubd.devices.building import Building
 from ehubd.devices.hub import Hub
 from ehubd.devices.plc import PlcSigns
@@ -40,6 +41,7 @@ class Site(Section):
     name: Name
     timezone: Annotated[str, AfterValidator(_time_zone)] = "UTC"
     mode: Literal["shadow", "active"] = "shadow"
+    trial: Trial | None = None
     state_dir: LocalPath | None = None
     control: Control = Control()
     estimator: EstimatorSettings = EstimatorSettings()
@@ -96,6 +98,16 @@ class Site(Section):
             if (minutes := building.model.step_minutes) != self.control.step_minutes:
                 cause = f"is {minutes:g}, but control.step_minutes is {self.control.step_minutes}"
                 raise Invalid(cause, "buildings", name, "model", "step_minutes")
+        return self
+
+    @model_validator(mode="after")
+    def _plc_can_take_turns(self) -> Self:
+        agents: dict[str, Hub | Building] = {**self.hubs, **self.buildings} if self.trial else {}
+        for name, agent in agents.items():
+            for output in agent.outputs(name):
+                if output.wired and not output.falls_back:
+                    cause = f"nothing would control {output.key} on the PLC's days; give it a handshake"
+                    raise Invalid(cause, "trial")
         return self
 
     @model_validator(mode="after")

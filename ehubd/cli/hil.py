@@ -111,7 +111,7 @@ def run(args: argparse.Namespace) -> int:
         # End on SIGTERM as on Ctrl-C, so that no worker, daemon or temporary folder is left behind.
         previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:
-            return _test(site, args)
+            return _test(site.changed({"trial": None}), args)  # scenarios need ehubd in control
         finally:
             signal.signal(signal.SIGTERM, previous)
     asyncio.run(_serve(site, args))

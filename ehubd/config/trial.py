@@ -1,6 +1,6 @@
 """The site file's `trial` section: ehubd and the PLC take turns, so that their costs can be compared."""
 
-from datetime import date
+from datetime import date, timedelta
 from typing import Annotated
 
 from pydantic import AfterValidator, Field
@@ -25,3 +25,7 @@ class Trial(Section):
 
     def is_plcs_turn(self, day: date) -> bool:
         return (day - _A_WEDNESDAY).days // self.every_days % 2 == 1
+
+    def next_change(self, day: date) -> date:
+        """Return the first day of the turn after this day's."""
+        return day + timedelta(self.every_days - (day - _A_WEDNESDAY).days % self.every_days)

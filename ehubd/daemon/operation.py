@@ -3,7 +3,7 @@
 import asyncio
 import math
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
 
 import structlog
@@ -14,6 +14,7 @@ from ehubd.daemon.faults import Faults
 from ehubd.daemon.schedule import Schedule
 from ehubd.daemon.tally import Tally
 from ehubd.daemon.tasks import cancel, in_thread, spawn
+from ehubd.daemon.turns import commands_in_plcs_turn, plcs_turn_until
 from ehubd.errors import RunError
 from ehubd.field.image import ProcessImage
 from ehubd.forecast import Forecaster
@@ -21,7 +22,7 @@ from ehubd.loop import resume
 from ehubd.loop.cycle import Cycle
 from ehubd.loop.phases import Phases
 from ehubd.model.signals import Tick
-from ehubd.model.status import ActuatorStatus, Status
+from ehubd.model.status import ActuatorStatus, Source, Status
 from ehubd.planning.worker import Job, Planner, PlanningError
 from ehubd.site import Site
 from ehubd.telemetry.recorder import Recorder
@@ -64,6 +65,7 @@ class Operation:
         self._refresh: asyncio.Task[None] | None = None
         self._price_per_kwh = site.tariff.price_at(self._clock.now().astimezone(site.zone_info))
         self._saved_states: list[bool | None] = []
+        self._plcs_turn_until: date | None = None
 
     @property
     def in_cycle(self) -> bool:
@@ -124,7 +126,12 @@ class Operation:
         silence = (
             "shadow mode" if self.site.mode == "shadow" else "no OPC-UA link" * (self._image.samples is None)
         )
-        commands = self.loop.commands.decide(tick, silence or ("" if healthy else LATE), silent=bool(silence))
+        veto = silence or ("" if healthy else LATE)
+        self._follow_trial(tick)
+        if self._plcs_turn_until and not veto:
+            commands = commands_in_plcs_turn(self.loop, tick)
+        else:
+            commands = self.loop.commands.decide(tick, veto, silent=bool(silence))
         await self._connection.write(commands, tick)
         states = [machine.on for machine in self.loop.view.machines.values() if machine.has_run_times]
         if cycle:
@@ -135,6 +142,15 @@ class Operation:
         for kind, problems in (self.loop.problems() | ({} if healthy else {"planner": {"": LATE}})).items():
             self._faults.set_all(kind, problems)
         return self._status(healthy)
+
+    def _follow_trial(self, tick: Tick) -> None:
+        if (until := plcs_turn_until(self.site, tick)) != self._plcs_turn_until:
+            self._plcs_turn_until = until
+            self._faults.note("trial", f"the PLC's turn, until {until}" if until else "ehubd's turn")
+
+    def _source(self) -> Source:
+        """The PLC's turn is no fallback: as in shadow mode, cycles go on and end with a plan."""
+        return self.loop.in_force.step.source if self._plcs_turn_until else self.loop.source()
 
     def _tick(self) -> Tick:
         return Tick(self._clock.monotonic(), self._clock.now(), self.site.safety.fast_loop_seconds)
@@ -187,7 +203,8 @@ class Operation:
         return cycle
 
     def _record(self, cycle: Cycle) -> None:
-        record, tally = self.loop.record(cycle), self._services.tally
+        record = self.loop.record(cycle).model_copy(update={"source": self._source()})
+        tally = self._services.tally
         self._services.recorder.add(record, self.save())
         tally.add(record, self.site)
         tally.cycles[record.source] += 1
@@ -241,7 +258,7 @@ class Operation:
             time=self._clock.now(),
             healthy=healthy,
             connected=self._image.samples is not None,
-            source=loop.source(),
+            source=self._source(),
             readings=loop.view.readings,
             actuators={key: self._actuator_status(key) for key in self._image.drivers},
             forecasts=dict(loop.forecasts),
@@ -254,5 +271,6 @@ class Operation:
             electricity_cost=tally.electricity_cost,
             cost_today=cost_today,
             cost_this_month=cost_this_month,
+            plcs_turn_until=self._plcs_turn_until,
             certificate_expires=self._connection.certificate_expires,
         )

@@ -1,5 +1,6 @@
 """What the daemon tells the outside: the source of metrics, the status page and `ehubd status`."""
 
+from datetime import date
 from typing import Literal
 
 from pydantic import Field
@@ -41,7 +42,7 @@ class Event(Section):
     time: Instant
     kind: str
     """Faults are of kind link, plc, sensor, limit, actuator, planner, forecast, journal, clock,
-    certificate, site, monitoring or network. Starts and stops are of kind daemon."""
+    certificate, site, monitoring or network. Starts and stops are of kind daemon, turns of kind trial."""
     subject: str = ""
     """The key of a sensor or actuator, where the event is about one."""
     message: str
@@ -97,6 +98,8 @@ class Status(Section):
     cost_today: float = 0
     cost_this_month: float = 0
     """Both by the site's calendar and across restarts, for the time that the daemon ran."""
+    plcs_turn_until: date | None = None
+    """While it is the PLC's turn in a trial, the local day on which ehubd takes over again."""
     certificate_expires: Instant | None = None
     prediction_errors: Named[Named[PredictionError]] = Field(default_factory=dict)
     """By building and zone."""

@@ -127,7 +127,7 @@ def _part(
         "network": _filled(
             broker=broker, owner=owner, remote_hubs=[hub for hub in suppliers if hub not in hubs]
         ),
-        **{key: document.get(key) for key in (*SHARED, "monitoring")},
+        **{key: document.get(key) for key in (*SHARED, "monitoring", "trial")},
         "control": document.get("control", {}) | {"horizon_steps": site.control.horizon_steps},
         "forecast": _filled(**forecast, demand={hub: demand[hub] for hub in hubs if hub in demand}),
         "hubs": {name: document["hubs"][name] for name in hubs},

@@ -16,7 +16,7 @@ from ehubd.wiring import outputs, possible_outputs, possible_sensors, sensors
 
 METRICS = {
     "info": "Always 1; the labels give the release and the main settings.",
-    "active": "1 in active mode, 0 in shadow mode.",
+    "active": "1 in active mode, 0 in shadow mode and during the PLC's turn in a trial.",
     "healthy": "1 while the fast loop runs and cycles finish on time.",
     "opcua_connected": "1 while there is a session with the PLC.",
     "control_source": "1 for the rung of the fallback that is in force.",
@@ -79,7 +79,7 @@ _Sample = tuple[str, float | None, dict[str, str]]
 def _control(site: Site, status: Status, healthy: bool) -> Iterator[_Sample]:
     settings = {"strategy": site.control.strategy, "objective": site.control.objective}
     yield "info", 1, {"version": _VERSION, "currency": site.tariff.currency, **settings}
-    yield "active", site.mode == "active", {}
+    yield "active", site.mode == "active" and not status.plcs_turn_until, {}
     yield "healthy", healthy, {}
     yield "opcua_connected", status.connected, {}
     for source in get_args(Source):

@@ -204,6 +204,8 @@ def _who_controls(site: Site, status: Status) -> str:
     controlled = sum(actuator.controller == "ehubd" for actuator in status.actuators.values())
     if site.mode == "shadow":
         return "The PLC is in control. ehubd only watches and plans, so costs and temperatures are the PLC's."
+    if day := status.plcs_turn_until:
+        return f"It is the PLC's turn in the trial. ehubd takes over again on {day:%A, %Y-%m-%d}."
     if not controlled:
         return "The PLC is in control. The table of actuators below says why."
     if controlled < len(status.actuators):

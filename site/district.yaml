@@ -139,46 +139,23 @@ buildings:
   umar-1:
     supplied_by: [hub-1]
     heat_meter: {node: "ns=2;s=Umar1.Heat.Power", unit: kW, min: 0, max: 20}
+    ids: {unit: Umar1}
+    zone_defaults: &umar
+      min_c: 23
+      max_c: 25
+      sensor: {node: "ns=2;s={unit}.Room{zone}.Temperature", unit: degC, min: 5, max: 40}
+      valve:
+        type: percent
+        setpoint: {node: "ns=2;s={unit}.Room{zone}.Setpoint", unit: percent, min: 0, max: 100}
+        feedback: {node: "ns=2;s={unit}.Room{zone}.Position", unit: percent, min: 0, max: 100}
+        handshake:
+          request: "ns=2;s={unit}.Room{zone}.Request"
+          acknowledge: "ns=2;s={unit}.Room{zone}.Acknowledge"
+          watchdog: "ns=2;s={unit}.Room{zone}.Watchdog"
     zones:
-      "272":
-        max_heat_kw: 0.6
-        min_c: 23
-        max_c: 25
-        sensor: {node: "ns=2;s=Umar1.Room272.Temperature", unit: degC, min: 5, max: 40}
-        valve:
-          type: percent
-          setpoint: {node: "ns=2;s=Umar1.Room272.Setpoint", unit: percent, min: 0, max: 100}
-          feedback: {node: "ns=2;s=Umar1.Room272.Position", unit: percent, min: 0, max: 100}
-          handshake:
-            request: "ns=2;s=Umar1.Room272.Request"
-            acknowledge: "ns=2;s=Umar1.Room272.Acknowledge"
-            watchdog: "ns=2;s=Umar1.Room272.Watchdog"
-      "273":
-        max_heat_kw: 1.8
-        min_c: 23
-        max_c: 25
-        sensor: {node: "ns=2;s=Umar1.Room273.Temperature", unit: degC, min: 5, max: 40}
-        valve:
-          type: percent
-          setpoint: {node: "ns=2;s=Umar1.Room273.Setpoint", unit: percent, min: 0, max: 100}
-          feedback: {node: "ns=2;s=Umar1.Room273.Position", unit: percent, min: 0, max: 100}
-          handshake:
-            request: "ns=2;s=Umar1.Room273.Request"
-            acknowledge: "ns=2;s=Umar1.Room273.Acknowledge"
-            watchdog: "ns=2;s=Umar1.Room273.Watchdog"
-      "274":
-        max_heat_kw: 0.6
-        min_c: 23
-        max_c: 25
-        sensor: {node: "ns=2;s=Umar1.Room274.Temperature", unit: degC, min: 5, max: 40}
-        valve:
-          type: percent
-          setpoint: {node: "ns=2;s=Umar1.Room274.Setpoint", unit: percent, min: 0, max: 100}
-          feedback: {node: "ns=2;s=Umar1.Room274.Position", unit: percent, min: 0, max: 100}
-          handshake:
-            request: "ns=2;s=Umar1.Room274.Request"
-            acknowledge: "ns=2;s=Umar1.Room274.Acknowledge"
-            watchdog: "ns=2;s=Umar1.Room274.Watchdog"
+      "272": {max_heat_kw: 0.6}
+      "273": {max_heat_kw: 1.8}
+      "274": {max_heat_kw: 0.6}
     model:
       step_minutes: 30
       A:
@@ -211,46 +188,12 @@ buildings:
           acknowledge: "ns=2;s=Umar2.Supply2.Acknowledge"
           watchdog: "ns=2;s=Umar2.Supply2.Watchdog"
     heat_meter: {node: "ns=2;s=Umar2.Heat.Power", unit: kW, min: 0, max: 20}
+    ids: {unit: Umar2}
+    zone_defaults: *umar
     zones:
-      "272":
-        max_heat_kw: 0.6
-        min_c: 23
-        max_c: 25
-        sensor: {node: "ns=2;s=Umar2.Room272.Temperature", unit: degC, min: 5, max: 40}
-        valve:
-          type: percent
-          setpoint: {node: "ns=2;s=Umar2.Room272.Setpoint", unit: percent, min: 0, max: 100}
-          feedback: {node: "ns=2;s=Umar2.Room272.Position", unit: percent, min: 0, max: 100}
-          handshake:
-            request: "ns=2;s=Umar2.Room272.Request"
-            acknowledge: "ns=2;s=Umar2.Room272.Acknowledge"
-            watchdog: "ns=2;s=Umar2.Room272.Watchdog"
-      "273":
-        max_heat_kw: 1.8
-        min_c: 23
-        max_c: 25
-        sensor: {node: "ns=2;s=Umar2.Room273.Temperature", unit: degC, min: 5, max: 40}
-        valve:
-          type: percent
-          setpoint: {node: "ns=2;s=Umar2.Room273.Setpoint", unit: percent, min: 0, max: 100}
-          feedback: {node: "ns=2;s=Umar2.Room273.Position", unit: percent, min: 0, max: 100}
-          handshake:
-            request: "ns=2;s=Umar2.Room273.Request"
-            acknowledge: "ns=2;s=Umar2.Room273.Acknowledge"
-            watchdog: "ns=2;s=Umar2.Room273.Watchdog"
-      "274":
-        max_heat_kw: 0.6
-        min_c: 23
-        max_c: 25
-        sensor: {node: "ns=2;s=Umar2.Room274.Temperature", unit: degC, min: 5, max: 40}
-        valve:
-          type: percent
-          setpoint: {node: "ns=2;s=Umar2.Room274.Setpoint", unit: percent, min: 0, max: 100}
-          feedback: {node: "ns=2;s=Umar2.Room274.Position", unit: percent, min: 0, max: 100}
-          handshake:
-            request: "ns=2;s=Umar2.Room274.Request"
-            acknowledge: "ns=2;s=Umar2.Room274.Acknowledge"
-            watchdog: "ns=2;s=Umar2.Room274.Watchdog"
+      "272": {max_heat_kw: 0.6}
+      "273": {max_heat_kw: 1.8}
+      "274": {max_heat_kw: 0.6}
     model:
       step_minutes: 30
       A:
@@ -268,105 +211,28 @@ buildings:
   dfab-3:
     supplied_by: [hub-2]
     heat_meter: {node: "ns=2;s=Dfab3.Heat.Power", unit: kW, min: 0, max: 20}
+    ids: {unit: Dfab3}
+    zone_defaults: &dfab
+      min_c: 23
+      max_c: 25
+      sensor: {node: "ns=2;s={unit}.Room{zone}.Temperature", unit: degC, min: 5, max: 40}
+      valve:
+        type: thermostat
+        setpoint: {node: "ns=2;s={unit}.Room{zone}.Setpoint", unit: degC, min: 10, max: 28}
+        neutral_c: 24
+        feedback: "ns=2;s={unit}.Room{zone}.Open"
+        handshake:
+          request: "ns=2;s={unit}.Room{zone}.Request"
+          acknowledge: "ns=2;s={unit}.Room{zone}.Acknowledge"
+          watchdog: "ns=2;s={unit}.Room{zone}.Watchdog"
     zones:
-      "371":
-        max_heat_kw: 0.83
-        min_c: 23
-        max_c: 25
-        sensor: {node: "ns=2;s=Dfab3.Room371.Temperature", unit: degC, min: 5, max: 40}
-        valve:
-          type: thermostat
-          setpoint: {node: "ns=2;s=Dfab3.Room371.Setpoint", unit: degC, min: 10, max: 28}
-          neutral_c: 24
-          feedback: "ns=2;s=Dfab3.Room371.Open"
-          handshake:
-            request: "ns=2;s=Dfab3.Room371.Request"
-            acknowledge: "ns=2;s=Dfab3.Room371.Acknowledge"
-            watchdog: "ns=2;s=Dfab3.Room371.Watchdog"
-      "472":
-        max_heat_kw: 0.55
-        min_c: 23
-        max_c: 25
-        sensor: {node: "ns=2;s=Dfab3.Room472.Temperature", unit: degC, min: 5, max: 40}
-        valve:
-          type: thermostat
-          setpoint: {node: "ns=2;s=Dfab3.Room472.Setpoint", unit: degC, min: 10, max: 28}
-          neutral_c: 24
-          feedback: "ns=2;s=Dfab3.Room472.Open"
-          handshake:
-            request: "ns=2;s=Dfab3.Room472.Request"
-            acknowledge: "ns=2;s=Dfab3.Room472.Acknowledge"
-            watchdog: "ns=2;s=Dfab3.Room472.Watchdog"
-      "474":
-        max_heat_kw: 1.36
-        min_c: 23
-        max_c: 25
-        sensor: {node: "ns=2;s=Dfab3.Room474.Temperature", unit: degC, min: 5, max: 40}
-        valve:
-          type: thermostat
-          setpoint: {node: "ns=2;s=Dfab3.Room474.Setpoint", unit: degC, min: 10, max: 28}
-          neutral_c: 24
-          feedback: "ns=2;s=Dfab3.Room474.Open"
-          handshake:
-            request: "ns=2;s=Dfab3.Room474.Request"
-            acknowledge: "ns=2;s=Dfab3.Room474.Acknowledge"
-            watchdog: "ns=2;s=Dfab3.Room474.Watchdog"
-      "476":
-        max_heat_kw: 1.39
-        min_c: 23
-        max_c: 25
-        sensor: {node: "ns=2;s=Dfab3.Room476.Temperature", unit: degC, min: 5, max: 40}
-        valve:
-          type: thermostat
-          setpoint: {node: "ns=2;s=Dfab3.Room476.Setpoint", unit: degC, min: 10, max: 28}
-          neutral_c: 24
-          feedback: "ns=2;s=Dfab3.Room476.Open"
-          handshake:
-            request: "ns=2;s=Dfab3.Room476.Request"
-            acknowledge: "ns=2;s=Dfab3.Room476.Acknowledge"
-            watchdog: "ns=2;s=Dfab3.Room476.Watchdog"
-      "571":
-        max_heat_kw: 1.14
-        min_c: 23
-        max_c: 25
-        sensor: {node: "ns=2;s=Dfab3.Room571.Temperature", unit: degC, min: 5, max: 40}
-        valve:
-          type: thermostat
-          setpoint: {node: "ns=2;s=Dfab3.Room571.Setpoint", unit: degC, min: 10, max: 28}
-          neutral_c: 24
-          feedback: "ns=2;s=Dfab3.Room571.Open"
-          handshake:
-            request: "ns=2;s=Dfab3.Room571.Request"
-            acknowledge: "ns=2;s=Dfab3.Room571.Acknowledge"
-            watchdog: "ns=2;s=Dfab3.Room571.Watchdog"
-      "573":
-        max_heat_kw: 1.35
-        min_c: 23
-        max_c: 25
-        sensor: {node: "ns=2;s=Dfab3.Room573.Temperature", unit: degC, min: 5, max: 40}
-        valve:
-          type: thermostat
-          setpoint: {node: "ns=2;s=Dfab3.Room573.Setpoint", unit: degC, min: 10, max: 28}
-          neutral_c: 24
-          feedback: "ns=2;s=Dfab3.Room573.Open"
-          handshake:
-            request: "ns=2;s=Dfab3.Room573.Request"
-            acknowledge: "ns=2;s=Dfab3.Room573.Acknowledge"
-            watchdog: "ns=2;s=Dfab3.Room573.Watchdog"
-      "574":
-        max_heat_kw: 0.75
-        min_c: 23
-        max_c: 25
-        sensor: {node: "ns=2;s=Dfab3.Room574.Temperature", unit: degC, min: 5, max: 40}
-        valve:
-          type: thermostat
-          setpoint: {node: "ns=2;s=Dfab3.Room574.Setpoint", unit: degC, min: 10, max: 28}
-          neutral_c: 24
-          feedback: "ns=2;s=Dfab3.Room574.Open"
-          handshake:
-            request: "ns=2;s=Dfab3.Room574.Request"
-            acknowledge: "ns=2;s=Dfab3.Room574.Acknowledge"
-            watchdog: "ns=2;s=Dfab3.Room574.Watchdog"
+      "371": {max_heat_kw: 0.83}
+      "472": {max_heat_kw: 0.55}
+      "474": {max_heat_kw: 1.36}
+      "476": {max_heat_kw: 1.39}
+      "571": {max_heat_kw: 1.14}
+      "573": {max_heat_kw: 1.35}
+      "574": {max_heat_kw: 0.75}
     model:
       step_minutes: 30
       A:
@@ -411,105 +277,16 @@ buildings:
           acknowledge: "ns=2;s=Dfab4.Supply3.Acknowledge"
           watchdog: "ns=2;s=Dfab4.Supply3.Watchdog"
     heat_meter: {node: "ns=2;s=Dfab4.Heat.Power", unit: kW, min: 0, max: 20}
+    ids: {unit: Dfab4}
+    zone_defaults: *dfab
     zones:
-      "371":
-        max_heat_kw: 0.83
-        min_c: 23
-        max_c: 25
-        sensor: {node: "ns=2;s=Dfab4.Room371.Temperature", unit: degC, min: 5, max: 40}
-        valve:
-          type: thermostat
-          setpoint: {node: "ns=2;s=Dfab4.Room371.Setpoint", unit: degC, min: 10, max: 28}
-          neutral_c: 24
-          feedback: "ns=2;s=Dfab4.Room371.Open"
-          handshake:
-            request: "ns=2;s=Dfab4.Room371.Request"
-            acknowledge: "ns=2;s=Dfab4.Room371.Acknowledge"
-            watchdog: "ns=2;s=Dfab4.Room371.Watchdog"
-      "472":
-        max_heat_kw: 0.55
-        min_c: 23
-        max_c: 25
-        sensor: {node: "ns=2;s=Dfab4.Room472.Temperature", unit: degC, min: 5, max: 40}
-        valve:
-          type: thermostat
-          setpoint: {node: "ns=2;s=Dfab4.Room472.Setpoint", unit: degC, min: 10, max: 28}
-          neutral_c: 24
-          feedback: "ns=2;s=Dfab4.Room472.Open"
-          handshake:
-            request: "ns=2;s=Dfab4.Room472.Request"
-            acknowledge: "ns=2;s=Dfab4.Room472.Acknowledge"
-            watchdog: "ns=2;s=Dfab4.Room472.Watchdog"
-      "474":
-        max_heat_kw: 1.36
-        min_c: 23
-        max_c: 25
-        sensor: {node: "ns=2;s=Dfab4.Room474.Temperature", unit: degC, min: 5, max: 40}
-        valve:
-          type: thermostat
-          setpoint: {node: "ns=2;s=Dfab4.Room474.Setpoint", unit: degC, min: 10, max: 28}
-          neutral_c: 24
-          feedback: "ns=2;s=Dfab4.Room474.Open"
-          handshake:
-            request: "ns=2;s=Dfab4.Room474.Request"
-            acknowledge: "ns=2;s=Dfab4.Room474.Acknowledge"
-            watchdog: "ns=2;s=Dfab4.Room474.Watchdog"
-      "476":
-        max_heat_kw: 1.39
-        min_c: 23
-        max_c: 25
-        sensor: {node: "ns=2;s=Dfab4.Room476.Temperature", unit: degC, min: 5, max: 40}
-        valve:
-          type: thermostat
-          setpoint: {node: "ns=2;s=Dfab4.Room476.Setpoint", unit: degC, min: 10, max: 28}
-          neutral_c: 24
-          feedback: "ns=2;s=Dfab4.Room476.Open"
-          handshake:
-            request: "ns=2;s=Dfab4.Room476.Request"
-            acknowledge: "ns=2;s=Dfab4.Room476.Acknowledge"
-            watchdog: "ns=2;s=Dfab4.Room476.Watchdog"
-      "571":
-        max_heat_kw: 1.14
-        min_c: 23
-        max_c: 25
-        sensor: {node: "ns=2;s=Dfab4.Room571.Temperature", unit: degC, min: 5, max: 40}
-        valve:
-          type: thermostat
-          setpoint: {node: "ns=2;s=Dfab4.Room571.Setpoint", unit: degC, min: 10, max: 28}
-          neutral_c: 24
-          feedback: "ns=2;s=Dfab4.Room571.Open"
-          handshake:
-            request: "ns=2;s=Dfab4.Room571.Request"
-            acknowledge: "ns=2;s=Dfab4.Room571.Acknowledge"
-            watchdog: "ns=2;s=Dfab4.Room571.Watchdog"
-      "573":
-        max_heat_kw: 1.35
-        min_c: 23
-        max_c: 25
-        sensor: {node: "ns=2;s=Dfab4.Room573.Temperature", unit: degC, min: 5, max: 40}
-        valve:
-          type: thermostat
-          setpoint: {node: "ns=2;s=Dfab4.Room573.Setpoint", unit: degC, min: 10, max: 28}
-          neutral_c: 24
-          feedback: "ns=2;s=Dfab4.Room573.Open"
-          handshake:
-            request: "ns=2;s=Dfab4.Room573.Request"
-            acknowledge: "ns=2;s=Dfab4.Room573.Acknowledge"
-            watchdog: "ns=2;s=Dfab4.Room573.Watchdog"
-      "574":
-        max_heat_kw: 0.75
-        min_c: 23
-        max_c: 25
-        sensor: {node: "ns=2;s=Dfab4.Room574.Temperature", unit: degC, min: 5, max: 40}
-        valve:
-          type: thermostat
-          setpoint: {node: "ns=2;s=Dfab4.Room574.Setpoint", unit: degC, min: 10, max: 28}
-          neutral_c: 24
-          feedback: "ns=2;s=Dfab4.Room574.Open"
-          handshake:
-            request: "ns=2;s=Dfab4.Room574.Request"
-            acknowledge: "ns=2;s=Dfab4.Room574.Acknowledge"
-            watchdog: "ns=2;s=Dfab4.Room574.Watchdog"
+      "371": {max_heat_kw: 0.83}
+      "472": {max_heat_kw: 0.55}
+      "474": {max_heat_kw: 1.36}
+      "476": {max_heat_kw: 1.39}
+      "571": {max_heat_kw: 1.14}
+      "573": {max_heat_kw: 1.35}
+      "574": {max_heat_kw: 0.75}
     model:
       step_minutes: 30
       A:
@@ -539,105 +316,16 @@ buildings:
   dfab-5:
     supplied_by: [hub-3]
     heat_meter: {node: "ns=2;s=Dfab5.Heat.Power", unit: kW, min: 0, max: 20}
+    ids: {unit: Dfab5}
+    zone_defaults: *dfab
     zones:
-      "371":
-        max_heat_kw: 0.83
-        min_c: 23
-        max_c: 25
-        sensor: {node: "ns=2;s=Dfab5.Room371.Temperature", unit: degC, min: 5, max: 40}
-        valve:
-          type: thermostat
-          setpoint: {node: "ns=2;s=Dfab5.Room371.Setpoint", unit: degC, min: 10, max: 28}
-          neutral_c: 24
-          feedback: "ns=2;s=Dfab5.Room371.Open"
-          handshake:
-            request: "ns=2;s=Dfab5.Room371.Request"
-            acknowledge: "ns=2;s=Dfab5.Room371.Acknowledge"
-            watchdog: "ns=2;s=Dfab5.Room371.Watchdog"
-      "472":
-        max_heat_kw: 0.55
-        min_c: 23
-        max_c: 25
-        sensor: {node: "ns=2;s=Dfab5.Room472.Temperature", unit: degC, min: 5, max: 40}
-        valve:
-          type: thermostat
-          setpoint: {node: "ns=2;s=Dfab5.Room472.Setpoint", unit: degC, min: 10, max: 28}
-          neutral_c: 24
-          feedback: "ns=2;s=Dfab5.Room472.Open"
-          handshake:
-            request: "ns=2;s=Dfab5.Room472.Request"
-            acknowledge: "ns=2;s=Dfab5.Room472.Acknowledge"
-            watchdog: "ns=2;s=Dfab5.Room472.Watchdog"
-      "474":
-        max_heat_kw: 1.36
-        min_c: 23
-        max_c: 25
-        sensor: {node: "ns=2;s=Dfab5.Room474.Temperature", unit: degC, min: 5, max: 40}
-        valve:
-          type: thermostat
-          setpoint: {node: "ns=2;s=Dfab5.Room474.Setpoint", unit: degC, min: 10, max: 28}
-          neutral_c: 24
-          feedback: "ns=2;s=Dfab5.Room474.Open"
-          handshake:
-            request: "ns=2;s=Dfab5.Room474.Request"
-            acknowledge: "ns=2;s=Dfab5.Room474.Acknowledge"
-            watchdog: "ns=2;s=Dfab5.Room474.Watchdog"
-      "476":
-        max_heat_kw: 1.39
-        min_c: 23
-        max_c: 25
-        sensor: {node: "ns=2;s=Dfab5.Room476.Temperature", unit: degC, min: 5, max: 40}
-        valve:
-          type: thermostat
-          setpoint: {node: "ns=2;s=Dfab5.Room476.Setpoint", unit: degC, min: 10, max: 28}
-          neutral_c: 24
-          feedback: "ns=2;s=Dfab5.Room476.Open"
-          handshake:
-            request: "ns=2;s=Dfab5.Room476.Request"
-            acknowledge: "ns=2;s=Dfab5.Room476.Acknowledge"
-            watchdog: "ns=2;s=Dfab5.Room476.Watchdog"
-      "571":
-        max_heat_kw: 1.14
-        min_c: 23
-        max_c: 25
-        sensor: {node: "ns=2;s=Dfab5.Room571.Temperature", unit: degC, min: 5, max: 40}
-        valve:
-          type: thermostat
-          setpoint: {node: "ns=2;s=Dfab5.Room571.Setpoint", unit: degC, min: 10, max: 28}
-          neutral_c: 24
-          feedback: "ns=2;s=Dfab5.Room571.Open"
-          handshake:
-            request: "ns=2;s=Dfab5.Room571.Request"
-            acknowledge: "ns=2;s=Dfab5.Room571.Acknowledge"
-            watchdog: "ns=2;s=Dfab5.Room571.Watchdog"
-      "573":
-        max_heat_kw: 1.35
-        min_c: 23
-        max_c: 25
-        sensor: {node: "ns=2;s=Dfab5.Room573.Temperature", unit: degC, min: 5, max: 40}
-        valve:
-          type: thermostat
-          setpoint: {node: "ns=2;s=Dfab5.Room573.Setpoint", unit: degC, min: 10, max: 28}
-          neutral_c: 24
-          feedback: "ns=2;s=Dfab5.Room573.Open"
-          handshake:
-            request: "ns=2;s=Dfab5.Room573.Request"
-            acknowledge: "ns=2;s=Dfab5.Room573.Acknowledge"
-            watchdog: "ns=2;s=Dfab5.Room573.Watchdog"
-      "574":
-        max_heat_kw: 0.75
-        min_c: 23
-        max_c: 25
-        sensor: {node: "ns=2;s=Dfab5.Room574.Temperature", unit: degC, min: 5, max: 40}
-        valve:
-          type: thermostat
-          setpoint: {node: "ns=2;s=Dfab5.Room574.Setpoint", unit: degC, min: 10, max: 28}
-          neutral_c: 24
-          feedback: "ns=2;s=Dfab5.Room574.Open"
-          handshake:
-            request: "ns=2;s=Dfab5.Room574.Request"
-            acknowledge: "ns=2;s=Dfab5.Room574.Acknowledge"
-            watchdog: "ns=2;s=Dfab5.Room574.Watchdog"
+      "371": {max_heat_kw: 0.83}
+      "472": {max_heat_kw: 0.55}
+      "474": {max_heat_kw: 1.36}
+      "476": {max_heat_kw: 1.39}
+      "571": {max_heat_kw: 1.14}
+      "573": {max_heat_kw: 1.35}
+      "574": {max_heat_kw: 0.75}
     model:
       step_minutes: 30
       A:

@@ -58,133 +58,29 @@ buildings:
   dfab:
     supplied_by: [hub-1]
     heat_meter: {node: "ns=2;s=Gateway.PLC1.Assumed.DFAB.Heat.Power", unit: kW, min: 0, max: 20}  # ASSUMED
-    zones:
-      "371":
-        max_heat_kw: 0.83
-        min_c: 22
-        max_c: 24
-        sensor: {node: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strSensoren.strR1.strB870.rValue1", unit: degC, min: 5, max: 40}
-        valve:
-          type: thermostat
-          setpoint: {node: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strWrite_L.strSensoren.strR1.strB870.rValue1", unit: degC, min: 10, max: 28}
-          neutral_c: 23  # ASSUMED
-          min_pulse_seconds: 180  # ASSUMED
-          handshake:
-            request: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strWrite_L.strSensoren.strR1.strB870.bReqResearch"
-            acknowledge: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strSensoren.strR1.strB870.bAckResearch"
-            watchdog: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strWrite_L.strSensoren.strR1.strB870.bWdResearch"
-          feedback:
-            - "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strAktoren.strZ1.strY700.bValue1"
-            - "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strAktoren.strZ1.strY701.bValue1"
-            - "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strAktoren.strZ1.strY702.bValue1"
-            - "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strAktoren.strZ1.strY703.bValue1"
-            - "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strAktoren.strZ1.strY704.bValue1"
-            - "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strAktoren.strZ1.strY705.bValue1"
-            - "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strAktoren.strZ1.strY706.bValue1"
-      "472":
-        max_heat_kw: 0.55
-        min_c: 22
-        max_c: 24
-        sensor: {node: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strSensoren.strR2.strB870.rValue1", unit: degC, min: 5, max: 40}
-        valve:
-          type: thermostat
-          setpoint: {node: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strWrite_L.strSensoren.strR2.strB870.rValue1", unit: degC, min: 10, max: 28}
-          neutral_c: 23  # ASSUMED
-          min_pulse_seconds: 180  # ASSUMED
-          handshake:
-            request: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strWrite_L.strSensoren.strR2.strB870.bReqResearch"
-            acknowledge: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strSensoren.strR2.strB870.bAckResearch"
-            watchdog: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strWrite_L.strSensoren.strR2.strB870.bWdResearch"
-          feedback:
-            - "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strAktoren.strZ2.strY700.bValue1"
-            - "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strAktoren.strZ2.strY701.bValue1"
-            - "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strAktoren.strZ2.strY706.bValue1"
-      "474":  # ASSUMED: that these points belong to this room number
-        max_heat_kw: 1.36
-        min_c: 22
-        max_c: 24
-        sensor: {node: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strSensoren.strR2.strB871.rValue1", unit: degC, min: 5, max: 40}
-        valve:
-          type: thermostat
-          setpoint: {node: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strWrite_L.strSensoren.strR2.strB871.rValue1", unit: degC, min: 10, max: 28}
-          neutral_c: 23  # ASSUMED
-          min_pulse_seconds: 180  # ASSUMED
-          handshake:
-            request: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strWrite_L.strSensoren.strR2.strB871.bReqResearch"
-            acknowledge: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strSensoren.strR2.strB871.bAckResearch"
-            watchdog: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strWrite_L.strSensoren.strR2.strB871.bWdResearch"
-          feedback:
-            - "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strAktoren.strZ2.strY702.bValue1"
-      "476":  # ASSUMED: that these points belong to this room number
-        max_heat_kw: 1.39
-        min_c: 22
-        max_c: 24
-        sensor: {node: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strSensoren.strR2.strB872.rValue1", unit: degC, min: 5, max: 40}
-        valve:
-          type: thermostat
-          setpoint: {node: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strWrite_L.strSensoren.strR2.strB872.rValue1", unit: degC, min: 10, max: 28}
-          neutral_c: 23  # ASSUMED
-          min_pulse_seconds: 180  # ASSUMED
-          handshake:
-            request: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strWrite_L.strSensoren.strR2.strB872.bReqResearch"
-            acknowledge: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strSensoren.strR2.strB872.bAckResearch"
-            watchdog: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strWrite_L.strSensoren.strR2.strB872.bWdResearch"
-          feedback:
-            - "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strAktoren.strZ2.strY703.bValue1"
-            - "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strAktoren.strZ2.strY704.bValue1"
-            - "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strAktoren.strZ2.strY705.bValue1"
-      "571":
-        max_heat_kw: 1.14
-        min_c: 22
-        max_c: 24
-        sensor: {node: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strSensoren.strR3.strB870.rValue1", unit: degC, min: 5, max: 40}
-        valve:
-          type: thermostat
-          setpoint: {node: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strWrite_L.strSensoren.strR3.strB870.rValue1", unit: degC, min: 10, max: 28}
-          neutral_c: 23  # ASSUMED
-          min_pulse_seconds: 180  # ASSUMED
-          handshake:
-            request: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strWrite_L.strSensoren.strR3.strB870.bReqResearch"
-            acknowledge: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strSensoren.strR3.strB870.bAckResearch"
-            watchdog: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strWrite_L.strSensoren.strR3.strB870.bWdResearch"
-          feedback:
-            - "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strAktoren.strZ3.strY700.bValue1"
-            - "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strAktoren.strZ3.strY705.bValue1"
-            - "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strAktoren.strZ3.strY706.bValue1"
-      "573":
-        max_heat_kw: 1.35
-        min_c: 22
-        max_c: 24
-        sensor: {node: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strSensoren.strR3.strB871.rValue1", unit: degC, min: 5, max: 40}
-        valve:
-          type: thermostat
-          setpoint: {node: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strWrite_L.strSensoren.strR3.strB871.rValue1", unit: degC, min: 10, max: 28}
-          neutral_c: 23  # ASSUMED
-          min_pulse_seconds: 180  # ASSUMED
-          handshake:
-            request: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strWrite_L.strSensoren.strR3.strB871.bReqResearch"
-            acknowledge: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strSensoren.strR3.strB871.bAckResearch"
-            watchdog: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strWrite_L.strSensoren.strR3.strB871.bWdResearch"
-          feedback:
-            - "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strAktoren.strZ3.strY704.bValue1"
-      "574":  # ASSUMED: that these points belong to this room number
-        max_heat_kw: 0.75
-        min_c: 22
-        max_c: 24
-        sensor: {node: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strSensoren.strR3.strB872.rValue1", unit: degC, min: 5, max: 40}
-        valve:
-          type: thermostat
-          setpoint: {node: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strWrite_L.strSensoren.strR3.strB872.rValue1", unit: degC, min: 10, max: 28}
-          neutral_c: 23  # ASSUMED
-          min_pulse_seconds: 180  # ASSUMED
-          handshake:
-            request: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strWrite_L.strSensoren.strR3.strB872.bReqResearch"
-            acknowledge: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strSensoren.strR3.strB872.bAckResearch"
-            watchdog: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strWrite_L.strSensoren.strR3.strB872.bWdResearch"
-          feedback:
-            - "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strAktoren.strZ3.strY701.bValue1"
-            - "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strAktoren.strZ3.strY702.bValue1"
-            - "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3.strRead.strAktoren.strZ3.strY703.bValue1"
+    ids: {unit: "ns=2;s=Gateway.PLC1.65NT-71331-D001.PLC1.Units.str3T3"}
+    zone_defaults:
+      min_c: 22
+      max_c: 24
+      sensor: {node: "{unit}.strRead.strSensoren.strR{floor}.str{probe}.rValue1", unit: degC, min: 5, max: 40}
+      valve:
+        type: thermostat
+        setpoint: {node: "{unit}.strWrite_L.strSensoren.strR{floor}.str{probe}.rValue1", unit: degC, min: 10, max: 28}
+        neutral_c: 23  # ASSUMED
+        min_pulse_seconds: 180  # ASSUMED
+        handshake:
+          request: "{unit}.strWrite_L.strSensoren.strR{floor}.str{probe}.bReqResearch"
+          acknowledge: "{unit}.strRead.strSensoren.strR{floor}.str{probe}.bAckResearch"
+          watchdog: "{unit}.strWrite_L.strSensoren.strR{floor}.str{probe}.bWdResearch"
+        feedback: "{unit}.strRead.strAktoren.strZ{floor}.str{loops}.bValue1"
+    zones:  # ASSUMED: that the points of 474, 476 and 574 belong to these room numbers
+      "371": {max_heat_kw: 0.83, ids: {floor: "1", probe: B870, loops: [Y700, Y701, Y702, Y703, Y704, Y705, Y706]}}
+      "472": {max_heat_kw: 0.55, ids: {floor: "2", probe: B870, loops: [Y700, Y701, Y706]}}
+      "474": {max_heat_kw: 1.36, ids: {floor: "2", probe: B871, loops: [Y702]}}
+      "476": {max_heat_kw: 1.39, ids: {floor: "2", probe: B872, loops: [Y703, Y704, Y705]}}
+      "571": {max_heat_kw: 1.14, ids: {floor: "3", probe: B870, loops: [Y700, Y705, Y706]}}
+      "573": {max_heat_kw: 1.35, ids: {floor: "3", probe: B871, loops: [Y704]}}
+      "574": {max_heat_kw: 0.75, ids: {floor: "3", probe: B872, loops: [Y701, Y702, Y703]}}
     # ASSUMED: a sample with one state a room, a time constant of about 55 h, and heating that holds
     # about 34 K above ambient. Replace it with a model from `ehubd identify`.
     model:

@@ -10,6 +10,7 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from ehubd.config.schema import Invalid
+from ehubd.config.zone_defaults import DEFAULTS
 from ehubd.errors import InputError
 from ehubd.files import read_text
 
@@ -194,14 +195,24 @@ def _explain(problem: Mapping[str, Any], document: Any, path: Path) -> InputErro
         cause = _CAUSES.get(problem["type"]) or problem["msg"].replace("Input should be", "expected")
         if isinstance(problem["input"], str | float):
             cause += f", not {str(problem['input'])[:40]!r}"
-    line, shown = _locate(document, keys)
+    _, line, shown = min((_locate(document, one) for one in _sources(keys)), key=lambda found: found[0])
     return InputError(f"{shown}: {cause}" if shown else cause, file=path, line=line)
 
 
-def _locate(document: Any, keys: Keys) -> tuple[int | None, str]:
-    """Follow keys as far as the document goes; return the line reached and the keys as text."""
+def _sources(keys: Keys) -> Iterator[Keys]:
+    """Yield the places from which a value may have come: a zone's may be one of its building's defaults."""
+    yield keys
+    if len(keys) > 4 and (keys[0], keys[2]) == ("buildings", "zones"):
+        yield (*keys[:2], DEFAULTS, *keys[4:])
+
+
+def _locate(document: Any, keys: Keys) -> tuple[int, int | None, str]:
+    """Follow keys as far as the document goes.
+
+    Return the number of keys that it lacks, the line reached, and the keys as text.
+    """
     line, shown = 1 if hasattr(document, "lines") else None, ""
-    tagged = None
+    tagged, lacking = None, 0
     for key in keys:
         is_tag = (
             isinstance(document, dict) and key == document.get("type", "power") and document is not tagged
@@ -212,7 +223,7 @@ def _locate(document: Any, keys: Keys) -> tuple[int | None, str]:
         shown += f"[{key}]" if isinstance(key, int) else f".{key[:80]}"
         line = getattr(document, "lines", {}).get(key, line)
         try:
-            document = document[key] if isinstance(document, dict | list) else None  # type: ignore[index]
+            document = (document if isinstance(document, dict | list) else {})[key]  # type: ignore[index]
         except (LookupError, TypeError):
-            document = None
-    return line, shown.lstrip(".")
+            document, lacking = None, lacking + 1
+    return lacking, line, shown.lstrip(".")

@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, NoReturn, TypeVar
+from typing import Annotated, Any, ClassVar, NoReturn, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -48,6 +48,13 @@ class Section(BaseModel):
         frozen=True, extra="forbid", allow_inf_nan=False, populate_by_name=True, defer_build=True
     )
 
+    SHORTHANDS: ClassVar[tuple[str, ...]] = ()
+    """Keys that a file may hold beside the fields, and that `written_out` takes away."""
+
+    @classmethod
+    def written_out(cls, data: Mapping[str, Any]) -> Mapping[str, Any]:
+        return data
+
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
@@ -55,11 +62,11 @@ class Section(BaseModel):
             return data
         fields = cls.__pydantic_fields__
         for key in data.keys() - fields.keys():
-            known = [field.alias or name for name, field in fields.items()]
+            known = [field.alias or name for name, field in fields.items()] + list(cls.SHORTHANDS)
             if key not in known:
                 hint = "write decimals with a point" if str(key).isdigit() else suggest(str(key), known)
                 raise Invalid(f"unknown key; {hint}", key)
-        return {key: value for key, value in data.items() if value is not None}
+        return {key: value for key, value in cls.written_out(data).items() if value is not None}
 
     def require_order(self, low: str, high: str) -> None:
         """Refuse a lower limit above its upper limit, where both are set."""

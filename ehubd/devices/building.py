@@ -12,6 +12,7 @@ from ehubd.config.actuators import PercentValve
 from ehubd.config.dynamics import BuildingModel, load_model
 from ehubd.config.points import PowerPoint, listed
 from ehubd.config.schema import Celsius, Invalid, Name, Named, NonNegative, Section
+from ehubd.config.zone_defaults import DEFAULTS, IDS, with_defaults
 from ehubd.devices.bands import comfort_bands_c
 from ehubd.devices.base import TOLERANCE_KW, Horizon, PlanPart, Series, power_problems
 from ehubd.devices.channels import Channel, Output, Sensor, sensor, valve
@@ -68,6 +69,8 @@ class BuildingPlan(PlanPart):
 class Building(Section):
     """One consumer agent."""
 
+    SHORTHANDS = (DEFAULTS, IDS)
+
     supplied_by: Annotated[tuple[Name, ...], BeforeValidator(listed), Field(min_length=1)]
     supply_valves: Named[PercentValve] = Field(default_factory=dict)
     """By hub, the share of the building's heat to take from it. Without them the plant decides."""
@@ -76,6 +79,10 @@ class Building(Section):
     """With no mixing valve, the tank temperature at which zones take their `max_heat_kw`."""
     zones: Annotated[Named[Zone], Field(min_length=1)]
     model: BuildingModel
+
+    @classmethod
+    def written_out(cls, data: Mapping[str, Any]) -> Mapping[str, Any]:
+        return with_defaults(data)
 
     @field_validator("model", mode="before")
     @classmethod

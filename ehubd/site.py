@@ -1,12 +1,16 @@
 """The site file as a whole."""
 
+import hashlib
+import os
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, Field, TypeAdapter, ValidationError, model_validator
+from pydantic import AfterValidator, Field, TypeAdapter, ValidationError, ValidationInfo, model_validator
 
 from ehubd.config.documents import load_yaml
+from ehubd.config.dynamics import MAX_STATES
 from ehubd.config.emulator import EmulatorSettings
 from ehubd.config.estimator import EstimatorSettings
 from ehubd.config.forecast import ForecastSettings, Tariff
@@ -14,12 +18,13 @@ from ehubd.config.network import Network
 from ehubd.config.opcua import OpcUa
 from ehubd.config.operation import JournalSettings, Monitoring, Safety
 from ehubd.config.planning import LONGEST_DEFAULT_STEPS, MAX_AGENT_SIZE, PAPER_STEPS, Control
-from ehubd.config.schema import Invalid, LocalPath, Name, Named, Section, Version1, suggest
+from ehubd.config.schema import FrozenDict, Invalid, LocalPath, Name, Named, Section, Version1, suggest
 from ehubd.config.trial import Trial
 from ehubd.devices.building import Building
 from ehubd.devices.hub import Hub
 from ehubd.devices.plc import PlcSigns
 from ehubd.devices.weather import WeatherStation
+from ehubd.errors import InputError
 
 BUNDLED = ("nest", "district")
 
@@ -34,12 +39,15 @@ def _time_zone(name: str) -> str:
     return name
 
 
+TimeZone = Annotated[str, AfterValidator(_time_zone)]
+
+
 class Site(Section):
     """Everything in a site file."""
 
     version: Version1
     name: Name
-    timezone: Annotated[str, AfterValidator(_time_zone)] = "UTC"
+    timezone: TimeZone = "UTC"
     mode: Literal["shadow", "active"] = "shadow"
     trial: Trial | None = None
     state_dir: LocalPath | None = None
@@ -76,6 +84,33 @@ class Site(Section):
                 _NAME.validate_python(place[-1])
             except ValidationError as error:
                 raise Invalid(str(error.errors()[0]["ctx"]["error"]), *place) from None
+        return self
+
+    def fitted_model_file(self, building: str) -> str:
+        """Name the file, beside the site file, that holds the model of a building with no key `model`."""
+        stem = f"{self.name}.{building}"
+        if not re.fullmatch(r"[\w-]{1,25}\.[\w-]{1,25}", stem):
+            digest = hashlib.sha256(repr((self.name, building)).encode()).hexdigest()[:8]
+            stem = re.sub(r"\W+", "-", stem)[:40].strip("-") + f"-{digest}"
+        return f"{stem}.model.yaml"
+
+    @model_validator(mode="after")
+    def _every_building_has_a_model(self, info: ValidationInfo) -> Self:
+        folder, minutes = (info.context or {}).get("folder"), self.control.step_minutes
+        buildings = dict(self.buildings)
+        for name, building in self.buildings.items():
+            if not building.model_is_guessed:
+                continue
+            if len(building.zones) > MAX_STATES:
+                raise Invalid(f"has more than the limit of {MAX_STATES}", "buildings", name, "zones")
+            if folder and os.path.lexists(path := folder / self.fitted_model_file(name)):
+                try:
+                    buildings[name] = building.with_model_from(path, minutes)
+                except InputError as error:
+                    raise Invalid(str(error), "buildings", name) from None
+            else:
+                buildings[name] = building.with_guessed_model(minutes)
+        object.__setattr__(self, "buildings", FrozenDict(buildings))
         return self
 
     @model_validator(mode="after")

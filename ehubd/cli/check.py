@@ -16,6 +16,7 @@ from ehubd.field.survey import Survey, survey
 from ehubd.forecast import Forecaster
 from ehubd.site import Site, load_site, site_path
 from ehubd.telemetry.logs import configure_logging
+from ehubd.telemetry.model_advice import guessed
 from ehubd.wiring import outputs, require_distinct_nodes, require_points, sensors
 
 _QUADRATIC = (
@@ -41,6 +42,11 @@ def run(args: argparse.Namespace) -> int:
         print(f"note: {note}", file=sys.stderr)
     if site.control.objective == "quadratic" and outputs(site):
         print(f"warning: {_QUADRATIC}", file=sys.stderr)
+    guesses = [name for name, building in site.buildings.items() if building.model_is_guessed]
+    for name in guesses:
+        print(
+            f"note: {guessed(name)} After a week of recording, run `ehubd identify --site`.", file=sys.stderr
+        )
     weeks = timetables(site, datetime.now(site.zone_info).date())
     counts = {
         "hubs": len(site.hubs),
@@ -53,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
     failed = sum(bool(finding.problem) for finding in found.findings)
     if args.json:
         points = [asdict(f) | {"value": f.value if isfinite(f.value or 0) else None} for f in found.findings]
-        more = {"points": points, "timetables": [asdict(table) for table in weeks]}
+        more = {"points": points, "guessed_models": guesses, "timetables": [asdict(table) for table in weeks]}
         print_json({"site": site.name, "mode": site.mode, "ok": not failed, **counts, **more})
     else:
         contents = ", ".join(f"{count} {what[:-1] if count == 1 else what}" for what, count in counts.items())

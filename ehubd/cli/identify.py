@@ -10,18 +10,27 @@ from tqdm import tqdm
 
 from ehubd.cli.common import add_json, positive, print_json, print_table, require_writable
 from ehubd.cli.identify_hub import identify_hub
-from ehubd.cli.identify_input import is_journal, read_journal, read_logs
+from ehubd.cli.identify_input import building_of, is_journal, read_journal, read_logs
 from ehubd.cli.identify_report import build_report, by_estimator, model_text, zone_rows
+from ehubd.cli.identify_site import Outcome, offer_to_site
 from ehubd.cli.series_options import add_series_arguments
+from ehubd.daemon.instance import journal_path
 from ehubd.errors import InputError
 from ehubd.estimation.identification.assessment import Assessment, identify
+from ehubd.estimation.identification.records import SHORTEST_STEP
 from ehubd.files import write_atomically
 from ehubd.site import load_site
 from ehubd.telemetry.report import write_report
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE", help="a data file, a journal, or its folder")
+    parser.add_argument(
+        "file",
+        type=Path,
+        nargs="?",
+        metavar="FILE",
+        help="a data file, a journal, or its folder (default: the site's journal)",
+    )
     parser.add_argument(
         "--zone",
         nargs="+",
@@ -43,7 +52,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="each zone's heat with its valve open, or one value for all (default: the site's)",
     )
     parser.add_argument(
-        "--site", metavar="SITE", help="take the step, zone names and valve sizes from a site"
+        "--site",
+        metavar="SITE",
+        help="fit a building of this site, and write the model where the site finds it",
     )
     parser.add_argument("--building", metavar="NAME", help="which building of the site or the journal")
     parser.add_argument("--hub", metavar="NAME", help="fit this hub's COP and tank, and no building")
@@ -60,13 +71,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    _check_outputs(args)
     site = load_site(args.site) if args.site else None
+    if args.file is None:
+        if site is None:
+            raise InputError("name a data file or a journal, or give --site to use that site's journal")
+        args.file = journal_path(site)
+        if not args.file.exists():
+            raise InputError("there is no journal here; name the daemon's state folder", file=args.file)
+    _check_outputs(args)
     if args.hub:
         return identify_hub(args, site)
     minutes = args.step_minutes or (site.control.step_minutes if site else 30)
-    # A shorter step than this adds work to the fit, but nothing that a room's temperature shows.
-    step = timedelta(minutes=max(minutes, 15))
+    step = max(timedelta(minutes=minutes), SHORTEST_STEP)
     notes: list[str] = []
     try:
         read = read_journal if is_journal(args.file) else read_logs
@@ -86,7 +102,12 @@ def run(args: argparse.Namespace) -> int:
         write_report(
             args.report, build_report(result, args.file.name, notes, site.zone_info if site else UTC)
         )
-    _print(args, result)
+    if site:
+        outcome = offer_to_site(args, site, building_of(args, site), result)
+    else:
+        words = f"Model: {args.output}" if args.output else "Add --output FILE to save the model."
+        outcome = Outcome(None, args.output, words)
+    _print(args, result, outcome)
     return 0
 
 
@@ -101,7 +122,7 @@ def _check_outputs(args: argparse.Namespace) -> None:
         taken.append(path.resolve())
 
 
-def _print(args: argparse.Namespace, result: Assessment) -> None:
+def _print(args: argparse.Namespace, result: Assessment, outcome: Outcome) -> None:
     warnings = result.warnings
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
@@ -109,7 +130,8 @@ def _print(args: argparse.Namespace, result: Assessment) -> None:
         zones = {name: asdict(zone) for name, zone in result.zones.items()}
         errors = {"rmse_k": result.rmse_k, "persistence_rmse_k": result.persistence_rmse_k}
         estimators = {"estimator": result.estimator, "rmse_by_estimator_k": result.rmse_by_estimator_k}
-        print_json({**errors, **estimators, "zones": zones, "warnings": warnings})
+        model = {"site_rmse_k": outcome.site_rmse_k, "model": outcome.written and str(outcome.written)}
+        print_json({**errors, **estimators, **model, "zones": zones, "warnings": warnings})
         return
     print_table(zone_rows(result), left=2)
     print(
@@ -117,6 +139,6 @@ def _print(args: argparse.Namespace, result: Assessment) -> None:
         f"against {result.persistence_rmse_k:.3f} K for persistence."
     )
     print(by_estimator(result))
-    print(f"Model: {args.output}" if args.output else "Add --output FILE to save the model.")
+    print(outcome.words)
     if args.report:
         print(f"Report: {args.report}")

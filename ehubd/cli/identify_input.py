@@ -48,6 +48,11 @@ def _choose(name: str | None, buildings: list[str], place: Path | str) -> str:
     return str(name)
 
 
+def building_of(args: argparse.Namespace, site: Site) -> str:
+    """Return the name of the site's building that is to be fitted."""
+    return _choose(args.building, list(site.buildings), args.site)
+
+
 def read_journal(args: argparse.Namespace, site: Site | None, step: timedelta, notes: list[str]) -> Records:
     """Return one building's records from the daemon's observations."""
     if args.zone or args.ambient or args.irradiance or args.meter or args.valve_kw:
@@ -60,13 +65,13 @@ def read_journal(args: argparse.Namespace, site: Site | None, step: timedelta, n
     )
     if not recorded:
         raise InputError("holds no room temperatures yet")
-    building = _choose(args.building, recorded, args.file)
+    building = args.building = _choose(args.building, recorded, args.file)
     records = from_observations(observations, building, step)
     if np.isnan(records.weather[:, 0]).all():
         raise InputError("holds no ambient temperature; the site file needs the point weather.ambient")
     if site is None:
         return records
-    names = list(site.buildings[_choose(building, list(site.buildings), args.site)].zones)
+    names = list(site.buildings[building_of(args, site)].zones)
     if missing := [name for name in names if name not in records.zones]:
         raise InputError(f"holds no temperature of the site's zone {missing[0]!r}")
     return records.of_zones([records.zones.index(name) for name in names])
@@ -79,7 +84,7 @@ def read_logs(args: argparse.Namespace, site: Site | None, step: timedelta, note
         raise InputError(
             "is not a journal, so name its columns with --zone TEMP_COL:HEAT_COL and --ambient COL"
         )
-    building = site.buildings[_choose(args.building, list(site.buildings), args.site)] if site else None
+    building = site.buildings[building_of(args, site)] if site else None
     zones = _zones(args, export, building)
     columns = [
         *(Column(zone.temperature, "temperature", usual=_ROOM_C) for zone in zones),
@@ -94,7 +99,7 @@ def read_logs(args: argparse.Namespace, site: Site | None, step: timedelta, note
         raise InputError(f"column {twice[0]!r} is named twice; {hint}")
     series = export.series(columns, series_options(args))
     notes += series.remarks
-    _check_columns(series, columns, bool(args.output))
+    _check_columns(series, columns, bool(args.output or (building and building.model_is_guessed)))
     sizes_kw = _given_sizes_kw(args, building, zones)
     if args.meter:
         valves = [zone.heat for zone in zones]

@@ -16,6 +16,8 @@ class EstimatorSettings(Section):
     """Standard deviation of a room's reading."""
     drift_k_per_hour: NonNegative | None = None
     """By how much a room's unexplained warming, in K/h, typically changes in an hour."""
+    review_days: NonNegative = 7
+    """How often the daemon tries whether a new fit would predict better. 0: never."""
     margin_sigmas: NonNegative = 1.5
     """Plans stay inside the band by this many standard deviations of the error one step ahead.
 

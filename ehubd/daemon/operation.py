@@ -11,6 +11,7 @@ import structlog
 from ehubd.clock import Clock
 from ehubd.daemon.connection import Connection
 from ehubd.daemon.faults import Faults
+from ehubd.daemon.model_review import ModelReview
 from ehubd.daemon.schedule import Schedule
 from ehubd.daemon.tally import Tally
 from ehubd.daemon.tasks import cancel, in_thread, spawn
@@ -59,6 +60,7 @@ class Operation:
         self._image = ProcessImage(site)
         self._connection = Connection(self._image, self._clock, self._faults)
         self._schedule = Schedule(site.control, self._clock, self._start_cycle)
+        self._review = ModelReview(site, services.recorder.path, self._clock)
         self._slack_seconds = LEASE_SLACK_SECONDS + 2 * site.safety.fast_loop_seconds
         self._lease_until = self._due = math.inf
         self._cycle: asyncio.Task[Cycle] | None = None
@@ -80,6 +82,7 @@ class Operation:
     async def start(self) -> None:
         """Connect, and start the schedule. A server that is down is a fault, not a failure to start."""
         self._refresh_forecasts()
+        self._review.keep_up()
         await self._connection.open()
         await self._read()
         self._schedule.start()
@@ -158,7 +161,10 @@ class Operation:
     async def _let_go(self, keys: list[str]) -> None:
         self._schedule.stop()
         await cancel(self._cycle, self._refresh)
-        await self._connection.release(keys, self._tick())
+        try:
+            await self._connection.release(keys, self._tick())
+        finally:
+            await self._review.stop()
 
     async def _read(self) -> None:
         tick, tally = self._tick(), self._services.tally
@@ -216,6 +222,7 @@ class Operation:
         if cycle.snapshot:
             self._price_per_kwh = cycle.snapshot.price_per_kwh[0]
         self._connection.check_certificate()
+        self._review.keep_up()
         self._refresh_forecasts()
 
     def _record_usage(self) -> None:
@@ -266,6 +273,7 @@ class Operation:
             last_cycle=tally.last_cycle,
             plan=None if loop.in_force.step.source == "released" else loop.in_force.plan,
             prediction_errors=loop.snapshots.estimator.prediction_errors,
+            models=self._review.models,
             cycle_counts=dict(tally.cycles),
             electricity_kwh=tally.electricity_kwh,
             electricity_cost=tally.electricity_cost,

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 
 from ehubd.config.actuators import PercentValve
 from ehubd.config.dynamics import BuildingModel, load_model
+from ehubd.config.guessed_model import guessed_model
 from ehubd.config.points import PowerPoint, listed
 from ehubd.config.schema import Celsius, Invalid, Name, Named, NonNegative, Section
 from ehubd.config.zone_defaults import DEFAULTS, IDS, with_defaults
@@ -26,6 +27,8 @@ HEAT_METER = Channel("heat", "heat meter", "kW", metric="building_heat_watts")
 SUPPLY = Channel("supply", "supply valve", "percent")
 
 UNBOUNDED_C = 1e3
+_STAND_IN = guessed_model({"": 1}, 1)
+"""For a model that is left out, until the site, which knows the step, replaces it."""
 
 
 class BuildingState(Section):
@@ -78,7 +81,8 @@ class Building(Section):
     rated_tank_c: Celsius | None = None
     """With no mixing valve, the tank temperature at which zones take their `max_heat_kw`."""
     zones: Annotated[Named[Zone], Field(min_length=1)]
-    model: BuildingModel
+    model: BuildingModel = Field(default_factory=lambda: _STAND_IN)
+    """Inline, or the path of a model file. Left out, it is the one that `identify` wrote, or else a guess."""
 
     @classmethod
     def written_out(cls, data: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -122,6 +126,24 @@ class Building(Section):
         if self.rated_tank_c is not None and self.rated_tank_c < self.room_c + 2:
             raise Invalid(f"must be at least 2 K above the rooms' {self.room_c:g} °C", "rated_tank_c")
         return self
+
+    @property
+    def model_is_guessed(self) -> bool:
+        return "model" not in self.model_fields_set
+
+    def with_guessed_model(self, step_minutes: int) -> Self:
+        """Return a copy whose model follows from its zones, and is no part of its document."""
+        sizes_kw = {name: zone.max_heat_kw for name, zone in self.zones.items()}
+        building = self.model_copy(update={"model": guessed_model(sizes_kw, step_minutes)})
+        building.model_fields_set.discard("model")
+        return building
+
+    def with_model_from(self, path: Path, step_minutes: int) -> Self:
+        """Return a copy with the model of a file, or raise InputError if that was fitted to another site."""
+        model = load_model(path)
+        if set(model.zones) != set(self.zones) or model.step_minutes != step_minutes:
+            raise InputError("was fitted to other zones or another step; remove it, and fit again", file=path)
+        return self.model_copy(update={"model": model.in_order(list(self.zones))})
 
     @property
     def room_c(self) -> float:

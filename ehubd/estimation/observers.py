@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ehubd.config.dynamics import BuildingModel
 from ehubd.config.estimator import EstimatorSettings
 from ehubd.config.schema import Section
 from ehubd.devices.building import Building
@@ -155,15 +156,25 @@ class Extrapolation(Observer):
         return np.append(zones_c, (state_c + ahead * self._rise_k(state_c, inputs))[zones:]), np.zeros(0)
 
 
+def noises_k(model: BuildingModel) -> tuple[Array, Array, Array]:
+    """Return a model's `noise`, or else the defaults for its step: of sensors, states and disturbances."""
+    if noise := model.noise:
+        return np.array(noise.sensor_k), np.array(noise.state_k), np.array(noise.drift_k)
+    zones, hours = model.zone_count, model.step_minutes / 60
+    return (
+        np.full(zones, SENSOR_NOISE_K),
+        np.full(len(model.A), MODEL_NOISE_K * hours**0.5),
+        np.full(zones, DRIFT_K_PER_HOUR * hours**1.5),
+    )
+
+
 class Kalman(Observer):
     """A Kalman filter on the model's states and, for each zone, a disturbance that drifts at random."""
 
     def __init__(self, building: Building, settings: EstimatorSettings) -> None:
         super().__init__(building, settings)
-        zones, states, hours, noise = self._zones, self._states, self._hours, building.model.noise
-        sensor_k = np.array(noise.sensor_k) if noise else np.full(zones, SENSOR_NOISE_K)
-        state_k = np.array(noise.state_k) if noise else np.full(states, MODEL_NOISE_K * hours**0.5)
-        drift_k = np.array(noise.drift_k) if noise else np.full(zones, DRIFT_K_PER_HOUR * hours**1.5)
+        zones, states, hours = self._zones, self._states, self._hours
+        sensor_k, state_k, drift_k = noises_k(building.model)
         if settings.sensor_noise_k is not None:
             sensor_k[:] = settings.sensor_noise_k
         if settings.drift_k_per_hour is not None:

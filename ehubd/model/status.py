@@ -10,6 +10,10 @@ from ehubd.model.plan import Plan
 from ehubd.model.snapshot import Snapshot
 from ehubd.model.state import Instant, Observation
 
+ENOUGH_DAYS = 7
+WORTHWHILE_K, WORTHWHILE_SHARE = 0.05, 0.2
+"""A new fit is advised if it lowers the error by both of these."""
+
 Source = Literal["plan", "held", "released"]
 """The rung of the fallback: a fresh plan, the rest of an older one, or the PLC's own controller."""
 
@@ -74,6 +78,29 @@ class PredictionError(Section):
     """By how much faster it warms than the model alone says, without the filter's disturbance."""
 
 
+class ModelStatus(Section):
+    """What the journal of the last four weeks says of one building's model."""
+
+    guessed: bool
+    usable_days: float = 0
+    rmse_k: float | None = None
+    new_rmse_k: float | None = None
+    """Up to 12 h ahead, the errors of the model in use and of the last trial fit."""
+
+    @property
+    def can_be_fitted(self) -> bool:
+        return self.usable_days >= ENOUGH_DAYS
+
+    @property
+    def state(self) -> Literal["recording", "ready to fit", "outdated", "in order"]:
+        if self.guessed:
+            return "ready to fit" if self.can_be_fitted else "recording"
+        if self.rmse_k is None or self.new_rmse_k is None:
+            return "in order"
+        worthwhile_k = max(WORTHWHILE_K, WORTHWHILE_SHARE * self.rmse_k)
+        return "outdated" if self.rmse_k - self.new_rmse_k >= worthwhile_k else "in order"
+
+
 class Status(Section):
     """The daemon as of its last pass through the fast loop."""
 
@@ -103,3 +130,5 @@ class Status(Section):
     certificate_expires: Instant | None = None
     prediction_errors: Named[Named[PredictionError]] = Field(default_factory=dict)
     """By building and zone."""
+    models: Named[ModelStatus] = Field(default_factory=dict)
+    """By building."""

@@ -13,6 +13,7 @@ from ehubd.devices.channels import Output, key_of
 from ehubd.model.state import Observation
 from ehubd.model.status import CycleRecord, Status
 from ehubd.site import Site
+from ehubd.telemetry.model_advice import advice
 from ehubd.telemetry.report import (
     Band,
     Block,
@@ -43,6 +44,7 @@ ROOMS_A_CHART = 7
 MAX_ROOM_CHARTS = 4
 MAX_TANK_BANDS = 8
 MAX_ROWS = 200
+MAX_MODEL_NOTES = 5
 REFRESH_SECONDS = 60
 REDRAW_MINUTES = 5
 
@@ -239,6 +241,17 @@ def _table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> 
     return Table(title, header, rows[:MAX_ROWS], note=note, unfolded=UNFOLDED_ROOMS)
 
 
+def _model_notes(site: Site, status: Status) -> list[Note]:
+    """Return the advice on models, with that which asks for something first."""
+    models = sorted(status.models.items(), key=lambda item: item[1].state == "recording")
+    texts = [text for name, model in models if (text := advice(site, name, model))]
+    if len(texts) > MAX_MODEL_NOTES:
+        texts[MAX_MODEL_NOTES:] = [
+            f"/status.json has the models of {len(texts) - MAX_MODEL_NOTES} more buildings."
+        ]
+    return [Note(text) for text in texts]
+
+
 def _details(status: Status) -> Iterator[Table]:
     actuators = sorted(status.actuators.items(), key=lambda item: item[1].controller == "ehubd")
     rows = [(key, "PLC" if one.controller == "plc" else "ehubd", one.reason) for key, one in actuators]
@@ -263,6 +276,7 @@ def status_page(site: Site, status: Status, history: Sequence[CycleRecord]) -> s
         _figures(site, status),
         *([_table("Current faults", ("Since", "Kind", "Where", "What"), faults)] if faults else []),
         *([rooms_now(site, status)] if site.buildings else []),
+        *_model_notes(site, status),
         Heading(
             f"The last day and the next {site.control.horizon_steps * site.control.step_hours:.3g} hours"
         ),

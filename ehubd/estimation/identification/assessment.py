@@ -14,7 +14,7 @@ from ehubd.estimation.identification.records import Records, without_faults
 from ehubd.model.arrays import Array
 
 RESPONSE_HOURS = 6
-_MOST_ORIGINS = 20_000
+MOST_ORIGINS = 20_000
 _FEW_DAYS = 3
 _DOUBTFUL = 0.4
 """Relative standard deviation of a zone's response to heat, above which a plan cannot rely on it."""
@@ -125,11 +125,11 @@ def identify(
         raise InputError(f"covers only {len(records.times) * records.hours:.0f} hours; a week is advisable")
     fit = fit_building(without_faults(records.rows(0, records.split))[0], progress)
     records, faults = without_faults(records)
-    predictor = Predictor(records, records.split, _MOST_ORIGINS)
+    predictor = Predictor(records, records.split, MOST_ORIGINS)
     if np.isnan(predictor.measured_c).all():
         raise InputError("has no stretch of complete data in its last third, on which to test the model")
     settings = settings or EstimatorSettings()
-    systems = _tuned(fit.rc_model.systems(fit.parameters[None], records.hours), settings, records.hours)
+    systems = tuned(fit.rc_model.systems(fit.parameters[None], records.hours), settings, records.hours)
     predicted_c = dict(zip(ESTIMATORS, predictor.predict(systems)[0], strict=True))
     errors_k = {estimator: values - predictor.measured_c for estimator, values in predicted_c.items()}
     return Assessment(
@@ -145,7 +145,7 @@ def identify(
     )
 
 
-def _tuned(systems: Systems, settings: EstimatorSettings, hours: float) -> Systems:
+def tuned(systems: Systems, settings: EstimatorSettings, hours: float) -> Systems:
     """Put the noises that a site sets in the place of the model's own, as its Kalman filter will."""
     sensor_k, noise_k = systems.sensor_k.copy(), systems.noise_k.copy()
     if settings.sensor_noise_k is not None:

@@ -16,6 +16,8 @@ from ehubd.model.state import Observation
 from ehubd.timeseries import Series
 
 MAX_ZONES = 100
+SHORTEST_STEP = timedelta(minutes=15)
+"""A shorter one adds work to the fit, but nothing that a room's temperature shows."""
 LONGEST_STEP = timedelta(hours=3)
 _HOTTEST_ROOM_C = 60.0
 _SPIKE_K = 3.0

@@ -13,6 +13,8 @@ from ehubd.errors import InputError, RunError
 COMMANDS = {
     "demo": "run the daemon against the emulator on an accelerated clock",
     "browse": "list the nodes of an OPC-UA server, writing nothing",
+    "init": "write a first site file from a spreadsheet of rooms",
+    "schema": "print the site file's JSON Schema, for editors",
     "check": "validate a site file and, with --connect, every point in it",
     "run": "run the daemon",
     "status": "say who controls each actuator, and why",

@@ -1,14 +1,17 @@
-"""Compare plans with the best known costs of the cases, and with SCIP's proofs on random sites."""
+"""Compare plans with the best known costs of the cases and of fresh districts, and with SCIP's proofs."""
 
 import math
 import runpy
+import time
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
 from bench.planning_cases import case_parser, cold_plan, load_case, show
-from bench.random_sites import random_case, small_recipe
+from bench.random_sites import Recipe, random_case, small_recipe
 from ehubd.planning import plan
+from ehubd.planning.coordination import distributed
 
 JUDGE = Path(__file__).parent.parent / "tests" / "cases" / "check_plan.py"
 
@@ -30,6 +33,26 @@ def cases(folder: Path) -> None:
     show(["case", "best known", "distributed, %", "rounds", "seconds", "paper, %"], rows)
 
 
+def fresh_districts(count: int, first_seed: int, limit_seconds: float) -> None:
+    """The best known plan is that of a far longer search with other penalties, which SCIP may improve."""
+    longer = {
+        "SEARCHES": ((0.1, 4, 14), (0.03, 2, 14), (0.25, 3, 10), (0.06, 6, 18)),
+        "PATIENCE": 100,
+        "PATIENT_SIZE": 10**6,
+        "MOST_SEARCHES": 20,
+    }
+    rows = []
+    for seed in range(first_seed, first_seed + count):
+        season = ("mild", "spring")[seed % 2]
+        site, snapshot = random_case(Recipe(season=season), seed)
+        result, seconds = cold_plan(site, snapshot)
+        with patch.multiple(distributed, **longer):
+            known = plan(site, snapshot, strategy="centralized", deadline=time.monotonic() + limit_seconds)
+        excess = f"{100 * (result.cost / known.cost - 1):+.3f}"
+        rows.append([seed, season, f"{known.cost:.2f}", excess, result.iterations, f"{seconds:.2f}"])
+    show(["seed", "season", "best known", "distributed, %", "rounds", "seconds"], rows)
+
+
 def random_sites(count: int, first_seed: int) -> None:
     rows = []
     for min_heat in (False, True):
@@ -47,9 +70,12 @@ def random_sites(count: int, first_seed: int) -> None:
 def main() -> None:
     parser = case_parser(__doc__)
     parser.add_argument("--sites", type=int, default=50, help="random sites of each kind")
-    parser.add_argument("--seed", type=int, default=500)
+    parser.add_argument("--districts", type=int, default=20)
+    parser.add_argument("--limit", type=float, default=20, help="seconds for a district's best known plan")
+    parser.add_argument("--seed", type=int, default=2000, help="seeds below 2,000 were used in tuning")
     args = parser.parse_args()
     cases(args.cases)
+    fresh_districts(args.districts, args.seed, args.limit)
     random_sites(args.sites, args.seed)
 
 

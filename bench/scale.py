@@ -1,4 +1,4 @@
-"""Time plans from 2 to 2,000 agents, beside Clarabel on a relaxation and beside `centralized`."""
+"""Time plans from 2 to 10,000 agents, beside Clarabel on a relaxation and beside `centralized`."""
 
 import resource
 import time
@@ -86,6 +86,18 @@ def centralized_seconds(ratio: int, limit_seconds: float) -> dict[int, float]:
     return seconds
 
 
+def ten_thousand() -> None:
+    """Plan 10,000 agents within the default budget, each objective at its default horizon."""
+    rows = []
+    for objective, steps in (("quadratic", 24), ("cost", 48)):
+        site, snapshot = random_case(Recipe(1667, 8333, steps=steps, objective=objective), 0)
+        result, seconds = cold_plan(site, snapshot)
+        peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        times = [f"{result.solve_seconds:.0f}", f"{seconds:.0f}"]
+        rows.append([objective, steps, *times, result.iterations, result.converged, f"{peak_mb:.0f}"])
+    show(["objective", "steps", "seconds", "of CPU", "rounds", "agreed", "peak memory, MB"], rows)
+
+
 def main() -> None:
     parser = case_parser(__doc__)
     parser.add_argument("--limit", type=float, default=20, help="seconds for `centralized` on each site")
@@ -106,6 +118,7 @@ def main() -> None:
     save_chart(
         args.plot, Chart(title, "CPU seconds", lines, x_label="agents", log_x=True, log_y=True, wide=True)
     )
+    ten_thousand()
 
 
 if __name__ == "__main__":

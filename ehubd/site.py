@@ -17,7 +17,7 @@ from ehubd.config.forecast import ForecastSettings, Tariff
 from ehubd.config.network import Network
 from ehubd.config.opcua import OpcUa
 from ehubd.config.operation import JournalSettings, Monitoring, Safety
-from ehubd.config.planning import LONGEST_DEFAULT_STEPS, MAX_AGENT_SIZE, PAPER_STEPS, Control
+from ehubd.config.planning import LONGEST_DEFAULT_STEPS, PAPER_STEPS, Control
 from ehubd.config.schema import FrozenDict, Invalid, LocalPath, Name, Named, Section, Version1, suggest
 from ehubd.config.trial import Trial
 from ehubd.devices.building import Building
@@ -125,11 +125,6 @@ class Site(Section):
                 if hub not in hubs:
                     cause = f"there is no hub {hub!r}; {suggest(hub, sorted(hubs))}"
                     raise Invalid(cause, "buildings", name, "supplied_by", index)
-            if (len(building.zones) + 1) * self.control.horizon_steps > MAX_AGENT_SIZE:
-                cause = f"(zones + 1) × control.horizon_steps may be at most {MAX_AGENT_SIZE}"
-                raise Invalid(
-                    f"{cause}; split the building or shorten the horizon", "buildings", name, "zones"
-                )
             if (minutes := building.model.step_minutes) != self.control.step_minutes:
                 cause = f"is {minutes:g}, but control.step_minutes is {self.control.step_minutes}"
                 raise Invalid(cause, "buildings", name, "model", "step_minutes")
@@ -154,8 +149,7 @@ class Site(Section):
             and "horizon_steps" not in control.model_fields_set
             and not self.network
         ):
-            fitting = (MAX_AGENT_SIZE // (len(building.zones) + 1) for building in self.buildings.values())
-            steps = min(24 * 60 // control.step_minutes, LONGEST_DEFAULT_STEPS, *fitting)
+            steps = min(24 * 60 // control.step_minutes, LONGEST_DEFAULT_STEPS)
             object.__setattr__(self, "control", control.with_default_horizon(max(steps, PAPER_STEPS)))
         return self
 

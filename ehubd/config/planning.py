@@ -9,9 +9,8 @@ from ehubd.config.schema import Invalid, NonNegative, Positive, Section
 
 Strategy = Literal["distributed", "paper", "centralized", "decentralized"]
 Objective = Literal["quadratic", "cost"]
+Solver = Literal["auto", "libraries"]
 
-MAX_AGENT_SIZE = 2400
-"""The most (zones + 1) × horizon_steps in one building. Planning time grows with its cube."""
 PAPER_STEPS = 24
 LONGEST_DEFAULT_STEPS = 96
 
@@ -76,6 +75,8 @@ class Control(Section):
     objective: Objective = "quadratic"
     violation_weight: Positive = 200
     strategy: Strategy = "distributed"
+    solver: Solver = "auto"
+    """With `libraries`, agents use none of ehubd's own kernels."""
     cost: CostSettings = CostSettings()
     paper: PaperSettings = PaperSettings()
     centralized: CentralizedSettings = CentralizedSettings()

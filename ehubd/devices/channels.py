@@ -5,6 +5,7 @@ thermometer and its valve share a key, as do a machine's meter and its setpoint.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 from ehubd.config.actuators import (
@@ -57,6 +58,7 @@ class Channel:
     """It is a power that the electricity bill counts."""
 
 
+@lru_cache(maxsize=2**16)
 def key_of(agent: str, role: str, part: str = "") -> str:
     """Return the key of a sensor or actuator. `part` is a zone, or the hub of a supply valve."""
     words = (agent, "zones" if role == "zone" else role, part)

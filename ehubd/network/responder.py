@@ -86,7 +86,9 @@ class Responder:
         if strange or len(set(links)) < len(links):
             hub, building = min(strange or links)
             raise PlanningError(f"the coordinator's links are not this file's, as from {hub} to {building}")
-        begin = partial(solver_tasks.begin, snapshot=self._job.snapshot, links=links)
+        begin = partial(
+            solver_tasks.begin, snapshot=self._job.snapshot, links=links, seconds=self.seconds_left
+        )
         await self._worker.call(begin, self.seconds_left)
         self._links = links
 

@@ -1,5 +1,6 @@
 """An owner's share of a negotiation, as tasks for the child process that holds its Host."""
 
+import time
 from collections.abc import Sequence
 
 from ehubd.model.plan import Plan
@@ -15,9 +16,9 @@ def warm_up(memory: Memory, site: Site) -> None:
     memory["site"] = site
 
 
-def begin(memory: Memory, snapshot: Snapshot, links: Sequence[Link]) -> None:
+def begin(memory: Memory, snapshot: Snapshot, links: Sequence[Link], seconds: float) -> None:
     """State the agents' problems, forgetting any earlier negotiation."""
-    memory["host"] = Host(memory["site"], snapshot, links)
+    memory["host"] = Host(memory["site"], snapshot, links, time.monotonic() + seconds)
 
 
 def answer(memory: Memory, request: Request) -> Reply:

@@ -11,7 +11,8 @@ from ehubd.planning.coordination.decentralized import plan_alone
 from ehubd.planning.coordination.distributed import coordinate
 from ehubd.planning.coordination.paper import coordinate_as_published
 from ehubd.planning.coordination.warm_start import start_from
-from ehubd.planning.protocol import links_of
+from ehubd.planning.protocol import Start, links_of
+from ehubd.planning.verify import problems
 from ehubd.site import Site
 
 
@@ -28,24 +29,36 @@ def plan(
     `strategy` defaults to the site's. `previous` is any earlier plan, to start from. `deadline` is a
     value of time.monotonic(), by default the site's budget from now. At the deadline, even if it has
     already passed, the best valid plan so far is returned. One owner's part of a networked site
-    has nobody to negotiate with here, so it is planned `decentralized`.
+    has nobody to negotiate with here, so it is planned `decentralized`. A plan that fails its check is
+    made again on the solver libraries alone, if there is time.
     """
     began, site = time.monotonic(), snapshot.within_reach(site)
     control, snapshot = site.control, with_expectations(site, snapshot, previous)
     strategy, steps = strategy or control.strategy, control.horizon_steps
     deadline = began + control.budget_seconds if deadline is None else deadline
-    host = Host(site, snapshot, links := links_of(site))
-    if any(link.hub not in site.hubs for link in links):
+    if any(link.hub not in site.hubs for link in links_of(site)):
         strategy = "decentralized"
-    start = start_from(previous, links, snapshot.time, control.step, steps) if previous else None
-    if strategy == "centralized":
-        from ehubd.planning.centralized.search import plan_centrally  # Only this loads outside solvers.
-
-        result = plan_centrally(host, deadline, start)
-    elif strategy == "paper":
-        result = host.plan(host.negotiate(coordinate_as_published(links, steps, control.paper, deadline)))
-    elif strategy == "decentralized":
-        result = host.plan(host.negotiate(plan_alone(links, steps)))
-    else:
-        result = host.plan(host.negotiate(coordinate(links, steps, deadline, start)))
+    start = start_from(previous, links_of(site), snapshot.time, control.step, steps) if previous else None
+    result = _plan_by(strategy, site, snapshot, start, deadline)
+    if control.solver == "auto" and time.monotonic() < deadline and problems(site, snapshot, result):
+        on_libraries = site.model_copy(update={"control": control.model_copy(update={"solver": "libraries"})})
+        result = _plan_by(strategy, on_libraries, snapshot, None, deadline)
     return result.model_copy(update={"strategy": strategy, "solve_seconds": time.monotonic() - began})
+
+
+def _plan_by(
+    strategy: Strategy, site: Site, snapshot: Snapshot, start: Start | None, deadline: float
+) -> Plan:
+    links, steps = links_of(site), site.control.horizon_steps
+    host = Host(site, snapshot, links, deadline)
+    if strategy == "centralized":
+        from ehubd.planning.centralized.search import plan_centrally  # It loads OSQP, which is slow.
+
+        return plan_centrally(host, deadline, start)
+    if strategy == "paper":
+        negotiation = coordinate_as_published(links, steps, site.control.paper, deadline)
+    elif strategy == "decentralized":
+        negotiation = plan_alone(links, steps)
+    else:
+        negotiation = coordinate(links, steps, deadline, start)
+    return host.plan(host.negotiate(negotiation))

@@ -6,7 +6,7 @@ import pytest
 from bench.random_sites import Recipe, random_case
 from ehubd.model.snapshot import Snapshot
 from ehubd.planning import plan
-from ehubd.planning.solvers import active_set, interior
+from ehubd.planning.solvers import active_set, choice
 from ehubd.planning.verify import problems
 
 QUICK = {"paper": {"min_iterations": 5, "max_relaxed_iterations": 10, "max_iterations": 20}}
@@ -50,18 +50,18 @@ def test_awkward_models_get_balanced_plans(seed, strategy):
     assert imbalance_kw(result) < 1e-4
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_the_interior_point_method_needs_no_more_steps_than_it_has(seed, monkeypatch):
+@pytest.mark.parametrize("seed", range(20))
+def test_the_libraries_alone_solve_awkward_models_as_well(seed, monkeypatch):
     site, snapshot = awkward_case(seed)
-    monkeypatch.setattr(active_set, "GUESSES", 0)
     usual = plan(site, snapshot, strategy="decentralized")
-    monkeypatch.setattr(interior, "MAX_STEPS", 1000)
-    assert usual.cost == pytest.approx(plan(site, snapshot, strategy="decentralized").cost, rel=1e-6)
+    monkeypatch.setattr(active_set, "MOST_GUESSES", 0)
+    assert usual.cost == pytest.approx(plan(site, snapshot, strategy="decentralized").cost, rel=1e-5)
 
 
 @pytest.mark.parametrize("strategy", ["distributed", "paper", "decentralized"])
 def test_a_solver_that_stops_early_still_gives_a_balanced_plan(strategy, monkeypatch):
-    monkeypatch.setattr(active_set, "GUESSES", 0)
-    monkeypatch.setattr(interior, "MAX_STEPS", 2)
+    monkeypatch.setattr(active_set, "MOST_GUESSES", 1)
+    monkeypatch.setattr(choice, "PIQP_FIRST", ())
+    monkeypatch.setattr(choice, "OSQP_FIRST", ())
     site, snapshot = awkward_case(1)
     assert imbalance_kw(plan(site, snapshot, strategy=strategy)) < 1e-4

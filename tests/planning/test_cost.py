@@ -122,14 +122,14 @@ def test_the_stores_costs_are_the_same_as_slopes_on_the_inputs():
         assert (slopes * x).sum() + constant == pytest.approx((store.linear * path).sum() + store.constant)
 
 
-def test_the_horizon_defaults_to_a_day_unless_set_networked_or_too_large(nest):
+def test_the_horizon_defaults_to_a_day_unless_set_or_networked(nest):
     site = nest.changed(COST)
     assert site.control.horizon_steps == 48
     assert site.changed({"control": {"objective": "quadratic"}}).control.horizon_steps == 24
     assert site.changed({"control": {"horizon_steps": 10}}).control.horizon_steps == 10
     assert site.changed({"network": {"broker": "nats://127.0.0.1", "owner": "a"}}).control.horizon_steps == 24
     large, _ = random_case(Recipe(1, 1, (59,), steps=4), 0)
-    assert large.changed(COST).control.horizon_steps == 40
+    assert large.changed(COST).control.horizon_steps == 48
 
 
 def test_a_snapshot_of_twelve_hours_still_plans(ehubd, root, tmp_path):

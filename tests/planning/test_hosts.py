@@ -141,6 +141,6 @@ def test_a_plan_of_nans_is_ignored(case):
     assert plan(*case, previous=bad).cost == good.cost
 
 
-def test_planning_loads_no_outside_solver():
+def test_planning_loads_the_slow_libraries_only_when_it_needs_them():
     code = "import sys, ehubd.planning; print({'pyscipopt', 'osqp'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -11,9 +11,9 @@ from bench.random_sites import Recipe, random_case, small_recipe
 from ehubd.planning import plan
 from ehubd.planning.agents.local import Local
 from ehubd.planning.agents.statements import state_agents
-from ehubd.planning.solvers.dense import Variables
 from ehubd.planning.solvers.scip import solve_exactly
 from ehubd.planning.solvers.sparse import Status
+from ehubd.planning.solvers.staged import Variables
 from ehubd.planning.verify import problems
 
 NO_HEURISTICS = {f"heuristics/{name}/freq": -1 for name in ("mpec", "nlpdiving", "multistart", "undercover")}
@@ -26,8 +26,12 @@ def test_distributed_matches_the_proved_optimum(seed, min_heat):
     result = plan(site, snapshot)
     assert outcome.status is Status.OPTIMAL
     assert problems(site, snapshot, result) == []
-    # A zone's schedule is chosen on an approximation, which can cost a cent or two.
-    assert outcome.bound - 1e-3 <= result.cost <= 1.005 * outcome.bound + (0.02 if min_heat else 0.002)
+    assert outcome.bound - 1e-3 <= result.cost <= 1.005 * outcome.bound + 0.002
+
+
+def test_a_zone_and_a_hub_that_must_switch_together_are_found():
+    site, snapshot = random_case(small_recipe(506, min_heat=True), 506)
+    assert plan(site, snapshot).cost < 1.01 * plan(site, snapshot, strategy="centralized").bound
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -55,7 +59,7 @@ def test_papers_semi_relaxed_hub_problem_is_solved_to_a_tenth_of_a_percent(seed)
     relaxed = local.solve(links, on)
     local.binary_steps = 6
     every = local.solve(links, on)
-    improved = local.improve(links, every, relaxed.y)
+    improved = local.improve(links, every, relaxed.states)
     best = local.value(links, every).argmin()
     assert local.value(links, improved).max() < local.value(links, every)[best] + 1e-3 * every.cost[best]
 

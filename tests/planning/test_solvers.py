@@ -7,12 +7,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from bench.random_sites import Recipe, random_case
+from ehubd.planning.agents.local import Local
+from ehubd.planning.agents.statements import state_agents
 from ehubd.planning.solvers.active_set import ActiveSet
-from ehubd.planning.solvers.dense import Rows, Variables
-from ehubd.planning.solvers.interior import solve_interior
+from ehubd.planning.solvers.libraries import Restated
 from ehubd.planning.solvers.osqp import solve_relaxation
+from ehubd.planning.solvers.piqp import solve_interior
 from ehubd.planning.solvers.scip import solve_exactly
 from ehubd.planning.solvers.sparse import Builder, Outcome, Status
+from ehubd.planning.solvers.staged import Variables
 
 both = pytest.mark.parametrize("solve", [solve_relaxation, solve_exactly])
 
@@ -24,7 +28,7 @@ def sharing(total, binary=False):
     return builder.finish()
 
 
-@both
+@pytest.mark.parametrize("solve", [solve_relaxation, solve_exactly, lambda p, _: solve_interior(p)])
 def test_an_optimum_comes_with_its_bound(solve):
     outcome = solve(sharing(1), math.inf)
     assert outcome.status is Status.OPTIMAL
@@ -54,25 +58,39 @@ def test_a_nan_never_reaches_a_solver(key):
         replace(programme, **{key: getattr(programme, key) * math.nan})
 
 
-def reference(rows, variables, agent):
-    builder = Builder()
-    own = [getattr(variables, key)[agent].ravel() for key in ("lower", "upper", "curvature", "slope")]
-    x = builder.variables(own[0], own[1], own[2] / 2, own[3])
-    at = builder.rows(rows.low[agent] - rows.offset[agent], rows.high[agent] - rows.offset[agent])
-    builder.add(at[:, None], rows.response[agent], x)
-    builder.add(at, -1, builder.variables(-np.inf, np.inf, 0.5 / rows.compliance[agent]))
-    return solve_relaxation(builder.finish(), math.inf).x[x]
+def test_osqp_and_piqp_give_the_same_multipliers():
+    for outcome in (solve_relaxation(sharing(1), math.inf), solve_interior(sharing(1))):
+        assert outcome.multipliers == pytest.approx([-1.5], abs=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_the_dense_methods_agree_with_osqp(seed):
-    random, shape = np.random.default_rng(seed), (3, 2, 6)
-    band = np.ones((3, 9))
-    rows = Rows(random.normal(size=(3, 9, 12)), random.normal(size=(3, 9)), -band / 2, band / 2, band / 100)
-    solver = ActiveSet(rows, shape)
-    for _ in range(3):
-        upper = random.integers(0, 3, shape).astype(float)
-        variables = Variables(random.uniform(0.05, 2, shape), random.normal(size=shape), 0 * upper, upper)
-        expected = np.array([reference(rows, variables, agent) for agent in range(3)]).reshape(shape)
-        assert solver.solve(variables).x == pytest.approx(expected, abs=1e-3)
-        assert solve_interior(rows, variables).x == pytest.approx(expected, abs=1e-3)
+def one_agent(seed, side):
+    """Return an agent's problem with random terms on its two links, as dynamics and variables."""
+    random = np.random.default_rng(seed)
+    recipe = Recipe(1, 1, steps=10, floors=seed % 2 == 1, outside_k=1, run_times=True)
+    (agent,) = (agent for agent in state_agents(*random_case(recipe, seed)) if agent.side == side)
+    local, ones = Local([agent], links=2), np.ones((1, 2, 10))
+    prices = agent.link_heat * random.uniform(0, 3, ones.shape)
+    return local.dynamics, local.own, local.own.joined(Variables(ones / 2, prices, 0 * ones, 20 * ones))
+
+
+@pytest.mark.parametrize("library", [lambda p: solve_relaxation(p, math.inf), solve_interior])
+@pytest.mark.parametrize("side", ["hubs", "buildings"])
+@pytest.mark.parametrize("seed", range(6))
+def test_the_kernel_agrees_with_the_libraries(seed, side, library):
+    dynamics, own, variables = one_agent(seed, side)
+    kernel, restated, agents = ActiveSet(dynamics, own), Restated(dynamics), np.arange(1)
+    kernel.start_from(agents, restated.solve(variables, [library]), variables)
+    moved = replace(variables, slope=1.05 * variables.slope + 0.02)
+    expected = restated.solve(moved, [library])
+    assert np.abs(kernel.point.x - expected.x).max() > 5e-3
+    assert len(kernel.solve(moved, agents)) == 0
+    assert kernel.point.x == pytest.approx(expected.x, abs=1e-3)
+    assert kernel.point.states == pytest.approx(expected.states, abs=1e-3)
+
+
+def test_a_second_library_stands_in_for_one_that_fails():
+    dynamics, _, variables = one_agent(0, "hubs")
+    restated, failing = Restated(dynamics), lambda _: Outcome(Status.FAILED)
+    assert restated.solve(variables, [failing]) is None
+    expected = restated.solve(variables, [solve_interior])
+    assert restated.solve(variables, [failing, solve_interior]).x == pytest.approx(expected.x)

@@ -8,27 +8,38 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ehubd.config.planning import PaperSettings
+from ehubd.config.planning import Control
 from ehubd.planning.agents.local import Local, Solution
 from ehubd.planning.protocol import Request, Stage
-from ehubd.planning.solvers.dense import Variables
+from ehubd.planning.solvers.staged import Variables
 from ehubd.statement import Agent, Flags, Floats
 
 UNLIMITED_KW = 1e6
+SCIP_ALLOWANCE = 800
+"""The binary variables that an agent may put to SCIP in one negotiation, summed over its calls."""
+LIBRARY_CALLS = 32
+"""With no search but SCIP's, an agent gets at least this many calls: enough for two searches."""
 
 
 class Batch:
     """`links` is (agents, links): each agent's rows of a request, filled up with -1 for idle links."""
 
-    def __init__(self, agents: Sequence[Agent], links: Sequence[Sequence[int]], paper: PaperSettings) -> None:
-        self.agents, self._paper = agents, paper
+    def __init__(
+        self, agents: Sequence[Agent], links: Sequence[Sequence[int]], control: Control, deadline: float
+    ) -> None:
+        self.agents, self._paper, self._deadline = agents, control.paper, deadline
+        self._libraries_only = control.solver == "libraries"
         width = max(1, *map(len, links))
         self.links = np.array([[*own, *[-1] * (width - len(own))] for own in links])
-        self._local = Local(agents, width)
+        self._local = Local(agents, width, self._libraries_only)
         self.inputs = self._local.inputs
         self._always = np.ones(self._local.own.slope.shape, bool)
         self._relaxed: Solution | None = None
         self._latest: Solution
+        self._scip_calls = 0 if self._local.one_state else SCIP_ALLOWANCE // max(self._local.binaries, 1)
+        if self._libraries_only:
+            self._scip_calls = max(self._scip_calls, LIBRARY_CALLS)
+        self._has_plan = False
 
     def answer(self, request: Request) -> Solution:
         """Solve at the request's terms, doing with the switches what its stage says."""
@@ -56,8 +67,16 @@ class Batch:
         if before != local.binary_steps:
             on = local.held(_spread(relaxed.x[:, : self.inputs], local.minimum))
         elif stage == "fixed":
+            self._has_plan = True
             return local.solve(links, on)
-        return local.improve(links, local.solve(links, on), relaxed.y)
+        solution = local.solve(links, on)
+        if not self._libraries_only:
+            solution = local.improve(links, solution, relaxed.states)
+        # SCIP is slow, so it waits until the quick search has given one whole plan.
+        if (self._has_plan or self._libraries_only) and self._scip_calls:
+            self._scip_calls -= 1
+            solution = local.perfect(links, solution, self._deadline)
+        return solution
 
     def _rounded(self, binary_steps: int) -> Flags:
         """Fix the relaxed switches as Algorithm 1 does. A relaxed switch is the share of full power."""

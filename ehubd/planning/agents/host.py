@@ -1,6 +1,7 @@
 """A host answers a coordinator on behalf of any number of hubs and buildings."""
 
 import math
+import time
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 
@@ -10,8 +11,8 @@ from ehubd.config.planning import Strategy
 from ehubd.model.plan import Plan
 from ehubd.model.snapshot import Snapshot
 from ehubd.planning.agents.batch import Batch
-from ehubd.planning.agents.condense import shape_of
 from ehubd.planning.agents.scarcity import offers_kw
+from ehubd.planning.agents.stacking import count_states, shape_of
 from ehubd.planning.agents.statements import state_agents
 from ehubd.planning.protocol import Agreement, Link, Negotiation, Reply, Request, rows_by_agent
 from ehubd.planning.results import Decisions, building_plan, hub_plan
@@ -29,17 +30,20 @@ class Host:
     """The agents of a whole or partial site, for one planning step.
 
     `links` gives the meaning of the rows of requests and replies. It holds every link of the site's
-    agents, and may hold others.
+    agents, and may hold others. SCIP may use half of the time until `deadline`, a time.monotonic().
     """
 
-    def __init__(self, site: Site, snapshot: Snapshot, links: Sequence[Link]) -> None:
+    def __init__(
+        self, site: Site, snapshot: Snapshot, links: Sequence[Link], deadline: float = math.inf
+    ) -> None:
         self.links, self.site, self._time = list(links), site, snapshot.time
         self.agents = state_agents(site, snapshot)
         self.scarce_price = weights_of(site.control, snapshot.price_per_kwh).scarce_price
         self._rows = rows = rows_by_agent(links)
         self._batches: dict[Side, list[Batch]] = {side: [] for side in SIDES}
+        halfway = (time.monotonic() + deadline) / 2
         for group in _grouped(self.agents):
-            batch = Batch(group, [rows[agent.name] for agent in group], site.control.paper)
+            batch = Batch(group, [rows[agent.name] for agent in group], site.control, halfway)
             self._batches[group[0].side].append(batch)
         self._answers: dict[Side, dict[int, list[Floats]]] = {side: {} for side in SIDES}
 
@@ -113,7 +117,7 @@ def _grouped(agents: Sequence[Agent]) -> list[list[Agent]]:
         alike[shape_of(agent)].append(agent)
     groups = []
     for group in alike.values():
-        side = (len(group[0].inputs) + 1) * len(group[0].demand_kw)
-        size = max(1, min(int(BATCH_BYTES / (8 * side**2)), BATCH_AGENTS[group[0].side]))
+        agent_bytes = 24 * count_states(group[0]) ** 2 * len(group[0].demand_kw)
+        size = max(1, min(int(BATCH_BYTES / agent_bytes), BATCH_AGENTS[group[0].side]))
         groups += [group[first : first + size] for first in range(0, len(group), size)]
     return groups

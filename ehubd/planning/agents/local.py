@@ -3,18 +3,19 @@
     minimise    the cost of its inputs, starts and stores  +  what it pays on its links
     subject to  the inputs' limits, their on/off schedules, and its heat balance
 
-For given schedules this is the programme of solvers/dense.py. `Local.improve` looks for better schedules.
+For given schedules this is the programme of solvers/staged.py. `Local.improve` looks for better schedules.
 """
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from ehubd.planning.agents.condense import condense
 from ehubd.planning.agents.scheduling import propose
-from ehubd.planning.solvers.active_set import ActiveSet
-from ehubd.planning.solvers.dense import Point, Variables
+from ehubd.planning.agents.stacking import stack
+from ehubd.planning.solvers.choice import BatchSolver
+from ehubd.planning.solvers.staged import Point, Variables
 from ehubd.statement import Agent, Flags, Floats, Indices, Switch
 
 WORTHWHILE = 1e-7
@@ -46,7 +47,7 @@ class Local:
     power while on, as (agents, inputs, steps).
     """
 
-    def __init__(self, agents: Sequence[Agent], links: int) -> None:
+    def __init__(self, agents: Sequence[Agent], links: int, libraries_only: bool = False) -> None:
         inputs = [agent.inputs for agent in agents]
         bounds = np.array([[series.bounds() for series in own] for own in inputs])
         slopes, constants = map(np.array, zip(*(agent.store_costs() for agent in agents), strict=True))
@@ -70,7 +71,19 @@ class Local:
         for at, switch in self.switches.items():
             self._start_cost[at], self._was_on[at] = switch.start_cost, switch.was_on
         self.binary_steps, self._balanced = 0, agents[0].balanced
-        self._solver = ActiveSet(condense(agents), (self.count, self.inputs + links, self.steps))
+        self.dynamics = stack(agents, links)
+        self._solver = BatchSolver(self.dynamics, self.own, libraries_only)
+        self._weights = 0.5 / np.where(self.dynamics.compliance > 0, self.dynamics.compliance, np.inf)
+
+    @property
+    def one_state(self) -> bool:
+        """Whether `improve` finds an input's best schedule exactly, but for its grid."""
+        return len(self.dynamics.transition[0]) == 1
+
+    @property
+    def binaries(self) -> int:
+        """The most on/off decisions of any agent."""
+        return int(self.minimum.any(axis=2).sum(axis=1).max() * self.steps)
 
     def held(self, wanted: Flags) -> Flags:
         """Return the schedules nearest to these that keep the minimum on and off times."""
@@ -85,16 +98,19 @@ class Local:
         if self.binary_steps:
             on = self._supplied(links, on)
             own = self._scheduled(on)
+        agents = np.arange(self.count) if agents is None else agents
         point = self._solver.solve(self._joined(own, links), agents)
         cost = own.cost(point.x[:, : self.inputs]).sum(axis=(1, 2)) + self._start_costs(on)
-        cost += 0.5 * (self._solver.rows.compliance * point.multipliers**2).sum(axis=1)
+        cost += (self._weights * self.dynamics.excess(point.states) ** 2).sum(axis=(1, 2))
+        # Far outside a band, even the little by which a solver misses the equations shows in the cost.
+        cost += (point.costates * self.dynamics.miss(point.x, point.states)).sum(axis=(1, 2))
         x = self._closed(point) if self._balanced else point.x
         cost += (self._link_slope * x[:, self.inputs :]).sum(axis=(1, 2)) + self._constant
-        return Solution(x, point.y, point.multipliers, on, cost)
+        return Solution(x, point.states, point.costates, on, cost)
 
     def pull(self, solution: Solution) -> Floats:
         """Return what one more unit of each variable would cost through the bands and the heat balance."""
-        return self._solver.rows.pull(solution.multipliers, solution.x.shape)
+        return self.dynamics.pull(solution.costates)
 
     def marginal_costs(self, solution: Solution) -> Floats:
         """Return what one more kilowatt on a link would cost its agent, as (agents, links, steps)."""
@@ -107,7 +123,7 @@ class Local:
     def improve(self, links: Variables, solution: Solution, guess: Floats) -> Solution:
         """Give each switched input in turn its best schedule under these terms.
 
-        `solution` is optimal for its own schedules. The best ones keep the rows near `guess` (agents, rows).
+        `solution` is optimal for its own schedules. The best ones keep the states near `guess`.
         """
         variables = self._joined(self.own, links)
         for series in np.flatnonzero(self.minimum.any(axis=(0, 2))).tolist():
@@ -115,16 +131,35 @@ class Local:
                 continue
             on = solution.on.copy()
             on[agents, series] = propose(
-                self._solver.rows.take(agents),
+                self.dynamics.take(agents),
                 variables.take(agents),
                 solution.take(agents),
                 guess[agents],
                 series,
+                self.inputs,
                 [self.switches[agent, series] for agent in agents.tolist()],
                 self.binary_steps,
             )
             solution = self._adopt_if_cheaper(links, solution, on)
         return solution
+
+    def perfect(self, links: Variables, solution: Solution, deadline: float) -> Solution:
+        """Let SCIP choose all of each agent's schedules together, starting from this solution's."""
+        variables, on = self._joined(self.own, links), solution.on.copy()
+        switched = np.flatnonzero(self.minimum.any(axis=(0, 2))).tolist()
+        doubtful = np.any([self._doubtful(solution, series) for series in switched], axis=0)
+        for agent in np.flatnonzero(doubtful).tolist():
+            if time.monotonic() > deadline:
+                break
+            one = np.array([agent])
+            switches = {
+                series: (self.switches[agent, series], self.minimum[agent, series, : self.binary_steps])
+                for series in switched
+                if (agent, series) in self.switches
+            }
+            known = solution.take(one), solution.on[agent]
+            on[agent] = self._solver.restated(agent).schedules(variables.take(one), switches, known, deadline)
+        return self._adopt_if_cheaper(links, solution, on)
 
     def _joined(self, own: Variables, links: Variables) -> Variables:
         """Return all variables, with what a flow costs through the stores added to the links' terms."""
@@ -147,7 +182,8 @@ class Local:
 
     def _closed(self, point: Point) -> Floats:
         """Return the variables with the links making up whatever the solver left of the heat balance."""
-        surplus_kw = point.y[:, None, -self.steps :]  # The balance is the last series of rows.
+        heat, drift = self.dynamics.gain[:, -1], self.dynamics.drift[:, -1:]  # The balance is the last state.
+        surplus_kw = (heat * point.x).sum(axis=1, keepdims=True) + drift
         if not (unbalanced := np.abs(surplus_kw) > BALANCED_KW).any():
             return point.x
         inputs, flows_kw = np.split(point.x, [self.inputs], axis=1)

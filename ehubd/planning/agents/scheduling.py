@@ -1,7 +1,7 @@
 """Reduce the choice of one input's on/off schedule to a problem with one state.
 
-A dense programme (see solvers/dense.py) has a row for each bounded state and step. Here one of those
-states is fitted with next = decay · state + drift + Σ gain · x, which dynamic programming can solve.
+One of the states of a programme (see solvers/staged.py) is fitted with
+next = decay · state + drift + Σ gain · x, which dynamic programming can solve.
 """
 
 from collections.abc import Sequence
@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ehubd.planning.solvers.dense import Point, Rows, Variables
 from ehubd.planning.solvers.dynamic import Chain, best_schedules
 from ehubd.planning.solvers.pushes import Pushes
+from ehubd.planning.solvers.staged import UNBOUNDED, Dynamics, Point, Variables
 from ehubd.statement import Flags, Floats, Indices, Switch
 
 FAR_K = 1e4
@@ -33,47 +33,44 @@ class _Movers:
 
 
 def propose(
-    rows: Rows,
+    dynamics: Dynamics,
     variables: Variables,
     point: Point,
     guess: Floats,
     series: int,
+    inputs: int,
     switches: Sequence[Switch],
     binary_steps: int,
 ) -> Flags:
-    """Return (agents, steps) flags: the cheapest schedule for input number `series` of each agent.
+    """Return (agents, steps) flags: the cheapest schedule for number `series` of each agent's `inputs`.
 
-    `point` is the latest solution, and `guess` holds (agents, rows) values near which the best schedule
+    `point` is the latest solution, and `guess` holds (agents, states, steps) near which the best schedule
     will stay. `switches` has one entry an agent.
 
     With a single state, as in a hub, the reduction is exact and every series may move. Otherwise the
-    state that the input moves most stands for the rest, which are felt through their multipliers.
+    state that the input moves most stands for the rest, which are felt through their costates.
     """
     count, _, steps = point.x.shape
     agents = np.arange(count)
-    # (agents, states, step of the effect, series, step of the cause); a heat balance counts as a state.
-    response = rows.response.reshape(count, -1, steps, rows.response.shape[2] // steps, steps)
-    state = _most_moved_state(response, rows.compliance[:, ::steps] > 0, series)
-
-    def of_state(by_row: Floats) -> Floats:
-        """Pick the state's (agents, steps) from (agents, rows)."""
-        return np.asarray(by_row.reshape(count, -1, steps)[agents, state])
-
-    height, decay = _fit_impulse(response[agents, state, :, series, 0])
-    if response.shape[1] == 1:
-        movers = _Movers(variables, _immediate_gain(response[:, 0], point.x.shape[1]), point.x, series)
+    if dynamics.transition.shape[1] == 1:
+        state, decay = np.zeros(count, np.intp), dynamics.transition[:, 0, 0]
+        movers = _Movers(variables, dynamics.gain[:, 0], point.x, series)
     else:
+        impulses = _impulses(dynamics, series)
+        banded = (dynamics.compliance[..., 0] > 0) & (dynamics.high[..., 0] < UNBOUNDED)
+        state = (np.abs(impulses).sum(axis=2) * banded).argmax(axis=1)
+        height, decay = _fit_impulse(impulses[agents, state])
         gain = np.broadcast_to(height[:, None, None], (count, 1, steps))
-        alone = _input_alone(rows, variables, point, state, series)
+        alone = _input_alone(dynamics, variables, point, state, series, inputs)
         movers = _Movers(alone, gain, point.x[:, series : series + 1], 0)
     pushes, usual = _pushes(movers, switches, binary_steps)
     chain = Chain(
         decay=decay,
-        drift=_drift(movers, of_state(point.y), decay).T,
-        low=of_state(rows.low).T,
-        high=of_state(rows.high).T,
-        weight=0.5 / of_state(rows.compliance)[:, 0],
-        guess=of_state(guess).T,
+        drift=_drift(movers, point.states[agents, state], decay).T,
+        low=dynamics.low[agents, state].T,
+        high=dynamics.high[agents, state].T,
+        weight=0.5 / dynamics.compliance[agents, state, 0],
+        guess=guess[agents, state].T,
         usual=usual,
         pushes=pushes,
         switches=switches,
@@ -81,9 +78,12 @@ def propose(
     return best_schedules(chain, binary_steps)
 
 
-def _most_moved_state(response: Floats, banded: Flags, series: int) -> Indices:
-    """Return for each agent the state, among those flagged in (agents, states), that the input moves most."""
-    return np.asarray((np.abs(response[:, :, :, series, 0]).sum(axis=2) * banded).argmax(axis=1))
+def _impulses(dynamics: Dynamics, series: int) -> Floats:
+    """Return (agents, states, steps): what one unit of an input in the first step does."""
+    effects = [dynamics.gain[:, :, series, :1]]
+    for _ in range(dynamics.gain.shape[3] - 1):
+        effects.append(dynamics.transition @ effects[-1])
+    return np.concatenate(effects, axis=2)
 
 
 def _fit_impulse(impulse: Floats) -> tuple[Floats, Floats]:
@@ -94,28 +94,19 @@ def _fit_impulse(impulse: Floats) -> tuple[Floats, Floats]:
     return height, np.clip(impulse[:, -1] / height, 1e-300, 1) ** (1 / np.maximum(steps - 1 - peak, 1))
 
 
-def _immediate_gain(response: Floats, series: int) -> Floats:
-    """Return (agents, series, steps): how far each series moves the state within its own step.
-
-    `response` is (agents, steps, series, steps), with one series for all links.
-    """
-    gain = np.einsum("atst->ast", response)
-    return np.asarray(gain[:, np.minimum(np.arange(series), gain.shape[1] - 1)])
-
-
-def _input_alone(rows: Rows, variables: Variables, point: Point, state: Indices, series: int) -> Variables:
+def _input_alone(
+    dynamics: Dynamics, variables: Variables, point: Point, state: Indices, series: int, inputs: int
+) -> Variables:
     """Return one input's own cost plus a second-order model of what moving it costs elsewhere.
 
-    The other rows give the slope, and the links, which must bring the heat, the curvature.
+    The other states give the slope, and the links, which must bring the heat, the curvature.
     The result is (agents, 1, steps).
     """
-    count, _, steps = point.x.shape
-    one, inputs = np.s_[:, series : series + 1], rows.response.shape[2] // steps - 1
-    other_rows = point.multipliers.copy()
-    other_rows.reshape(count, -1, steps)[np.arange(count), state] = 0
+    one, others = np.s_[:, series : series + 1], dynamics.forces(point.costates)
+    others[np.arange(len(state)), state] = 0
     give = ((variables.upper > variables.lower) / variables.curvature)[:, inputs:].sum(axis=1, keepdims=True)
     links = 1 / (give + 1 / variables.curvature[one] * (give == 0))
-    slope = variables.slope[one] + rows.pull(other_rows, point.x.shape)[one] - links * point.x[one]
+    slope = variables.slope[one] + dynamics.pull(dynamics.costates(others))[one] - links * point.x[one]
     return Variables(variables.curvature[one] + links, slope, variables.lower[one], variables.upper[one])
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from ehubd.planning.protocol import Link, rows_by_agent
 from ehubd.planning.results import Decisions
 from ehubd.planning.solvers.sparse import Builder
-from ehubd.statement import Agent, Floats, Indices, Input, Store, Switch
+from ehubd.planning.solvers.switches import add_switch
+from ehubd.statement import Agent, Floats, Indices, Input, Store
 
 TRACE_KW = 1e-4
 """A solver's value this close to zero, or to a minimum, is taken to be there."""
@@ -68,7 +69,7 @@ class Whole:
             builder.add(rows[:, :, None], -absorbs[:, None] * heat.T[:, None], sources.T[:, None])
             stores.append((states, self._add_band(store, states)))
         switches = {
-            index: self._add_switch(series, series.switch, inputs[index])
+            index: add_switch(builder, series.switch, inputs[index], series.minimums, series.bounds())
             for index, series in enumerate(agent.inputs)
             if series.switch and not self._relaxed
         }
@@ -80,36 +81,6 @@ class Whole:
         self._builder.add(rows, 1, states[:, : rows.shape[1]])
         self._builder.add(rows, -1, excess)
         return excess
-
-    def _add_switch(self, series: Input, switch: Switch, power: Indices) -> tuple[Indices, Indices]:
-        builder, steps = self._builder, len(power)
-        lower, upper = series.bounds()
-        on, zero = (
-            builder.variables(lower > 0, (upper > 0) | (series.upper == 0), binary=True),
-            np.zeros(steps),
-        )
-        for rows, level in (
-            (builder.rows(zero, np.inf), series.minimums),
-            (builder.rows(-np.inf, zero), upper),
-        ):
-            builder.add(rows, 1, power)
-            builder.add(rows, -level, on)
-        if not switch.start_cost and switch.min_on_steps == switch.min_off_steps == 1:
-            return on, np.arange(0)
-        starts, step = builder.variables(zero, 1, linear=switch.start_cost), np.arange(steps)
-        rows = builder.rows(-1.0 * switch.was_on * (step == 0), np.inf)
-        builder.add(rows, 1, starts)
-        builder.add(rows, -1, on)
-        builder.add(rows[1:], 1, on[:-1])
-        # A recent start means on now; and being on a pause ago rules out any start since.
-        age, pause = step[:, None] - step, switch.min_off_steps
-        rows = builder.rows(-np.inf, zero)
-        builder.add(rows[:, None], (age >= 0) & (age < switch.min_on_steps), starts)
-        builder.add(rows, -1, on)
-        rows = builder.rows(-np.inf, 1.0 - switch.was_on * (step < pause))
-        builder.add(rows[:, None], (age >= 0) & (age < pause), starts)
-        builder.add(rows[pause:], 1, on[: steps - pause])
-        return on, starts
 
     def decisions(self, x: Floats) -> dict[str, Decisions] | None:
         """Read a solver's point, put exactly within its limits; None if it breaks a switch."""

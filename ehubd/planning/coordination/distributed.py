@@ -7,6 +7,7 @@ run again from there, and the best plan is kept.
 
 import math
 from collections.abc import Sequence
+from itertools import cycle, islice
 
 import numpy as np
 
@@ -22,11 +23,18 @@ FINE = 0.004
 """Residuals, as shares of a link's flow and price, at which stages 1 and 2 take links to agree."""
 RELAXED_ROUNDS = 40
 FIXED_ROUNDS = 100
-PASSES = ((0.15, 5, 16, math.inf), (0.05, 3, 12, 10), (0.4, 4, 12, 2))
-"""For each search for schedules: its first and last multiple of the penalty, its rounds, and the most
-hubs for which it is run. Among many hubs luck evens out, so the best of several plans gains little."""
+SEARCHES = ((0.15, 5, 16), (0.05, 3, 12), (0.4, 4, 12))
+"""Searches for schedules, taken in turn: the first and last multiple of the penalty, and the rounds."""
+MOST_SEARCHES = 18
+PATIENCE = 6
+WARM_PATIENCE = 2
+"""Stop after this many searches in a row that gain nothing. One that finds the best cost again counts
+twice. Fewer follow an earlier plan, which was searched over nearly the same horizon."""
+PATIENT_SIZE = 432
+"""Patience is at most this ÷ (hubs × steps). Among many schedules luck evens out, so the best of several
+plans gains little."""
 NEAR_BOUND = 5e-4
-"""A plan within this share of the relaxation's cost needs no further search."""
+"""A plan within this share of the relaxation's cost needs no further search, and a smaller gain is none."""
 SOFT = 1e-5
 STIFF = 100.0
 """Penalties at which an agent all but ignores its targets, and all but meets them."""
@@ -38,16 +46,22 @@ def coordinate(links: Sequence[Link], steps: int, deadline: float, start: Start 
     yield from _open(market, start)
     admm = _Admm(market, Penalties(links, market.draws_kw, market.prices))
     yield from admm.settle("relaxed", ROUGH, RELAXED_ROUNDS)
-    bound, hubs = market.estimate, len({link.hub for link in links})
-    for first, last, rounds, most_hubs in PASSES:
-        if hubs > most_hubs:
-            break
-        if market.best and market.late:
-            return market.close(market.best, finished=False)
+    size = max(len({link.hub for link in links}), 1) * steps
+    patience = min(WARM_PATIENCE if start else PATIENCE, PATIENT_SIZE // size)
+    bound, in_vain = market.estimate, 0
+    for first, last, rounds in islice(cycle(SEARCHES), MOST_SEARCHES):
+        before = market.best
+        if before and market.late:
+            return market.close(before, finished=False)
         yield from admm.search(np.geomspace(first, last, rounds))
         agreed = yield from admm.settle("fixed", FINE, FIXED_ROUNDS)
         best = yield from market.serve("scheduling", admm.penalties.values, agreed)
-        if best.cost - bound <= NEAR_BOUND * abs(bound):
+        gain = (before.cost - sum(market.costs.values())) if before else math.inf
+        if gain > NEAR_BOUND * abs(best.cost):
+            in_vain = 0
+        else:
+            in_vain += 2 if gain > -NEAR_BOUND * abs(best.cost) else 1
+        if in_vain >= patience or best.cost - bound <= NEAR_BOUND * abs(bound):
             break
     return market.close(best)
 

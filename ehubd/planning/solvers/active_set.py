@@ -1,147 +1,103 @@
-"""A warm-started primal-dual active-set method for a batch of the programmes in dense.py.
+"""A warm-started primal-dual active-set method for a batch of the programmes in staged.py.
 
-Given a guess of which limits bind, the free variables follow from the multipliers m of the binding
-rows, and those from one linear system:
+Given a guess of which limits bind, variables and states follow linearly from the costates, and those from
+one banded system. The result corrects the guess. From one round to the next an agent's binding limits
+hardly change, so most solves cost one back-substitution with a kept factor.
 
-    (response · give · responseᵀ + compliance) · m = how far the rows pass their limits at m = 0
-
-where give is 1 / curvature for a free variable and 0 for a bound one. The result corrects the guess.
-
-From one round to the next an agent's binding limits hardly change, so most solves cost one
-back-substitution with a kept Cholesky factor. The method can cycle; an agent that has not
-settled after a few guesses goes to the interior-point method, which cannot.
+The guesses can cycle, so an agent that has not settled after a few is given up.
 """
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotrs
 
-from ehubd.planning.solvers.dense import Point, Rows, Variables
-from ehubd.planning.solvers.interior import solve_interior
+from ehubd.planning.solvers.banded import Banded
+from ehubd.planning.solvers.staged import Dynamics, Point, Variables, clip
 from ehubd.statement import Flags, Floats, Indices
 
-GUESSES = 12
+GUESSES = 8
+SHARED_GUESSES = 4
+MOST_GUESSES = 48
+"""A library's solve takes about as long as GUESSES guesses. Agents of a batch share the cost of a guess, so
+each one that is pending adds SHARED_GUESSES. A single state settles soon or never, so it adds none."""
 TOLERANCE = 1e-7
 """How far a limit may be passed, in kW or K, before it counts as broken."""
-DAMPING = 1e-9
-"""Keeps an equality solvable when all its variables are at bounds; relative to their compliance."""
+MISS = 1e-5
+"""How far a state's equation may be missed."""
+SOFTNESS = 1e-8
+"""The share of the inputs' stiffness with which a state inside its band clings to its last value, and by
+which an equation yields. Without either, the system would have no inverse."""
 
 
 class ActiveSet:
     """Solves the programmes of one batch again and again as costs and bounds change.
 
-    `shape` is that of the variables: (agents, series, steps). An argument `agents` holds positions in
-    the batch, in rising order, and arrays beside it have one entry for each of those.
+    `own` holds the inputs, which are the first of the series. An argument `agents` holds positions in the
+    batch, in rising order, and arrays beside it have one entry for each of those.
     """
 
-    def __init__(self, rows: Rows, shape: tuple[int, int, int]) -> None:
-        self.rows = rows
-        self._point = Point(np.zeros(shape), rows.offset.copy(), np.zeros_like(rows.offset))
+    def __init__(self, dynamics: Dynamics, own: Variables) -> None:
+        self._dynamics, self._banded = dynamics, Banded(dynamics)
+        count, _, series, steps = dynamics.gain.shape
+        middle = clip(dynamics.drift[..., :1], dynamics.low, dynamics.high)
+        self.point = Point(np.zeros((count, series, steps)), middle, np.zeros_like(middle))
         # Sides are -1 at or below the lower limit, +1 at or above the upper one, and 0 between.
-        self._variable_side = np.zeros(shape)
-        self._row_side = np.zeros_like(rows.offset)
-        self._factors: list[tuple[Indices, Floats]] = [(np.arange(0), np.empty(0))] * shape[0]
-        self._factored_give = np.full((shape[0], rows.response.shape[2]), np.nan)
-        self._factored_rows = np.zeros(rows.offset.shape, bool)
+        self._variable_side, self._state_side = np.zeros_like(self.point.x), np.zeros_like(middle)
+        inputs = own.curvature.shape[1]
+        reach = (dynamics.gain[:, :, :inputs] ** 2 / own.curvature[:, None]).max(axis=(2, 3))[..., None]
+        stored = dynamics.compliance > 0
+        self._reach = np.where(stored, (reach * stored).max(axis=1, keepdims=True), reach) + 1e-12
+        """(agents, states, 1): how far the inputs move a state for a unit of its costate."""
 
-    def solve(self, variables: Variables, agents: Indices | None = None) -> Point:
-        """Solve for the given agents (default: all). The others keep their last solution."""
-        pending = np.arange(len(self._row_side)) if agents is None else agents
-        pending = self._guess(variables, pending, GUESSES)
-        if len(pending):
-            self._restart(variables, pending)
-        return Point(self._point.x.copy(), self._point.y.copy(), self._point.multipliers.copy())
-
-    def _guess(self, variables: Variables, pending: Indices, guesses: int) -> Indices:
-        """Correct the guesses of the pending agents, and return those that have not settled."""
-        for _ in range(guesses):
-            if not len(pending):
+    def solve(self, variables: Variables, agents: Indices) -> Indices:
+        """Update `point` for some agents, and return those for which it is not the solution."""
+        shared = SHARED_GUESSES * (self.point.states.shape[1] > 1)
+        for guess in range(MOST_GUESSES):
+            if not len(agents) or guess >= GUESSES + shared * (len(agents) - 1):
                 break
-            pending = pending[~self._step(self.rows.take(pending), variables.take(pending), pending)]
-        return pending
+            agents = agents[~self._step(self._dynamics.take(agents), variables.take(agents), agents)]
+        return agents
 
-    def _restart(self, variables: Variables, agents: Indices) -> None:
-        """Solve from nothing, and take the binding limits from that solution."""
-        rows, own = self.rows.take(agents), variables.take(agents)
-        point = solve_interior(rows, own)
-        wish = -(own.slope + rows.pull(point.multipliers, point.x.shape)) / own.curvature
-        self._variable_side[agents] = 1.0 * (wish > own.upper) - (wish < own.lower)
-        self._row_side[agents] = 1.0 * (point.y > rows.high) - (point.y < rows.low)
-        self._store(agents, point)
+    def start_from(self, agents: Indices, point: Point, variables: Variables) -> None:
+        """Take a point of some agents, and the limits that its costates press on, as the next guess."""
+        dynamics = self._dynamics.take(agents)
+        wish = -(variables.slope + dynamics.pull(point.costates)) / variables.curvature
+        pressed = point.states + self._reach[agents] * dynamics.forces(point.costates)
+        self._variable_side[agents] = 1.0 * (wish > variables.upper) - (wish < variables.lower)
+        self._state_side[agents] = 1.0 * (pressed > dynamics.high) - (pressed < dynamics.low)
+        self.point.put(agents, point)
 
-    def _store(self, agents: Indices | slice, point: Point) -> None:
-        self._point.x[agents] = point.x
-        self._point.y[agents] = point.y
-        self._point.multipliers[agents] = point.multipliers
-
-    def _step(self, rows: Rows, variables: Variables, agents: Indices) -> Flags:
+    def _step(self, dynamics: Dynamics, variables: Variables, agents: Indices) -> Flags:
         """Solve with the guessed limits binding, correct the guess, and tell who had it right."""
-        side, row_side = self._variable_side[agents], self._row_side[agents]
-        lower, upper = variables.lower, variables.upper
-        movable, equality = upper > lower, rows.compliance == 0
-        free, give = movable & (side == 0), 1 / variables.curvature
+        last, reach = self.point.take(agents), self._reach[agents]
+        side, state_side = self._variable_side[agents], self._state_side[agents]
+        lower, upper, low, high = variables.lower, variables.upper, dynamics.low, dynamics.high
+        movable, banded = upper > lower, high > low
+        free, inside = movable & (side == 0), banded & (state_side == 0)
         bound = np.where(side > 0, upper, lower)
-        damping = equality * (DAMPING * give[:, 0].max(axis=1, keepdims=True))
+        anchor = np.where(inside, last.states, np.where(state_side > 0, high, low))
+        yields = np.where(inside, reach / SOFTNESS, dynamics.compliance)
 
-        excess = rows.times(np.where(free, -variables.slope * give, bound)) + rows.offset
-        excess += damping * self._point.multipliers[agents] - np.where(row_side > 0, rows.high, rows.low)
-        self._factorise(
-            agents, rows.merge(give * free), equality | (row_side != 0), rows.compliance + damping
-        )
-        multipliers = self._back_substitute(agents, excess)
+        give, damping = 1 / variables.curvature, SOFTNESS * reach * (dynamics.compliance == 0)
 
-        wish = -(variables.slope + rows.pull(multipliers, side.shape)) * give
-        x = np.where(free, wish, bound)
-        y = rows.times(x) + rows.offset
-        self._store(agents, Point(np.minimum(np.maximum(x, lower), upper), y, multipliers))
-        return self._correct_guess(rows, variables, agents, wish, y)
+        # Both parts of a state's move are large where it has just been freed, so they must add up exactly.
+        wish = -(variables.slope + dynamics.pull(last.costates)) * give
+        states = anchor + yields * dynamics.forces(last.costates)
+        miss = dynamics.miss(np.where(free, wish, bound), states)
+        change = self._banded.solve(agents, free * give, yields, damping + np.zeros_like(miss), miss)
+        wish -= dynamics.pull(change) * give
+        states += yields * dynamics.forces(change)
+        x, costates = np.where(free, wish, bound), last.costates + change
+        right = (np.abs(dynamics.miss(x, states)) < MISS).all(axis=(1, 2))
+        self.point.put(agents, Point(clip(x, lower, upper), states, costates))
 
-    def _correct_guess(
-        self, rows: Rows, variables: Variables, agents: Indices, wish: Floats, y: Floats
-    ) -> Flags:
-        """Bind and free limits, and flag the agents that needed no change.
-
-        `wish` is (agents, series, steps): where each variable would go without its bounds.
-        """
-        side, row_side = self._variable_side[agents], self._row_side[agents]
-        movable, equality = variables.upper > variables.lower, rows.compliance == 0
-        new_side = _next_side(side, wish, variables.lower, variables.upper) * movable
-        new_row_side = _next_side(row_side, y, rows.low, rows.high) * ~equality
-        self._variable_side[agents], self._row_side[agents] = new_side, new_row_side
-        wrong = (new_row_side != row_side) | (equality & ~(np.abs(y - rows.low) < 100 * TOLERANCE))
-        return np.asarray(~(wrong.any(axis=1) | ((new_side != side) & movable).any(axis=(1, 2))))
-
-    def _factorise(self, agents: Indices, give: Floats, binding: Flags, diagonal: Floats) -> None:
-        """Renew the Cholesky factors that are out of date.
-
-        `give` is (agents, columns); `binding` and `diagonal` are (agents, rows).
-        """
-        stale = (give != self._factored_give[agents]).any(axis=1)
-        stale |= (binding != self._factored_rows[agents]).any(axis=1)
-        if not stale.any():
-            return
-        self._factored_give[agents], self._factored_rows[agents] = give, binding
-        root = np.sqrt(give)
-        for index in stale.nonzero()[0].tolist():
-            agent, chosen = agents[index], binding[index].nonzero()[0]
-            scaled = self.rows.response[agent].take(chosen, axis=0)
-            scaled *= root[index]
-            matrix = scaled @ scaled.T
-            matrix.ravel()[:: len(chosen) + 1] += diagonal[index].take(chosen)
-            self._factors[agent] = chosen, dpotrf(matrix.T, 1, 0, 1)[0]
-
-    def _back_substitute(self, agents: Indices, excess: Floats) -> Floats:
-        """Return the multipliers for an excess, both as (agents, rows). Rows that do not bind get zero."""
-        multipliers = np.zeros_like(excess)
-        for agent, result, right in zip(agents.tolist(), multipliers, excess, strict=True):
-            chosen, factor = self._factors[agent]
-            if len(chosen):
-                result[chosen] = dpotrs(factor, right[chosen], 1)[0]
-        return multipliers
+        self._variable_side[agents] = new_side = _next_side(side, wish, lower, upper) * movable
+        self._state_side[agents] = new_state_side = _next_side(state_side, states, low, high) * banded
+        right &= ~((new_side != side) & movable).any(axis=(1, 2))
+        return np.asarray(right & ~((new_state_side != state_side) & banded).any(axis=(1, 2)))
 
 
 def _next_side(side: Floats, value: Floats, low: Floats, high: Floats) -> Floats:
     """Bind broken limits and free those that pull inward. Nothing jumps from one limit to the other."""
-    slack = TOLERANCE * (1 - 2 * np.abs(side))
+    slack = TOLERANCE - 2 * TOLERANCE * np.abs(side)
     above = (value > high + slack) & (side >= 0)
     below = (value < low - slack) & (side <= 0)
     return np.asarray(np.subtract(above, below, dtype=np.float64))

@@ -20,7 +20,7 @@ _STATUS = {
 }
 
 
-def solve_relaxation(programme: Programme, deadline: float) -> Outcome:
+def solve_relaxation(programme: Programme, deadline: float, iterations: int = MAX_ITERATIONS) -> Outcome:
     """Solve with binary variables taking any value from 0 to 1.
 
     Each call sets up a new solver, since OSQP's update() can fail without saying so.
@@ -38,7 +38,7 @@ def solve_relaxation(programme: Programme, deadline: float) -> Outcome:
         u=np.concatenate([programme.high, programme.upper[bounded]]),
         eps_abs=TOLERANCE,
         eps_rel=TOLERANCE,
-        max_iter=MAX_ITERATIONS,
+        max_iter=iterations,
         time_limit=min(seconds, 1e9),
         verbose=False,
     )
@@ -48,4 +48,5 @@ def solve_relaxation(programme: Programme, deadline: float) -> Outcome:
     status = _STATUS.get(result.info.status_val, Status.FAILED)
     if status is not Status.OPTIMAL:
         return Outcome(status)  # result.x holds numbers all the same, but they mean nothing.
-    return Outcome(status, np.array(result.x), min(result.info.obj_val, result.info.dual_obj_val))
+    bound = min(result.info.obj_val, result.info.dual_obj_val)
+    return Outcome(status, np.array(result.x), bound, np.array(result.y[: len(programme.low)]))

@@ -21,6 +21,7 @@ _STATUS = {
     "optimal": Status.OPTIMAL,
     "gaplimit": Status.OPTIMAL,
     "timelimit": Status.LIMIT,
+    "nodelimit": Status.LIMIT,
     "memlimit": Status.LIMIT,
     "infeasible": Status.INFEASIBLE,
 }

@@ -45,11 +45,15 @@ class Status(Enum):
 
 @dataclass(frozen=True)
 class Outcome:
-    """`x` is a feasible point and `bound` a lower bound on the cost, where the solver has them."""
+    """`x` is a feasible point and `bound` a lower bound on the cost, where the solver has them.
+
+    `multipliers` tell what the cost would gain if each row's value rose by one with its limits unchanged.
+    """
 
     status: Status
     x: Floats | None = None
     bound: float | None = None
+    multipliers: Floats | None = None
 
 
 class Builder:

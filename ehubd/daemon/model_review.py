@@ -27,6 +27,7 @@ COUNT_SECONDS = 6 * 3600
 FIRST_FIT_SECONDS = 86400
 """After a start, so that a daemon that keeps restarting does not keep fitting."""
 LONGEST_FIT_SECONDS = 3600
+FIT_PROGRAM = "ehubd.estimation.identification.trial_fit"
 
 log = structlog.get_logger()
 
@@ -54,12 +55,13 @@ class ModelReview:
 
     async def _review(self, now: float) -> None:
         every_days, since = self._site.estimator.review_days, self._clock.now() - LOOK_BACK
+        fitting = every_days > 0 and now >= self._fit_at
+        names = [name for name, model in self.models.items() if fitting or model.guessed]
         try:
-            found = await in_thread(lambda: self._read(since))
-            fitting = every_days > 0 and now >= self._fit_at
+            found = await in_thread(lambda: self._read(names, since)) if names else {}
             for name, (records, days) in found.items():
                 self._update(name, usable_days=days)
-                if fitting and records and self.models[name].can_be_fitted and not self.models[name].guessed:
+                if records and self.models[name].can_be_fitted and not self.models[name].guessed:
                     self._fit_at = now + every_days * 86400
                     self._update(
                         name, **{"rmse_k": None, "new_rmse_k": None} | await self._fit(name, records)
@@ -67,20 +69,20 @@ class ModelReview:
         except Exception as error:  # advice never stops control
             log.warning("the models were not reviewed", problem=str(error) or type(error).__name__)
 
-    def _read(self, since: datetime) -> dict[str, tuple[Records | None, float]]:
+    def _read(self, names: list[str], since: datetime) -> dict[str, tuple[Records | None, float]]:
         observations, found = [], {}
         with suppress(InputError):  # a journal that fails is a fault of its own
             observations = journal.read_observations(self._path, since)
-        for name, building in self._site.buildings.items():
+        for name in names:
             records = review.records_of(self._site, name, observations)
-            full_heat_kw = sum(zone.max_heat_kw for zone in building.zones.values())
+            full_heat_kw = sum(zone.max_heat_kw for zone in self._site.buildings[name].zones.values())
             found[name] = records, review.usable_days(records, full_heat_kw) if records else 0.0
         return found
 
     async def _fit(self, name: str, records: Records) -> dict[str, float | None]:
         job = pickle.dumps((records, self._site.buildings[name].model, self._site.estimator))
         child = await asyncio.create_subprocess_exec(
-            sys.executable, "-P", "-m", review.__name__, stdin=PIPE, stdout=PIPE, stderr=PIPE
+            sys.executable, "-P", "-m", FIT_PROGRAM, stdin=PIPE, stdout=PIPE, stderr=PIPE
         )
         try:
             answer, complaint = await asyncio.wait_for(child.communicate(job), LONGEST_FIT_SECONDS)

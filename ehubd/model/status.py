@@ -83,6 +83,7 @@ class ModelStatus(Section):
 
     guessed: bool
     usable_days: float = 0
+    """Counted while the model is guessed, and else only ahead of a trial fit."""
     rmse_k: float | None = None
     new_rmse_k: float | None = None
     """Up to 12 h ahead, the errors of the model in use and of the last trial fit."""

@@ -7,7 +7,6 @@ from datetime import timedelta
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy.optimize import nnls
 
 from ehubd.errors import InputError
 from ehubd.model.arrays import Array
@@ -139,6 +138,8 @@ def share_meter(
 
 
 def _valve_sizes_kw(openings: Array, meter_kw: Array) -> Array:
+    from scipy.optimize import nnls  # slow to import, and the daemon has no need of it
+
     count = openings.shape[1]
     if openings.sum() <= 0 or meter_kw.sum() <= 0:
         return np.ones(count)

@@ -1,23 +1,12 @@
-"""Say whether the daemon's observations are enough for a fit, and whether one would beat the model in use.
+"""Say whether the daemon's observations are enough for a fit."""
 
-As a program, it reads the arguments of `trial_fit` as a pickle and prints the result as JSON.
-"""
-
-import json
-import os
-import pickle
-import sys
 from collections.abc import Sequence
 from datetime import timedelta
 
 import numpy as np
 
-from ehubd.config.dynamics import BuildingModel
-from ehubd.config.estimator import EstimatorSettings
 from ehubd.errors import InputError
-from ehubd.estimation.identification.assessment import identify
 from ehubd.estimation.identification.records import MAX_ZONES, SHORTEST_STEP, Records, from_observations
-from ehubd.estimation.identification.rival import rival_rmse_k
 from ehubd.model.state import Observation
 from ehubd.site import Site
 
@@ -45,16 +34,3 @@ def usable_days(records: Records, full_heat_kw: float) -> float:
     by_day = (heat_kw[records.complete & (days == day)] for day in np.unique(days))
     steps = sum(len(kw) for kw in by_day if kw.sum() > HEATED_SHARE * full_heat_kw * len(kw))
     return steps * records.hours / 24
-
-
-def trial_fit(records: Records, model: BuildingModel, settings: EstimatorSettings) -> dict[str, float | None]:
-    """Return the errors of the model in use and of a new fit, or nothing if the fit is of no use."""
-    result = identify(records, settings=settings)
-    if result.rmse_k >= result.persistence_rmse_k:
-        return {}
-    return {"rmse_k": rival_rmse_k(model, result, settings), "new_rmse_k": result.rmse_k}
-
-
-if __name__ == "__main__":
-    os.nice(19)
-    print(json.dumps(trial_fit(*pickle.load(sys.stdin.buffer))))

@@ -8,7 +8,7 @@ from ehubd.site import Site
 
 
 def guessed(name: str) -> str:
-    return f"{name} has no fitted model, so ehubd uses a cautious guess from its zones' sizes."
+    return f"The building {name} has no fitted model, so ehubd uses a cautious guess from its zones' sizes."
 
 
 def advice(site: Site, name: str, model: ModelStatus) -> str:
@@ -27,5 +27,5 @@ def advice(site: Site, name: str, model: ModelStatus) -> str:
             errors = (
                 f"an error of {model.new_rmse_k:.2f} K, against {model.rmse_k:.2f} K for the model in use"
             )
-            return f"A new fit would predict {name} better, with {errors}. Run {command}."
+            return f"A new fit would predict the building {name} better, with {errors}. Run {command}."
     return ""

@@ -233,8 +233,8 @@ def test_the_page_works_in_chromium_with_nothing_from_outside(service, program):
         page.on("request", lambda request: requests.append(request.url))
         page.on("console", lambda message: errors.append(message.text))
         page.goto(url, timeout=120_000)
-        for title in ("Rooms of dfab", "Room heat", "Tanks", "Electric power", "Electricity price"):
-            assert page.get_by_role("img", name=title).locator("svg").is_visible()
+        for title in ("Rooms", "Room heat", "Tanks", "Electric power", "Electricity price"):
+            assert page.get_by_role("img", name=title).first.locator("svg").is_visible()
         assert page.get_by_text("Fresh", exact=True).is_visible()
         assert "certificate" in page.locator("section", has_text="Current faults").inner_text()
         assert page.locator("form, input, button, script").count() == 0

@@ -58,7 +58,7 @@ def usage(pid: int, day: float) -> Usage:
     children = (path.read_text().split() for path in Path(f"/proc/{pid}/task").glob("*/children"))
     folders = [Path("/proc", name) for name in (str(pid), *(child for names in children for child in names))]
     # A weekly trial fit of a model runs in a short-lived process of its own.
-    folders = [folder for folder in folders if b"identification.review" not in (folder / "cmdline").read_bytes()]
+    folders = [folder for folder in folders if b"trial_fit" not in (folder / "cmdline").read_bytes()]
     lines = (line for folder in folders for line in (folder / "status").read_text().splitlines())
     resident_kib = sum(int(line.split()[1]) for line in lines if line.startswith("VmRSS"))
     return Usage(day, resident_kib / 1024, sum(len(list((folder / "fd").iterdir())) for folder in folders))

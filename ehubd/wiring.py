@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ehubd.devices.building import Building
 from ehubd.devices.channels import WRITTEN, Output, Sensor
-from ehubd.devices.hub import Hub
+from ehubd.devices.hub import HEATER_CHANNELS, Hub
 from ehubd.errors import InputError
 from ehubd.site import Site
 
@@ -38,11 +38,15 @@ def outputs(site: Site) -> dict[str, Output]:
 
 def require_points(site: Site, file: Path | str) -> None:
     """Refuse a site that lacks what the daemon and the emulator's server need."""
-    thermometers = (sensor for sensor in possible_sensors(site).values() if not sensor.channel.electric)
+    thermometers = (sensor for sensor in possible_sensors(site).values() if sensor.channel.unit != "kW")
     places: list[Sensor | Output] = [*thermometers, *possible_outputs(site).values()]
     missing = [] if site.opcua else ["opcua"]
     for place in (place for place in places if place.channel.site_key and not place.wired):
-        if place.agent in site.hubs and site.hubs[place.agent].left_to_plc and place.channel.electric:
+        if (
+            place.agent in site.hubs
+            and site.hubs[place.agent].left_to_plc
+            and place.channel in HEATER_CHANNELS
+        ):
             continue
         section = "hubs" if place.agent in site.hubs else "buildings"
         missing.append(f"{section}.{place.agent}.{place.channel.site_key.format(place.part)}")

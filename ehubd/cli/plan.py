@@ -7,6 +7,7 @@ from typing import get_args
 
 from ehubd.cli.common import add_json, add_site, print_json, print_table
 from ehubd.config.planning import Objective, Strategy
+from ehubd.devices.hub import require_plannable
 from ehubd.errors import RunError
 from ehubd.model.plan import Plan
 from ehubd.model.snapshot import load_snapshot
@@ -36,6 +37,7 @@ def add_planning_arguments(parser: argparse.ArgumentParser) -> None:
 def planning_site(args: argparse.Namespace) -> Site:
     """Return the site with the objective that the arguments ask for."""
     site = load_site(args.site)
+    require_plannable(site.hubs, args.objective or site.control.objective, args.strategy)
     return site.changed({"control": {"objective": args.objective}}) if args.objective else site
 
 

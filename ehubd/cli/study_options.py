@@ -23,6 +23,7 @@ from ehubd.cli.common import (
 )
 from ehubd.cli.series_options import add_series_arguments, series_options
 from ehubd.config.planning import Objective, Strategy
+from ehubd.devices.hub import require_plannable
 from ehubd.errors import InputError
 from ehubd.forecast.prices import noted_prices_per_kwh
 from ehubd.site import Site, load_site, site_path
@@ -82,6 +83,7 @@ def add_study_arguments(parser: argparse.ArgumentParser) -> None:
 def study_site(args: argparse.Namespace) -> Site:
     """Load the site, with the objective that the arguments ask for."""
     site = load_site(args.site)
+    require_plannable(site.hubs, args.objective, None)
     return site.changed({"control": {"objective": args.objective}}) if args.objective else site
 
 

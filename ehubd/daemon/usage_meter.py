@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from ehubd.devices.fuel_boiler import FUEL_BOILER
 from ehubd.devices.heat_pump import HEAT_PUMP
 from ehubd.loop.plant_view import PlantView
 from ehubd.model.signals import Tick
@@ -17,6 +18,8 @@ class _Sums:
     metered_minutes: float = 0
     controlled_minutes: float = 0
     electric_kwh: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    fuel_kwh: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    fuel_cost: float = 0
     cost: float = 0
     price_minutes: float = 0
     starts: int = 0
@@ -49,6 +52,14 @@ class UsageMeter:
         sums.price_minutes += minutes * price_per_kwh
         for key, kw in known_kw.items():
             kwh = max(kw, 0) * minutes / 60
+            if view.outputs[key].channel is FUEL_BOILER:
+                boiler = site.hubs[view.outputs[key].agent].fuel_boiler
+                assert boiler
+                fuel_kwh = kwh / boiler.heat_per_fuel
+                sums.fuel_kwh[key] += fuel_kwh
+                sums.fuel_cost += fuel_kwh * boiler.price_per_kwh
+                sums.cost += fuel_kwh * boiler.price_per_kwh
+                continue
             sums.electric_kwh[key] += kwh
             sums.cost += kwh * price_per_kwh
             if view.outputs[key].channel is HEAT_PUMP:
@@ -67,6 +78,8 @@ class UsageMeter:
             metered_minutes=round(sums.metered_minutes, 4),
             controlled_minutes=round(sums.controlled_minutes, 4),
             electric_kwh={key: round(kwh, 6) for key, kwh in sums.electric_kwh.items()},
+            fuel_kwh={key: round(kwh, 6) for key, kwh in sums.fuel_kwh.items()},
+            fuel_cost=round(sums.fuel_cost, 6),
             cost=round(sums.cost, 6),
             price_per_kwh=round(sums.price_minutes / sums.minutes, 6),
             starts=sums.starts,

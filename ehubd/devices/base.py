@@ -49,6 +49,8 @@ class HubDevice(Section):
 
     CHANNELS: ClassVar[tuple[Channel, ...]]
     """The first is the one that plans hold a series for, if they hold any."""
+    COST_ONLY: ClassVar[bool] = False
+    """Only `objective: cost` can plan it, and the strategy `paper` cannot."""
 
     @abstractmethod
     def sensors(self, hub: str) -> list[Sensor]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ehubd.devices.base import Horizon, PlanPart, Series
-from ehubd.devices.machine import Machine, electric_channel
+from ehubd.devices.machine import ElectricMachine, electric_channel
 from ehubd.statement import Device, Input
 
 
@@ -12,7 +12,7 @@ class BoilerPlan(PlanPart):
     """Electric. It is zero where there is no boiler."""
 
 
-class Boiler(Machine):
+class Boiler(ElectricMachine):
     """Each kilowatt of electricity is one of heat, so it joins in only after the heat pump."""
 
     CHANNELS = (electric_channel("boiler", "boiler"),)

@@ -14,7 +14,7 @@ from ehubd.config.points import NodeId, ThermometerPoint
 from ehubd.config.schema import Celsius, Invalid, NonNegative, Positive, Section
 from ehubd.devices.base import TOLERANCE_KW, Horizon, PlanPart, Series
 from ehubd.devices.channels import Channel, Sensor, sensor
-from ehubd.devices.machine import BLOCKED, DEFROSTING, FAULT, Machine, RunState, electric_channel
+from ehubd.devices.machine import BLOCKED, DEFROSTING, FAULT, ElectricMachine, RunState, electric_channel
 from ehubd.devices.power_limit import LimitChannels, PowerLimit, limit_channels
 from ehubd.devices.tank import Tank
 from ehubd.statement import Device, Floats, Input, Switch
@@ -67,7 +67,7 @@ class CapacityCurve(Section):
     per_k: NonNegative
 
 
-class HeatPump(Machine):
+class HeatPump(ElectricMachine):
     """It is either off or between its minimum and maximum electric power."""
 
     CHANNELS = (HEAT_PUMP, SOURCE, DEFROSTING, BLOCKED, FAULT, *LIMIT)

@@ -15,19 +15,29 @@ from ehubd.devices.base import TOLERANCE_KW, Horizon, HubDevice, power_problems
 from ehubd.devices.boiler import Boiler, BoilerPlan
 from ehubd.devices.channels import Output, Sensor
 from ehubd.devices.demand import Demand, DemandSnapshot
+from ehubd.devices.fuel_boiler import FuelBoiler, FuelBoilerPlan
 from ehubd.devices.heat_pump import HeatPump, HeatPumpPlan
 from ehubd.devices.lift import ExpectedCourse, coupled
 from ehubd.devices.machine import Machine
 from ehubd.devices.power_limit import LimitChannels, PowerLimit, limit_channels
 from ehubd.devices.tank import Tank, TankPlan, TankSnapshot
+from ehubd.errors import InputError
 from ehubd.statement import Agent, Floats
 
-KINDS: dict[str, type[HubDevice]] = {"tank": Tank, "demand": Demand, "heat_pump": HeatPump, "boiler": Boiler}
+KINDS: dict[str, type[HubDevice]] = {
+    "tank": Tank,
+    "demand": Demand,
+    "heat_pump": HeatPump,
+    "boiler": Boiler,
+    "fuel_boiler": FuelBoiler,
+}
 """By its key in a site file, every device that a hub can have."""
 
 HUB_LIMIT = limit_channels("power_limit", "power limit")
 HUB_CHANNELS = (*(channel for kind in KINDS.values() for channel in kind.CHANNELS), *HUB_LIMIT)
-MACHINE_CHANNELS = tuple(kind.CHANNELS[0] for kind in KINDS.values() if issubclass(kind, Machine))
+HEATER_CHANNELS = tuple(kind.CHANNELS[0] for kind in KINDS.values() if issubclass(kind, Machine))
+MACHINE_CHANNELS = tuple(channel for channel in HEATER_CHANNELS if channel.electric)
+"""Of the electric machines. Every hub's plan has a series for each of them."""
 
 
 class HubSnapshot(ExpectedCourse, DemandSnapshot, TankSnapshot):
@@ -37,7 +47,7 @@ class HubSnapshot(ExpectedCourse, DemandSnapshot, TankSnapshot):
     """The limit on all its machines together that the PLC sets at `time`."""
 
 
-class HubPlan(TankPlan, BoilerPlan, HeatPumpPlan):
+class HubPlan(FuelBoilerPlan, TankPlan, BoilerPlan, HeatPumpPlan):
     """What a hub does."""
 
 
@@ -47,6 +57,7 @@ class Hub(Section):
     tank: Tank
     heat_pump: HeatPump
     boiler: Boiler | None = None
+    fuel_boiler: FuelBoiler | None = None
     demand: Demand = Demand()
     power_limit: PowerLimit | None = None
     left_to_plc: bool = False
@@ -115,7 +126,7 @@ class Hub(Section):
     def allowed_kw(
         self, now: HubSnapshot, start: datetime, time_zone: tzinfo, control: Control
     ) -> dict[str, Floats]:
-        """Return by role what each machine may take in each step. Each gets what those before it leave."""
+        """Return by role what each electric machine may take in each step: what those before it leave."""
 
         def lowest_kw(limits: list[tuple[PowerLimit, LimitChannels]]) -> Floats:
             series = [
@@ -126,6 +137,8 @@ class Hub(Section):
 
         left_kw, allowed = lowest_kw(self.power_limits()), {}
         for role, machine in self.machines.items():
+            if not machine.channel.electric:
+                continue
             kw = np.minimum(np.minimum(lowest_kw(machine.power_limits()), left_kw), machine.usable_kw(now))
             allowed[role] = np.where(kw >= machine.least_kw, kw, 0.0)
             left_kw = left_kw - allowed[role]
@@ -141,3 +154,21 @@ class Hub(Section):
         return {
             f"{channels.power.role}_kw": limit.read_kw(name, channels, readings) for limit, channels in limits
         }
+
+
+def cost_only_devices(hubs: Mapping[str, Hub]) -> list[str]:
+    """Return where a site file has devices that only `objective: cost` can plan."""
+    return [
+        f"hubs.{name}.{key}"
+        for name, hub in hubs.items()
+        for key, device in hub.devices.items()
+        if device.COST_ONLY
+    ]
+
+
+def require_plannable(hubs: Mapping[str, Hub], objective: str | None, strategy: str | None) -> None:
+    """Raise InputError if an objective or a strategy cannot plan some device. None is not checked."""
+    if (objective == "quadratic" or strategy == "paper") and (devices := cost_only_devices(hubs)):
+        if objective == "quadratic":
+            raise InputError(f"{devices[0]}: the objective quadratic cannot plan it; set `objective: cost`")
+        raise InputError(f"{devices[0]}: the strategy paper cannot plan it; use distributed")

@@ -1,5 +1,6 @@
-"""What every device that turns electricity into heat has in common."""
+"""What every device that heats a hub's tank has in common."""
 
+from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
@@ -50,28 +51,28 @@ class RunState:
 
 
 class Machine(HubDevice):
-    """It heats the hub's tank, and is planned by its electric power."""
+    """It heats the hub's tank, and is planned by one power: that of its first channel."""
 
     GUARD_K: ClassVar[float]
     """How far below its band the tank may fall before the fast loop runs this machine flat out."""
     GUARD_END_K: ClassVar[float]
     """How far inside the band the tank must be for the plan to resume."""
 
-    max_electric_kw: NonNegative
     actuator: MachineActuator | None = None
     meter: PowerPoint | None = None
-    """The electric power that it really takes."""
+    """That power as it really is."""
 
     @model_validator(mode="after")
     def _setpoint_covers_range(self) -> Self:
         if not isinstance(actuator := self.actuator, PowerSetpoint | LimitSetpoint):
             return self
-        if not all(map(actuator.setpoint.admits, (0, self.max_electric_kw))):
-            raise Invalid(f"min and max must span 0 to {self.max_electric_kw:g} kW", "actuator", "setpoint")
+        if not all(map(actuator.setpoint.admits, (0, self.most_kw))):
+            raise Invalid(f"min and max must span 0 to {self.most_kw:g} kW", "actuator", "setpoint")
         if isinstance(actuator, LimitSetpoint) and not actuator.released_value:
             raise Invalid("a limit of 0 would keep the machine off after a release", "actuator", "safe_value")
-        if isinstance(actuator, PowerSetpoint) and actuator.released_value > self.max_electric_kw:
-            raise Invalid("is above max_electric_kw", "actuator", "safe_value")
+        if isinstance(actuator, PowerSetpoint) and actuator.released_value > self.most_kw:
+            key = "max_electric_kw" if self.channel.electric else "max_heat_kw"
+            raise Invalid(f"is above {key}", "actuator", "safe_value")
         return self
 
     @property
@@ -79,13 +80,18 @@ class Machine(HubDevice):
         return self.CHANNELS[0]
 
     @property
+    @abstractmethod
+    def most_kw(self) -> float:
+        """Its full power."""
+
+    @property
     def least_kw(self) -> float:
-        """The least electric power at which it can be made to run."""
-        return self.max_electric_kw if isinstance(self.actuator, EnableBit | SgReady) else 0.0
+        """The least power at which it can be made to run."""
+        return self.most_kw if isinstance(self.actuator, EnableBit | SgReady) else 0.0
 
     @property
     def heat_per_kw(self) -> float:
-        """The heat that a kilowatt of electricity typically gives."""
+        """The heat that a kilowatt of its power typically gives."""
         return 1.0
 
     @property
@@ -94,7 +100,7 @@ class Machine(HubDevice):
         return None
 
     def heat_per_kw_at(self, source_c: ArrayLike) -> Floats:
-        """Return the heat that a kilowatt of electricity gives at each source temperature."""
+        """Return the heat that a kilowatt of its power gives at each source temperature."""
         return np.full_like(np.asarray(source_c, float), self.heat_per_kw)
 
     def least_mean_kw(self, control: Control) -> float:
@@ -115,7 +121,7 @@ class Machine(HubDevice):
 
     def usable_kw(self, now: Any) -> float:
         """Return the most that it can take in its present state."""
-        return self.max_electric_kw
+        return self.most_kw
 
     def run_time_problems(self, plan: Any, now: Any, allowed_kw: Floats, control: Control) -> Iterator[str]:
         """Yield each way in which a plan switches it too soon."""
@@ -126,10 +132,20 @@ class Machine(HubDevice):
         return [sensor(hub, self.channel, self.meter), *limits]
 
     def outputs(self, hub: str) -> list[Output]:
-        return [power(hub, self.channel, self.actuator, self.least_kw, self.max_electric_kw)]
+        return [power(hub, self.channel, self.actuator, self.least_kw, self.most_kw)]
 
     def limit_problems(self, plan: Any, control: Control) -> Iterator[str]:
         kw = getattr(plan, self.channel.planned)
         return power_problems(
-            self.channel.label, kw, self.least_mean_kw(control), self.max_electric_kw, control.horizon_steps
+            self.channel.label, kw, self.least_mean_kw(control), self.most_kw, control.horizon_steps
         )
+
+
+class ElectricMachine(Machine):
+    """It turns electricity into heat, and is planned by its electric power."""
+
+    max_electric_kw: NonNegative
+
+    @property
+    def most_kw(self) -> float:
+        return self.max_electric_kw

@@ -194,7 +194,8 @@ class Commands:
         if not view.power_limits[output.key].sensors:
             return math.inf
         others_kw = 0.0
-        for key in (key_of(output.agent, role) for role in machines if role != output.role):
+        others = (role for role, other in machines.items() if role != output.role and other.channel.electric)
+        for key in (key_of(output.agent, role) for role in others):
             command = earlier.command if (earlier := self.decisions.get(key)) else None
             if command is not None and (kw := view.outputs[key].effect(command)) is not None:
                 others_kw += kw

@@ -34,7 +34,7 @@ class TankGuard:
         self.cold, self.hot = tank_c < tank.min_c + cold_k, tank_c > tank.max_c - hot_k
 
     def corrected(self, kw: float) -> float:
-        return self._machine.max_electric_kw if self.cold else 0.0 if self.hot else kw
+        return self._machine.most_kw if self.cold else 0.0 if self.hot else kw
 
 
 class RoomGuard:

@@ -37,7 +37,7 @@ class MachineWatch:
         self.settings = (machine, tank, control)
         self._machine, self._control = machine, control
         self._balance = TankBalance(tank.capacity_kwh_per_k)
-        self.idle_kw = max(machine.least_kw / 2, machine.max_electric_kw / 200)
+        self.idle_kw = max(machine.least_kw / 2, machine.most_kw / 200)
         """Up to this reading of its meter, it is not running."""
         self._satisfied_c = math.inf
         if machine.actuator and machine.actuator.OWN_CONTROLLER:
@@ -86,7 +86,7 @@ class MachineWatch:
         since = max(self.since, self._resumed_at) if self.on else self.since
         if now - since >= self._minimum_seconds(self.on):
             return kw
-        return max(self._machine.least_kw, self._machine.max_electric_kw / 100) if self.on else 0.0
+        return max(self._machine.least_kw, self._machine.most_kw / 100) if self.on else 0.0
 
     def state_at(self, moment: float, period: float) -> RunState:
         """Return what the planner needs to know for a step that starts at a moment.
@@ -138,7 +138,7 @@ class MachineWatch:
         if (gain := self._balance.gain(LEAST_SECONDS)) is None:
             return None
         machine = self._machine
-        typical_kw = machine.heat_per_kw * max(machine.least_kw, machine.max_electric_kw / 2)
+        typical_kw = machine.heat_per_kw * max(machine.least_kw, machine.most_kw / 2)
         if gain.unexplained_kw >= WORKING_SHARE * typical_kw:
             return True if gain.rose else None
         return False if gain.fell else None

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from datetime import datetime
 
 from ehubd.devices.channels import Output, Place, Sensor, key_of
+from ehubd.devices.hub import HEATER_CHANNELS
 from ehubd.model.heat_meter import share_heat
 from ehubd.model.signals import Feedback, Tick
 from ehubd.model.state import Observation
@@ -18,7 +19,8 @@ class Observer:
         observed = [sensor for sensor in sensors.values() if sensor.channel.observed]
         self._instant = [sensor for sensor in observed if not sensor.channel.averaged]
         self._metered = [sensor.key for sensor in observed if sensor.channel.averaged]
-        self._machines = [key for key, output in outputs.items() if output.channel.electric]
+        self._machines = [key for key, output in outputs.items() if output.channel in HEATER_CHANNELS]
+        self._electric = [key for key in self._machines if outputs[key].channel.electric]
         self._averaged: dict[str, Place] = {key: sensors[key] for key in self._metered}
         self._averaged |= {key: output for key, output in outputs.items() if output.channel.averaged}
         self._zones = {
@@ -53,7 +55,7 @@ class Observer:
         for key, value in self.latest.items():
             self._sums[key] += value * seconds
             self._seconds[key] += seconds
-        return max(0, sum(self.latest.get(key, 0) for key in self._machines)) * seconds / 3600
+        return max(0, sum(self.latest.get(key, 0) for key in self._electric)) * seconds / 3600
 
     def take(self, readings: Mapping[str, float], time: datetime) -> Observation:
         """Return the observation since the last one, and start anew."""

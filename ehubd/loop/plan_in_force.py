@@ -80,7 +80,7 @@ def commands(site: Site, plan: Plan, index: int) -> dict[str, float]:
     for name, hub in site.hubs.items():
         for role, machine in hub.machines.items():
             kw = getattr(plan.hubs[name], machine.channel.planned)[index]
-            found[key_of(name, role)] = _within(kw, machine.least_kw, machine.max_electric_kw)
+            found[key_of(name, role)] = _within(kw, machine.least_kw, machine.most_kw)
     for name, building in site.buildings.items():
         zones_kw, draws_kw = plan.buildings[name].zones_kw, plan.buildings[name].draws_kw
         for room, zone in building.zones.items():

@@ -173,7 +173,7 @@ class PlantView:
         outflow_kw = sum(latest.get(consumer, 0) for consumer in self._consumers[name])
         for role, other in self._site.hubs[name].machines.items():
             if (other_key := key_of(name, role)) != key:
-                outflow_kw -= other.heat_per_kw * latest.get(other_key, other.max_electric_kw)
+                outflow_kw -= other.heat_per_kw * latest.get(other_key, other.most_kw)
         channels = self._site.hubs[name].machines[self.outputs[key].role].CHANNELS
         states = {c for c in channels if c.unit == "state" and self.readings.get(key_of(name, c.role))}
         tank_c = self.readings.get(self.thermometers[key])

@@ -15,7 +15,7 @@ class PowerLimits:
 
     def __init__(self, name: str, hub: Hub, machine: Machine, time_zone: ZoneInfo) -> None:
         self._name, self._least_kw, self._time_zone = name, machine.least_kw, time_zone
-        self._limits = [*machine.power_limits(), *hub.power_limits()]
+        self._limits = [*machine.power_limits(), *hub.power_limits()] if machine.channel.electric else []
         self.sensors = [one.key for limit, channels in self._limits for one in limit.sensors(name, channels)]
 
     def allowed_kw(

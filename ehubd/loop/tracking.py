@@ -83,9 +83,9 @@ class TankTracker:
         share = min(max((now - started) / self._control.step.total_seconds(), 0), 1)
         wanted_kw = self._wanted_kw(plan, index, share, tank_c, running)
         for role, machine in self._hub.machines.items():
-            kw, last_kw = min(round(wanted_kw[role], 2), machine.max_electric_kw), self.powers_kw.get(role)
-            at_an_end = kw in (0, machine.max_electric_kw)
-            if not last_kw or at_an_end or abs(kw - last_kw) >= DEADBAND_SHARE * machine.max_electric_kw:
+            kw, last_kw = min(round(wanted_kw[role], 2), machine.most_kw), self.powers_kw.get(role)
+            at_an_end = kw in (0, machine.most_kw)
+            if not last_kw or at_an_end or abs(kw - last_kw) >= DEADBAND_SHARE * machine.most_kw:
                 self.powers_kw[role] = max(kw, machine.least_kw) if kw else 0.0
 
     def unplanned_k(self, plan: HubPlan, index: int, powers_kw: dict[str, float]) -> float:
@@ -100,7 +100,10 @@ class TankTracker:
     def _wanted_kw(
         self, plan: HubPlan, index: int, share: float, tank_c: float, running: bool
     ) -> dict[str, float]:
-        """A surplus is taken off the boiler first. It helps out only at the band's edge, as under a PLC."""
+        """A surplus is taken off the boiler first. It helps out only at the band's edge, as under a PLC.
+
+        A fuel boiler that the plan runs takes the correction before the heat pump does.
+        """
         tank, pump = self._hub.tank, self._hub.heat_pump
         kw_per_k = tank.capacity_kwh_per_k / CLOSING_HOURS
         end_c = plan.tank_c[index]
@@ -108,10 +111,18 @@ class TankTracker:
         target_c = max(self._first_c + share * (end_c - self._first_c), tank.min_c + tank.cost_margin_k)
         lacking_kw = kw_per_k * (min(target_c, tank.max_c) - tank_c)
         spared_kw = min(plan.boiler_kw[index], max(-lacking_kw, 0))
-        pump_kw = plan.heat_pump_kw[index] + (lacking_kw + spared_kw) / pump.cop
-        boiler_kw = plan.boiler_kw[index] - spared_kw
+        lacking_kw, boiler_kw = lacking_kw + spared_kw, plan.boiler_kw[index] - spared_kw
+        fuel_kw = most_fuel_kw = 0.0
+        if burner := self._hub.fuel_boiler:
+            most_fuel_kw, planned_kw = burner.most_kw, plan.fuel_boiler_kw[index]
+            if planned_kw > IDLE_SHARE * most_fuel_kw:
+                fuel_kw = min(max(planned_kw + lacking_kw, 0), most_fuel_kw)
+                lacking_kw -= fuel_kw - planned_kw
+        pump_kw = plan.heat_pump_kw[index] + lacking_kw / pump.cop
         if pump_kw >= pump.max_electric_kw or plan.boiler_kw[index] > TOLERANCE_KW:
-            boiler_kw += kw_per_k * max(tank.min_c + min(tank.cost_margin_k, LEAST_COST_MARGIN_K) - tank_c, 0)
+            help_kw = kw_per_k * max(tank.min_c + min(tank.cost_margin_k, LEAST_COST_MARGIN_K) - tank_c, 0)
+            burnt_kw = min(help_kw, most_fuel_kw - fuel_kw)
+            fuel_kw, boiler_kw = fuel_kw + burnt_kw, boiler_kw + (help_kw - burnt_kw)
         if self._part_step:
             on = self._runs(plan, index, pump_kw, tank_c, running)
         else:
@@ -119,7 +130,11 @@ class TankTracker:
         least_kw = max(
             pump.least_kw, (TOP_UP_POWER_SHARE if self._topping_up else IDLE_SHARE) * pump.max_electric_kw
         )
-        return {"heat_pump": max(pump_kw, least_kw) if on else 0.0, "boiler": boiler_kw}
+        return {
+            "heat_pump": max(pump_kw, least_kw) if on else 0.0,
+            "boiler": boiler_kw,
+            "fuel_boiler": fuel_kw,
+        }
 
     def _runs(self, plan: HubPlan, index: int, wanted_kw: float, tank_c: float, running: bool) -> bool:
         """Start late and stop late, so that a mean below the least power takes few starts."""

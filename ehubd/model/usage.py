@@ -20,7 +20,11 @@ class Usage(Section):
     """For how much of that ehubd was in control. Half the actuators count as half the time."""
     electric_kwh: Named[float] = Field(default_factory=dict)
     """By machine."""
+    fuel_kwh: Named[float] = Field(default_factory=dict)
+    """By boiler: its heat over its efficiency."""
+    fuel_cost: float = 0
     cost: float
+    """Of electricity and fuel."""
     price_per_kwh: float
     """The mean over the time, whatever was used when."""
     starts: int | None = None

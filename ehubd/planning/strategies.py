@@ -3,6 +3,7 @@
 import time
 
 from ehubd.config.planning import Strategy
+from ehubd.devices.hub import require_plannable
 from ehubd.model.expectations import with_expectations
 from ehubd.model.plan import Plan
 from ehubd.model.snapshot import Snapshot
@@ -32,6 +33,7 @@ def plan(
     has nobody to negotiate with here, so it is planned `decentralized`. A plan that fails its check is
     made again on the solver libraries alone, if there is time.
     """
+    require_plannable(site.hubs, site.control.objective, strategy or site.control.strategy)
     began, site = time.monotonic(), snapshot.within_reach(site)
     control, snapshot = site.control, with_expectations(site, snapshot, previous)
     strategy, steps = strategy or control.strategy, control.horizon_steps

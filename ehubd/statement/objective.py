@@ -50,6 +50,12 @@ class Weights:
             return self._smoothing(MACHINE_SMOOTHING, max_kw), self.price_per_kwh * self.step_hours
         return np.maximum(self.price_per_kwh, LEAST_QUADRATIC_SHARE * self.level), np.zeros(self.steps)
 
+    def priced(
+        self, price_per_kwh: Floats | float, max_kw: float, smoothing: float = MACHINE_SMOOTHING
+    ) -> tuple[Floats, Floats]:
+        """Under `cost`, return the weights on a power squared and on that power, at a price of its own."""
+        return self._smoothing(smoothing, max_kw), np.full(self.steps, price_per_kwh) * self.step_hours
+
     def zone_heat(self, max_kw: float) -> tuple[Floats, Floats]:
         """Return the weights on a zone's heat squared, and on its heat."""
         square = self._smoothing(ZONE_SMOOTHING, max_kw) if self.objective == "cost" else np.ones(self.steps)

@@ -49,6 +49,7 @@ METRICS = {
     "source_temperature_celsius": "The measured temperature of a heat pump's source.",
     "electric_power_watts": "The metered electric power of a machine.",
     "planned_electric_power_watts": "Its electric power in this step of the plan in force.",
+    "fuel_boiler_heat_watts": "The metered heat of a fuel boiler.",
     "ambient_temperature_celsius": "The measured outdoor temperature.",
     "irradiance_watts_per_square_meter": "The measured global irradiance.",
     "electricity_joules_total": "Electricity used since the daemon started.",

@@ -4,6 +4,10 @@ import pytest
 import yaml
 
 KPIS = {
+    "total_cost",
+    "corrected_total_cost",
+    "fuel_kwh",
+    "fuel_cost",
     "room_heat_kwh",
     "comfort_violation_kh",
     "electricity_kwh",

@@ -5,6 +5,7 @@ import numpy as np
 from ehubd.site import Site
 from ehubd_hil.plant.boilers import Boilers
 from ehubd_hil.plant.consumers import Consumers
+from ehubd_hil.plant.fuel_boilers import FuelBoilers
 from ehubd_hil.plant.heat_pumps import HeatPumps
 from ehubd_hil.plant.layout import Flags, Floats
 from ehubd_hil.plant.machines import Machines, Surroundings
@@ -22,6 +23,10 @@ class Hubs:
         self.consumers = Consumers(tanks)
         self.heat_pumps = HeatPumps(site, seed, tanks)
         self.machines: tuple[Machines, ...] = (self.heat_pumps, Boilers(site, seed, tanks))
+        self.fuel_boilers: FuelBoilers | None = None
+        if any(hub.fuel_boiler for hub in site.hubs.values()):
+            self.fuel_boilers = FuelBoilers(site, seed, tanks)
+            self.machines += (self.fuel_boilers,)
         self.shared_limits = PowerLimits(site, "power_limit", [hub.power_limit for hub in site.hubs.values()])
         all_limits = (self.shared_limits, *(kind.limits for kind in self.machines))
         self.limits = [limits for limits in all_limits if limits.exist]
@@ -31,6 +36,20 @@ class Hubs:
     @property
     def electric_kw(self) -> Floats:
         return np.concatenate([kind.electric_kw for kind in self.machines])
+
+    @property
+    def working_kw(self) -> Floats:
+        return np.concatenate([kind.working_kw for kind in self.machines])
+
+    def fuel_totals(self) -> dict[str, float]:
+        """Return the fuel boilers' part of a recording's `totals`."""
+        if (kind := self.fuel_boilers) is None:
+            return {}
+        return {
+            "fuel_heat_kw": float(kind.working_kw.sum()),
+            "fuel_kw": float(kind.fuel_kw.sum()),
+            "fuel_cost_per_hour": float(kind.fuel_kw @ kind.price_per_kwh),
+        }
 
     @property
     def disturbed(self) -> Flags:
@@ -53,6 +72,8 @@ class Hubs:
         if self.limits:
             left_kw = self.shared_limits.now_kw(seconds)
             for kind, kw in zip(self.machines, wanted, strict=True):
+                if not kind.IS_ELECTRIC:
+                    continue
                 np.minimum(kw, np.minimum(kind.limits.now_kw(seconds), left_kw), out=kw)
                 kw[kw < kind.least_kw] = 0
                 left_kw = left_kw - kw

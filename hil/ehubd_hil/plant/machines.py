@@ -25,11 +25,12 @@ class Machines(ABC):
     """Its key in a hub of the site file."""
     HAS_COMPRESSOR: ClassVar[bool] = False
     """Its starts are counted, and its run times judged."""
+    IS_ELECTRIC: ClassVar[bool] = True
 
     def __init__(self, site: Site, seed: int, tanks: Tanks) -> None:
         machines = [hub.machines.get(self.ROLE) for hub in site.hubs.values()]
         self.tanks = tanks
-        self.max_kw = floats(machine.max_electric_kw if machine else 0 for machine in machines)
+        self.max_kw = floats(machine.most_kw if machine else 0 for machine in machines)
         self.least_kw = floats(machine.least_kw if machine else 0 for machine in machines)
         limits = [getattr(machine, "power_limit", None) for machine in machines]
         self.limits = PowerLimits(site, f"{self.ROLE}_limit", limits)
@@ -40,6 +41,11 @@ class Machines(ABC):
         self.thermostats: dict[int, Thermostat] = {}
         """By hub, those that an outside controller has set."""
         self._min_on_seconds = self._min_off_seconds = np.zeros(len(machines))
+
+    @property
+    def working_kw(self) -> Floats:
+        """The power that their setpoints and meters stand for."""
+        return self.electric_kw
 
     @property
     def disturbed(self) -> Flags:

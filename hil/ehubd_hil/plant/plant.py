@@ -188,7 +188,7 @@ class Plant:
             "tank": thermometer(hubs.tanks.water_c + self.tank_sensor_rise_k * compressing),
             "demand": meter(hubs.consumers.served_kw),
             "source": thermometer(np.full(len(self.layout.hubs), self._day.source_c[minute])),
-            **{kind.ROLE: meter(kind.electric_kw) for kind in hubs.machines},
+            **{kind.ROLE: meter(kind.working_kw) for kind in hubs.machines},
             **{role: on.astype(float) for kind in hubs.machines for role, on in kind.states().items()},
             **{role: values for limits in hubs.limits for role, values in limits.readings().items()},
             "ambient": thermometer(self._day.ambient_c[minute : minute + 1]),
@@ -284,4 +284,4 @@ class Plant:
         by_zone = (rooms.air_c, day.min_c[minute], max_c, heat_kw)
         by_hub = (hubs.tanks.water_c, hubs.tanks.min_c, hubs.tanks.max_c, hubs.consumers.served_kw)
         row = np.concatenate([scalars, *by_zone, *by_hub, machines_kw, draws_kw, self._external])
-        recorder.add(self.seconds, seconds, row)
+        recorder.add(self.seconds, seconds, row, hubs.fuel_totals())

@@ -1,5 +1,6 @@
 """What really happened in the plant, and the key figures that follow from it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -63,6 +64,19 @@ class Recording:
     draws_kw: Floats
     external: Floats
     """By actuator, the share of the interval in which the outside controller had it, not the PLC."""
+    total_names: tuple[str, ...]
+    totals: Floats
+    """Sums over the site for devices that not every site has, with a column for each of those names."""
+
+    def total(self, name: str) -> Floats:
+        """Return a column of `totals`, which is zero on a site without that device."""
+        if name not in self.total_names:
+            return np.zeros_like(self.hours)
+        return self.totals[:, self.total_names.index(name)]
+
+    @property
+    def total_cost_per_hour(self) -> Floats:
+        return self.cost_per_hour + self.total("fuel_cost_per_hour")
 
     @property
     def times(self) -> list[datetime]:
@@ -93,6 +107,7 @@ class Recording:
         """Return the key figures. Violations are summed over rooms or tanks."""
         bill = float(self.hours @ self.cost_per_hour)
         mean_price = float(self.hours @ self.price_per_kwh / (self.hours.sum() or 1))
+        total_cost = float(self.hours @ self.total_cost_per_hour)
         return {
             "room_heat_kwh": float(self.hours @ self.room_heat_kw.sum(axis=1)),
             "comfort_violation_kh": float(self.hours @ self.comfort_violation_k.sum(axis=1)),
@@ -104,6 +119,10 @@ class Recording:
             "corrected_electricity_cost": bill - mean_price * self.stored_electric_kwh,
             "too_cold_kh": float(self.hours @ self.too_cold_k.sum(axis=1)),
             "valve_openings": self.valve_openings,
+            "total_cost": total_cost,
+            "corrected_total_cost": total_cost - mean_price * self.stored_electric_kwh,
+            "fuel_kwh": float(self.hours @ self.total("fuel_kw")),
+            "fuel_cost": float(self.hours @ self.total("fuel_cost_per_hour")),
         }
 
 
@@ -123,13 +142,19 @@ class Recorder:
         self._starts: list[float] = []
         self._lengths: list[float] = []
         self._sums: list[Floats] = []
+        self._total_names: tuple[str, ...] = ()
         self.switches: list[Switch] = []
         self.peak_electric_kw = 0.0
         self._rated_cop = float(np.mean([hub.heat_pump.cop for hub in site.hubs.values()] or 1))
         self._open = np.ones(len(layout.zones), bool)
         self._valve_openings = 0
 
-    def add(self, start: float, seconds: float, row: Floats) -> None:
+    def add(
+        self, start: float, seconds: float, row: Floats, totals: Mapping[str, float] | None = None
+    ) -> None:
+        """Add a step. `totals` has the same names in every one."""
+        if totals:
+            self._total_names, row = tuple(totals), np.append(row, list(totals.values()))
         if (interval := start // self._interval_seconds) != self._interval:
             self._interval = interval
             self._starts.append(start)
@@ -161,6 +186,7 @@ class Recorder:
             | dict.fromkeys(BY_HUB, len(layout.hubs))
             | {"machines_kw": len(layout.roles) * len(layout.hubs)}
             | {"draws_kw": len(layout.links), "external": len(layout.actuators)}
+            | {"totals": len(self._total_names)}
         )
         lengths = np.array(self._lengths)
         means = np.array(self._sums).reshape(-1, sum(widths.values())) / lengths[:, None]
@@ -177,5 +203,6 @@ class Recorder:
             stored_heat_kwh / self._rated_cop,
             seconds=np.array(self._starts),
             hours=lengths / 3600,
+            total_names=self._total_names,
             **{name: part[:, 0] if name in SCALARS else part for name, part in parts},
         )

@@ -21,6 +21,8 @@ class PlcSettings:
     """While the timer runs, both switching points are this much higher."""
     timer_room_k: float = 0.0
     """While the timer runs, thermostats aim this much higher."""
+    fuel_lead_share: float = 0.0
+    """Outside the timer's hours, a fuel boiler's switching points are this much higher, so that it leads."""
 
     def timer_runs(self, local_hour: int) -> bool:
         return (local_hour - self.timer_from_hour) % 24 < self.timer_hours
@@ -31,6 +33,8 @@ class PlcSettings:
             f"{self.preheat_k_per_hour:g} K/h, and heat pumps from {100 * self.pump_on_share:.0f} to "
             f"{100 * self.pump_off_share:.0f} % of the tank's band"
         )
+        if self.fuel_lead_share:
+            text += "; fuel boilers lead" + " outside the timer's hours" * bool(self.timer_hours)
         if not self.timer_hours:
             return text
         return (

@@ -231,7 +231,7 @@ class Expect(Action):
         hubs = plant.hubs
         if self.within_limits and hubs.over_limit(plant.seconds).any():
             yield "a power limit is passed"
-        actual = np.concatenate([plant.opening, hubs.electric_kw])
+        actual = np.concatenate([plant.opening, hubs.working_kw])
         full = np.concatenate([np.ones(len(plant.opening)), hubs.max_kw])
         for key in actuator_keys(session.site, self.flat_out):
             if actual[index := plant.layout.index[key]] < FLAT_OUT * full[index]:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field
 
 from ehubd.config.points import listed
-from ehubd.devices.hub import MACHINE_CHANNELS
+from ehubd.devices.hub import HEATER_CHANNELS
 from ehubd_hil.plant import Plant
 from ehubd_hil.scenarios.action import Action, action
 from ehubd_hil.scenarios.session import Session
@@ -29,7 +29,7 @@ def indices(session: Session, targets: tuple[str, ...], *roles: str) -> dict[str
 def hub_places(session: Session, targets: tuple[str, ...]) -> tuple[list[str], list[int]]:
     """Return the names of the hubs that the targets belong to, and their places in the plant's layout."""
     channels = session.emulator.plc.channels
-    machines = indices(session, targets, *(channel.role for channel in MACHINE_CHANNELS))
+    machines = indices(session, targets, *(channel.role for channel in HEATER_CHANNELS))
     names = {channels[key].output.agent: 0 for key in machines}
     return list(names), [session.plant.layout.hubs.index(name) for name in names]
 
@@ -174,7 +174,7 @@ class LeaveRunning(Action):
 
     async def run(self, session: Session) -> None:
         plc = session.emulator.plc
-        for key in indices(session, self.target, *(channel.role for channel in MACHINE_CHANNELS)):
+        for key in indices(session, self.target, *(channel.role for channel in HEATER_CHANNELS)):
             output = plc.channels[key].output
             plc.write(key, "setpoint", output.actuator.setpoint.to_server(output.most))
             plc.write(key, "enable", True)

@@ -12,7 +12,7 @@ from ehubd.config.actuators import ThermostatValve
 from ehubd.config.points import listed
 from ehubd.config.schema import Name, suggest
 from ehubd.devices.channels import Output, Sensor
-from ehubd.devices.hub import MACHINE_CHANNELS
+from ehubd.devices.hub import HEATER_CHANNELS
 from ehubd.site import Site
 from ehubd.wiring import outputs, sensors
 
@@ -75,9 +75,9 @@ _ROLES: dict[str, tuple[str, ...]] = {
     "heat meter": ("heat",),
     "ambient sensor": ("ambient",),
     "weather sensor": ("ambient", "irradiance"),
-    **{channel.label: (channel.role,) for channel in MACHINE_CHANNELS},
+    **{channel.label: (channel.role,) for channel in HEATER_CHANNELS},
     "supply valve": ("supply",),
-    "hub": (*(channel.role for channel in MACHINE_CHANNELS), "tank"),
+    "hub": (*(channel.role for channel in HEATER_CHANNELS), "tank"),
     "building": ("zone", "supply"),
     "handshake": (),
     "valve with feedback": (),

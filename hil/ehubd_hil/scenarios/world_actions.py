@@ -183,8 +183,7 @@ class Overload(Action):
         tanks, served_kw = session.plant.hubs.tanks, session.plant.hubs.consumers.served_kw[places]
         capacity_kw = floats(
             sum(
-                machine.heat_per_kw * machine.max_electric_kw
-                for machine in session.site.hubs[name].machines.values()
+                machine.heat_per_kw * machine.most_kw for machine in session.site.hubs[name].machines.values()
             )
             for name in names
         )

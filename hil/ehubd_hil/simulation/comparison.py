@@ -9,6 +9,7 @@ from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import Any
 
+from ehubd.devices.hub import require_plannable
 from ehubd.errors import InputError, RunError
 from ehubd.site import Site
 from ehubd_hil.simulation.run import Run, simulate
@@ -23,6 +24,8 @@ def compare(
 ) -> list[Run]:
     """Run each controller in a process of its own, so that a solver's crash is an error and not our end."""
     scenario.require_fit(site, len(controllers))
+    for strategy in controllers:
+        require_plannable(site.hubs, site.control.objective, strategy)
     context = multiprocessing.get_context("spawn")
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     waiting, runs = list(controllers), dict[Controller, Run]()

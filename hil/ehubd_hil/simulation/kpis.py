@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from ehubd.devices.hub import cost_only_devices
 from ehubd.site import Site
 
 Kpis = Mapping[str, float]
@@ -18,17 +19,32 @@ _FORMATS = {
     "too_cold_kh": ("Rooms too cold", "K·h", 2),
     "valve_openings": ("Valve openings", "", 0),
 }
+_WHOLE_BILL = {
+    "total_cost": ("Total cost", None, 2),
+    "fuel_kwh": ("Fuel", "kWh", 1),
+    "fuel_cost": ("Fuel cost", None, 2),
+}
+"""These come first on a site whose bill holds more than its machines' electricity."""
+
+
+def bill_key(site: Site) -> str:
+    """Return the key figure by which runs of a site are compared."""
+    return "total_cost" if cost_only_devices(site.hubs) else "electricity_cost"
 
 
 def worded(site: Site, kpis: Kpis) -> dict[str, tuple[str, str, str]]:
     """Return each key figure's label, value and unit."""
+    formats = _FORMATS
+    if cost_only_devices(site.hubs):
+        formats = _WHOLE_BILL | _FORMATS
+        formats["corrected_total_cost"] = formats.pop("corrected_electricity_cost")
     return {
         key: (
             label,
             f"{kpis[key]:,.{decimals if abs(kpis[key]) < 1000 else 0}f}",
             site.tariff.currency if unit is None else unit,
         )
-        for key, (label, unit, decimals) in _FORMATS.items()
+        for key, (label, unit, decimals) in formats.items()
     }
 
 

@@ -65,6 +65,8 @@ def headline(site: Site, recording: Recording) -> Figures:
             f"{what}s took {kwh:,.0f} kWh" for what, kwh in backup_kwh.items() if kwh
         ),
     }
+    if "total_cost" in words:
+        details = {"total_cost": f"fuel {words['fuel_cost'][1]}"} | details
     return Figures([Figure(*words[key], detail=detail) for key, detail in details.items()])
 
 
@@ -145,7 +147,7 @@ def _machines(site: Site, recording: Recording) -> list[Layer]:
             label = channel.label if len(site.hubs) == 1 else f"all {channel.label}s"
             layers.append(Line(label, edges(recording), kw.sum(axis=1), steps=True))
     machines = [hub.machines[_MAIN.role] for hub in site.hubs.values()]
-    ranges = {(machine.least_kw, machine.max_electric_kw) for machine in machines}
+    ranges = {(machine.least_kw, machine.most_kw) for machine in machines}
     if len(ranges) == 1:
         layers += [Limit("range when on", kw) for kw in ranges.pop() if kw]
     return layers
@@ -155,4 +157,10 @@ def _demand(site: Site, recording: Recording) -> list[Layer]:
     parts = np.column_stack([recording.demand_kw.sum(axis=1), recording.room_heat_kw.sum(axis=1)])
     x, means = _step_means(site, recording, parts)
     labels = ("uncontrolled consumers", "controlled rooms")
-    return [Line(label, x, y, steps=True, filled=True) for label, y in zip(labels, means.T, strict=True)]
+    lines: list[Layer] = [
+        Line(label, x, y, steps=True, filled=True) for label, y in zip(labels, means.T, strict=True)
+    ]
+    if (fuel_heat_kw := recording.total("fuel_heat_kw")).any():
+        x, means = _step_means(site, recording, fuel_heat_kw[:, None])
+        lines.append(Line("from fuel boilers", x, means[:, 0], steps=True))
+    return lines

@@ -22,7 +22,7 @@ from ehubd.telemetry.report import (
     Table,
 )
 from ehubd_hil.plant import Recording
-from ehubd_hil.simulation.kpis import change, kpi_rows, worded
+from ehubd_hil.simulation.kpis import bill_key, change, kpi_rows, worded
 from ehubd_hil.simulation.overview import edges, last_hours, overview_blocks, period, plant_blocks
 from ehubd_hil.simulation.run import Run
 from ehubd_hil.simulation.scenario import Scenario
@@ -48,6 +48,7 @@ KPI_NOTE = (
     "The corrected cost gives credit for heat that is still stored at the end."
 )
 _CUMULATIVE: dict[str, Callable[[Recording], Array]] = {
+    "total_cost": lambda recording: recording.total_cost_per_hour,
     "electricity_cost": lambda recording: recording.cost_per_hour,
     "electricity_kwh": lambda recording: recording.electric_kw,
     "room_heat_kwh": lambda recording: recording.room_heat_kw.sum(axis=1),
@@ -79,7 +80,7 @@ def result_rows(site: Site, runs: Sequence[Run]) -> list[list[str]]:
     kpis: dict[str, Any] = {run.controller: run.recording.kpis() for run in runs}
     rows = kpi_rows(site, kpis)
     if len(runs) > 1:
-        first, *others = (figures["electricity_cost"] for figures in kpis.values())
+        first, *others = (figures[bill_key(site)] for figures in kpis.values())
         rows.insert(2, [f"Cost against {runs[0].controller}", "", *(change(cost, first) for cost in others)])
     planning = [planning_figures(run) or {} for run in runs]
     for label, key, form in (
@@ -135,7 +136,7 @@ def _bills(site: Site, runs: Sequence[Run]) -> Figures:
     for run in runs:
         words = worded(site, run.recording.kpis())
         detail = f"discomfort {words['comfort_violation_kh'][1]} K·h"
-        figures.append(Figure(run.controller, *words["electricity_cost"][1:], detail=detail))
+        figures.append(Figure(run.controller, *words[bill_key(site)][1:], detail=detail))
     return Figures(figures)
 
 
@@ -143,6 +144,8 @@ def _cumulative(site: Site, runs: Sequence[Run]) -> list[Block]:
     first, zone = runs[0].recording, site.zone_info
     words, charts = worded(site, first.kpis()), list[Block]()
     for key, rate in _CUMULATIVE.items():
+        if key not in words:
+            continue
         label, _, unit = words[key]
         lines = [
             Line(

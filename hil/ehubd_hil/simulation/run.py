@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from itertools import islice
 
+from ehubd.devices.hub import require_plannable
 from ehubd.model.plan import Plan
 from ehubd.planning import plan
 from ehubd.planning.verify import problems
@@ -64,6 +65,7 @@ def simulate(
         for _ in range(scenario.steps(site)):
             on_step()
         return Run(controller, recording, [], None, settings)
+    require_plannable(site.hubs, site.control.objective, controller)
     site = site.changed({"control": {"strategy": controller}})
     seconds_to_plan = scenario.seconds_to_plan(site, controller)
     plant: ModelPlant | Plant

@@ -9,7 +9,7 @@ from ehubd_hil.simulation.kpis import change, kpi_rows, worded
 from ehubd_hil.simulation.report import KPI_NOTE, who_controls
 from ehubd_hil.simulation.season import Season
 
-COST = "corrected_electricity_cost"
+COST = "corrected_total_cost"
 """Each week starts afresh, so the heat that it leaves behind must count."""
 
 

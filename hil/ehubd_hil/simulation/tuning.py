@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -40,8 +41,19 @@ def tune(site: Site, run: Callable[[PlcSettings], Recording]) -> tuple[PlcSettin
         highest = 0.95 - timed.pump_off_share
         shares = (*(share for share in TIMER_TANK_SHARES if share < highest), highest)
         search.climb(({"timer_tank_share": share} for share in shares), timed)
+    if any(hub.fuel_boiler for hub in site.hubs.values()):
+        _let_fuel_lead(site, search)
     search.climb({"above_min_k": above_k} for above_k in ABOVE_MIN_K)
     return search.best, search.recording
+
+
+def _let_fuel_lead(site: Site, search: "_Search") -> None:
+    """Try fuel boilers ahead of the heat pumps: all day, and outside the cheapest hours."""
+    best = search.best
+    best = replace(best, fuel_lead_share=best.pump_off_share)
+    search.attempt(replace(best, timer_hours=0))
+    for first_hour, hours in islice(_cheap_periods(site, search.recording), 1):
+        search.attempt(replace(best, timer_from_hour=first_hour, timer_hours=hours))
 
 
 def _cheap_periods(site: Site, recording: Recording) -> Iterator[tuple[int, int]]:
@@ -77,14 +89,18 @@ class _Search:
         bill = self._bills[replace(reached, timer_from_hour=0, timer_hours=0) if idle else reached]
         for change in changes:
             settings = replace(reached, **change)  # type: ignore[arg-type]
-            recording = self._run(settings)
-            self._bills[settings] = self._bill(recording.kpis())
-            if self._bills[settings] < self._bills[self.best]:
-                self.best, self.recording = settings, recording
+            self.attempt(settings)
             if self._bills[settings] >= bill:
                 break
             reached, bill = settings, self._bills[settings]
         return reached
+
+    def attempt(self, settings: PlcSettings) -> None:
+        """Run some settings, and keep them if they are the best so far."""
+        recording = self._run(settings)
+        self._bills[settings] = self._bill(recording.kpis())
+        if self._bills[settings] < self._bills[self.best]:
+            self.best, self.recording = settings, recording
 
     def _bill(self, kpis: Kpis) -> float:
         """Return the corrected bill, or infinity for a run that does not keep the bands."""
@@ -92,4 +108,4 @@ class _Search:
         keeps = all(kpis[key] <= max(standard[key], allowed_kh) for key in VIOLATIONS)
         # The sun overheats rooms under any settings, so only what is added to that counts.
         keeps &= kpis["comfort_violation_kh"] <= standard["comfort_violation_kh"] + 2 * allowed_kh
-        return kpis["corrected_electricity_cost"] if keeps else np.inf
+        return kpis["corrected_total_cost"] if keeps else np.inf

@@ -1,0 +1,61 @@
+"""A boiler that burns gas, oil or pellets."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from ehubd.config.schema import NonNegative, Number
+from ehubd.devices.base import Horizon, PlanPart, Series
+from ehubd.devices.channels import Channel
+from ehubd.devices.machine import Machine
+from ehubd.statement import Device, Input
+
+FUEL_BOILER = Channel(
+    "fuel_boiler",
+    "fuel boiler",
+    "kW",
+    site_key="fuel_boiler.actuator",
+    observed="fuel_boiler_kw",
+    averaged=True,
+    planned="fuel_boiler_kw",
+    column="/heat_kw",
+    metric="fuel_boiler_heat_watts",
+)
+
+USUAL_EFFICIENCY = {"gas": 0.9, "oil": 0.85, "pellets": 0.8}
+"""Assumed means over a season."""
+
+
+class FuelBoilerPlan(PlanPart):
+    fuel_boiler_kw: Series = ()
+    """Heat. It is empty where there is no fuel boiler."""
+
+
+class FuelBoiler(Machine):
+    """It is planned, commanded and metered by its heat. Below its least flame, its own controller cycles."""
+
+    CHANNELS = (FUEL_BOILER,)
+    COST_ONLY = True
+    GUARD_K = 0.75
+    GUARD_END_K = 0.0
+
+    fuel: Literal["gas", "oil", "pellets"]
+    max_heat_kw: NonNegative
+    price_per_kwh: NonNegative
+    """Of the fuel, in the tariff's currency."""
+    efficiency: Annotated[Number, Field(ge=0.1, le=1.15)] | None = None
+    """Heat over fuel. A condensing boiler passes 1 if the fuel is counted by its lower heating value."""
+
+    @property
+    def most_kw(self) -> float:
+        return self.max_heat_kw
+
+    @property
+    def heat_per_fuel(self) -> float:
+        return self.efficiency or USUAL_EFFICIENCY[self.fuel]
+
+    def statement(self, now: object, horizon: Horizon) -> Device:
+        most_kw = np.full(horizon.weights.steps, self.max_heat_kw, float)
+        costs = horizon.weights.priced(self.price_per_kwh / self.heat_per_fuel, self.max_heat_kw)
+        return Device((Input(most_kw, np.ones_like(most_kw), *costs),))

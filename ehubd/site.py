@@ -21,12 +21,12 @@ from ehubd.config.planning import LONGEST_DEFAULT_STEPS, PAPER_STEPS, Control
 from ehubd.config.schema import FrozenDict, Invalid, LocalPath, Name, Named, Section, Version1, suggest
 from ehubd.config.trial import Trial
 from ehubd.devices.building import Building
-from ehubd.devices.hub import Hub
+from ehubd.devices.hub import Hub, cost_only_devices, require_plannable
 from ehubd.devices.plc import PlcSigns
 from ehubd.devices.weather import WeatherStation
 from ehubd.errors import InputError
 
-BUNDLED = ("nest", "district")
+BUNDLED = ("nest", "district", "campus")
 
 _NAME: TypeAdapter[str] = TypeAdapter(Name)
 
@@ -119,11 +119,16 @@ class Site(Section):
             raise Invalid(
                 f"there is no hub {hub!r}; {suggest(hub, list(self.hubs))}", "forecast", "demand", hub
             )
+        for hub in (hub for hub in self.forecast.demand if not self.hubs[hub].tank):
+            raise Invalid(f"{hub} is electric only, so it has no heat demand", "forecast", "demand", hub)
         hubs = {*self.hubs, *(self.network.remote_hubs if self.network else ())}
         for name, building in self.buildings.items():
             for index, hub in enumerate(building.supplied_by):
                 if hub not in hubs:
                     cause = f"there is no hub {hub!r}; {suggest(hub, sorted(hubs))}"
+                    raise Invalid(cause, "buildings", name, "supplied_by", index)
+                if hub in self.hubs and not self.hubs[hub].tank:
+                    cause = f"{hub} is electric only; give it a tank and a heat pump"
                     raise Invalid(cause, "buildings", name, "supplied_by", index)
             if (minutes := building.model.step_minutes) != self.control.step_minutes:
                 cause = f"is {minutes:g}, but control.step_minutes is {self.control.step_minutes}"
@@ -138,6 +143,19 @@ class Site(Section):
                 if output.wired and not output.falls_back:
                     cause = f"nothing would control {output.key} on the PLC's days; give it a handshake"
                     raise Invalid(cause, "trial")
+        return self
+
+    @model_validator(mode="after")
+    def _devices_can_be_planned(self) -> Self:
+        """Default to `cost` where some device needs it."""
+        if "objective" not in self.control.model_fields_set and cost_only_devices(self.hubs):
+            object.__setattr__(self, "control", self.control.model_copy(update={"objective": "cost"}))
+            self.model_fields_set.add("control")
+        try:
+            require_plannable(self.hubs, self.control.objective, self.control.strategy)
+        except InputError as error:
+            key = "objective" if self.control.objective == "quadratic" else "strategy"
+            raise Invalid(error.cause, "control", key) from None
         return self
 
     @model_validator(mode="after")
@@ -192,5 +210,5 @@ def site_path(site: str | Path) -> Path:
 
 
 def load_site(site: str | Path) -> Site:
-    """Read and validate a site file, or the bundled site `nest` or `district`."""
+    """Read and validate a site file, or the bundled site `nest`, `district` or `campus`."""
     return load_yaml(Site, site_path(site))

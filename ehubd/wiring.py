@@ -50,6 +50,10 @@ def require_points(site: Site, file: Path | str) -> None:
             continue
         section = "hubs" if place.agent in site.hubs else "buildings"
         missing.append(f"{section}.{place.agent}.{place.channel.site_key.format(place.part)}")
+    for name, hub in site.hubs.items():
+        if hub.connection and not hub.connection.meter:  # the other meters must then give the grid's flow
+            unmetered = (key for key in ("load", "pv") if (one := getattr(hub, key)) and not one.meter)
+            missing += (f"hubs.{name}.{key}.meter or hubs.{name}.grid.meter" for key in unmetered)
     if missing:
         more = f" and {len(missing) - 5} more" if len(missing) > 5 else ""
         raise InputError(f"this command needs OPC-UA points; add {', '.join(missing[:5])}{more}", file=file)

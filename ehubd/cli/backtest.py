@@ -1,4 +1,4 @@
-"""`ehubd backtest`: test the demand forecast on a history."""
+"""`ehubd backtest`: test the forecast of heat demand, load or generation on a history."""
 
 import argparse
 import math
@@ -14,7 +14,7 @@ from ehubd.cli.common import add_json, date_within, positive, print_json, print_
 from ehubd.cli.series_options import add_series_arguments, print_notes, series_options
 from ehubd.config.series import find_zone
 from ehubd.errors import InputError
-from ehubd.forecast.backtest import Batch, Score, replay, score
+from ehubd.forecast.backtest import Batch, Score, replay, replay_load, replay_pv, score
 from ehubd.forecast.features import Conditions
 from ehubd.forecast.grid import Steps
 from ehubd.timeseries import Column, Series, read_series
@@ -25,11 +25,13 @@ _FINEST_DEFAULT_MINUTES = 15
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE", help="a history of demand and ambient temperature")
-    parser.add_argument(
-        "--demand", required=True, metavar="COL", help="the column of heat demand, as a power or an energy"
-    )
-    parser.add_argument("--ambient", required=True, metavar="COL", help="the column of ambient temperature")
+    parser.add_argument("file", type=Path, metavar="FILE", help="a history of what is to be forecast")
+    subject = parser.add_mutually_exclusive_group(required=True)
+    subject.add_argument("--demand", metavar="COL", help="the column of heat demand, as a power or an energy")
+    subject.add_argument("--load", metavar="COL", help="or that of electric load")
+    subject.add_argument("--pv", metavar="COL", help="or that of photovoltaic generation")
+    parser.add_argument("--ambient", metavar="COL", help="with --demand, the column of ambient temperature")
+    parser.add_argument("--irradiance", metavar="COL", help="with --pv, that of irradiance, if there is one")
     parser.add_argument(
         "--test-from",
         required=True,
@@ -48,12 +50,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.demand == args.ambient:
-        raise InputError("--demand and --ambient name the same column")
-    options = series_options(args)
-    series = read_series(
-        args.file, [Column(args.demand, "power"), Column(args.ambient, "temperature")], options
-    )
+    columns, options = _columns(args), series_options(args)
+    series = read_series(args.file, columns, options)
     print_notes(series)
     try:
         steps = Steps(60 * _step_minutes(series, args.step_minutes), find_zone(options.timezone or "UTC"))
@@ -75,8 +73,27 @@ def run(args: argparse.Namespace) -> int:
             }
         )
     else:
-        _print(result, leads)
+        weather = "ambient" if args.ambient else "irradiance" if args.irradiance else ""
+        _print(result, leads, _subject(args), weather)
     return 0
+
+
+def _subject(args: argparse.Namespace) -> str:
+    """Return the option that names the column to forecast."""
+    return next(option for option in ("demand", "load", "pv") if getattr(args, option) is not None)
+
+
+def _columns(args: argparse.Namespace) -> list[Column]:
+    subject = _subject(args)
+    if (subject == "demand") != (args.ambient is not None):
+        raise InputError("--demand needs --ambient, and nothing else takes it")
+    if args.irradiance and subject != "pv":
+        raise InputError("--irradiance goes only with --pv")
+    if (name := getattr(args, subject)) in (args.ambient, args.irradiance):
+        raise InputError(f"--{subject} and --{'irradiance' if args.pv else 'ambient'} name the same column")
+    columns = [Column(name, "power")]
+    columns += [Column(args.ambient, "temperature")] if subject == "demand" else []
+    return columns + ([Column(args.irradiance, "irradiance")] if args.irradiance else [])
 
 
 def _step_minutes(series: Series, wanted: int | None) -> int:
@@ -97,17 +114,24 @@ def _backtest(series: Series, steps: Steps, args: argparse.Namespace) -> Score:
     if series.end - series.start > timedelta(366 * MAX_YEARS):
         raise InputError(f"{span}, more than the limit of {MAX_YEARS} years")
     grid = series.resample(timedelta(seconds=steps.seconds))
-    demand_kw, ambient_c = grid.values[args.demand], grid.values[args.ambient]
+    subject, first = _subject(args), steps.slot(series.start)
+    demand_kw = grid.values[getattr(args, subject)]
     test_from = args.test_from if args.test_from.tzinfo else args.test_from.replace(tzinfo=steps.zone)
     start = math.ceil((test_from - series.start).total_seconds() / steps.seconds)
     horizon_steps = steps.count(args.horizon_hours)
     if start <= 0 or np.isnan(demand_kw[:start]).all():
-        raise InputError(f"has no demand before --test-from to train on; {span}")
+        raise InputError(f"has no {subject} before --test-from to train on; {span}")
     if start + horizon_steps > len(demand_kw):
         raise InputError(f"has less than {args.horizon_hours:g} h from --test-from on to test on; {span}")
-    if np.isnan(ambient_c).all():
+    if subject == "load":
+        batches = replay_load(demand_kw, first, steps, start, horizon_steps)
+    elif subject == "pv":
+        sun_w_m2 = grid.values[args.irradiance] if args.irradiance else np.full_like(demand_kw, np.nan)
+        batches = replay_pv(demand_kw, sun_w_m2, steps, start, horizon_steps)
+    elif np.isnan(ambient_c := grid.values[args.ambient]).all():
         raise InputError(f"column {args.ambient!r} holds no temperatures")
-    batches = replay(Conditions(steps, steps.slot(series.start), ambient_c), demand_kw, start, horizon_steps)
+    else:
+        batches = replay(Conditions(steps, first, ambient_c), demand_kw, start, horizon_steps)
     return score(_shown(batches, start, len(demand_kw) - horizon_steps + 1), demand_kw, steps.per_day)
 
 
@@ -122,12 +146,13 @@ def _shown(batches: Iterator[Batch], start: int, stop: int) -> Iterator[Batch]:
             yield batch
 
 
-def _print(result: Score, leads: list[tuple[float, float | None]]) -> None:
-    print(f"{result.forecasts} forecasts of {leads[-1][0]:g} h, with measured ambient as its forecast")
+def _print(result: Score, leads: list[tuple[float, float | None]], subject: str, weather: str) -> None:
+    given = f", with measured {weather} as its forecast" if weather else ""
+    print(f"{result.forecasts} forecasts of {leads[-1][0]:g} h{given}")
     shown = sorted({0, *(len(leads) * quarter // 4 - 1 for quarter in (1, 2, 3, 4))} - {-1})
     print_table(
         [
-            ("", "RMSE, % of mean demand"),
+            ("", f"RMSE, % of mean {subject}"),
             ("ehubd, all leads", f"{result.cv_rmse_percent:.2f}"),
             *(
                 (f"  {leads[k][0]:.3g} h ahead", "-" if leads[k][1] is None else f"{leads[k][1]:.2f}")

@@ -23,7 +23,7 @@ def add_site(parser: argparse.ArgumentParser, default: str | None = None) -> Non
         metavar="SITE",
         nargs="?" if default else None,
         default=default,
-        help="a site file, or nest or district for a bundled one"
+        help="a site file, or nest, district or campus for a bundled one"
         + (f" (default: {default})" if default else ""),
     )
 

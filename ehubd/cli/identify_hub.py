@@ -18,6 +18,8 @@ def identify_hub(args: argparse.Namespace, site: Site | None) -> int:
         raise InputError("--hub only prints, and takes no --output, --report, --zone or --building")
     if args.hub not in site.hubs:
         raise InputError(f"has no hub {args.hub!r}; {suggest(args.hub, list(site.hubs))}", file=args.site)
+    if not site.hubs[args.hub].heat_pump:
+        raise InputError(f"{args.hub} has no heat pump to fit", file=args.site)
     observations = read_observations(args.file)
     try:
         fit = fit_hub(site, args.hub, observations)

@@ -7,7 +7,10 @@ from typing import get_args
 
 from ehubd.cli.common import add_json, add_site, print_json, print_table
 from ehubd.config.planning import Objective, Strategy
+from ehubd.devices.battery import BATTERY
+from ehubd.devices.grid import GRID
 from ehubd.devices.hub import require_plannable
+from ehubd.devices.pv import PV
 from ehubd.errors import RunError
 from ehubd.model.plan import Plan
 from ehubd.model.snapshot import load_snapshot
@@ -75,6 +78,9 @@ def print_plan(site: Site, plan: Plan) -> None:
     for name, hub in plan.hubs.items():
         for channel in (machine.channel for machine in site.hubs[name].machines.values()):
             title = f"{name} {channel.label.split()[-1]}" if listed else f"{channel.label}s"
+            columns.setdefault(title, []).append(getattr(hub, channel.planned))
+        for channel in (one for one in (PV, BATTERY, GRID) if getattr(hub, one.planned)):
+            title = f"{name} {channel.role}" if listed else channel.label
             columns.setdefault(title, []).append(getattr(hub, channel.planned))
     for name, building in plan.buildings.items():
         columns.setdefault(f"{name} heat" if listed else "room heat", []).extend(building.zones_kw.values())

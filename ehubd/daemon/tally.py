@@ -34,7 +34,7 @@ class Tally:
             self.history.popleft()
 
     def add_usage(self, usage: Usage, site: Site) -> None:
-        self.daily_costs[usage.middle.astimezone(site.zone_info).date()] += usage.cost
+        self.daily_costs[usage.middle.astimezone(site.zone_info).date()] += usage.cost + usage.peak_cost
         if len(self.daily_costs) > 2 * COST_DAYS:
             del self.daily_costs[next(iter(self.daily_costs))]
 

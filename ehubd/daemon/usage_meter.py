@@ -20,6 +20,9 @@ class _Sums:
     electric_kwh: dict[str, float] = field(default_factory=lambda: defaultdict(float))
     fuel_kwh: dict[str, float] = field(default_factory=lambda: defaultdict(float))
     fuel_cost: float = 0
+    imported_kwh: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    exported_kwh: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    peak_cost: float = 0
     cost: float = 0
     price_minutes: float = 0
     starts: int = 0
@@ -36,7 +39,7 @@ class UsageMeter:
     @property
     def cost(self) -> float:
         """Since the last `take`."""
-        return self._sums.cost
+        return self._sums.cost + self._sums.peak_cost
 
     def add(self, site: Site, view: PlantView, price_per_kwh: float, tick: Tick) -> None:
         """Take a pass, after the view has."""
@@ -47,7 +50,8 @@ class UsageMeter:
         sums, minutes = self._sums, seconds / 60
         known_kw = {key: view.observer.latest[key] for key in view.machines if key in view.observer.latest}
         sums.minutes += minutes
-        sums.metered_minutes += minutes * (len(known_kw) == len(view.machines))
+        flows_known = all(balance.grid_kw is not None for balance in view.balances.values())
+        sums.metered_minutes += minutes * (len(known_kw) == len(view.machines) and flows_known)
         sums.controlled_minutes += minutes * _controlled_share(site, view)
         sums.price_minutes += minutes * price_per_kwh
         for key, kw in known_kw.items():
@@ -61,11 +65,18 @@ class UsageMeter:
                 sums.cost += fuel_kwh * boiler.price_per_kwh
                 continue
             sums.electric_kwh[key] += kwh
-            sums.cost += kwh * price_per_kwh
+            if view.outputs[key].agent not in view.balances:
+                sums.cost += kwh * price_per_kwh
             if view.outputs[key].channel is HEAT_PUMP:
                 running = kw > view.machines[key].idle_kw
                 sums.starts += running and not self._running.get(key, True)
                 self._running[key] = running
+        for name, balance in view.balances.items():
+            grid_kw = balance.grid_kw or 0.0
+            sums.imported_kwh[name] += max(grid_kw, 0) * minutes / 60
+            sums.exported_kwh[name] += max(-grid_kw, 0) * minutes / 60
+            sums.cost += balance.grid.cost_per_hour(grid_kw, price_per_kwh) * minutes / 60
+            sums.peak_cost += balance.peak.raised_kw * balance.grid.peak_price_per_kw
 
     def take(self, time: datetime) -> Usage | None:
         """Return the sums since the last call, if any time was counted, and start anew."""
@@ -80,6 +91,9 @@ class UsageMeter:
             electric_kwh={key: round(kwh, 6) for key, kwh in sums.electric_kwh.items()},
             fuel_kwh={key: round(kwh, 6) for key, kwh in sums.fuel_kwh.items()},
             fuel_cost=round(sums.fuel_cost, 6),
+            imported_kwh={name: round(kwh, 6) for name, kwh in sums.imported_kwh.items()},
+            exported_kwh={name: round(kwh, 6) for name, kwh in sums.exported_kwh.items()},
+            peak_cost=round(sums.peak_cost, 6),
             cost=round(sums.cost, 6),
             price_per_kwh=round(sums.price_minutes / sums.minutes, 6),
             starts=sums.starts,

@@ -1,5 +1,6 @@
 """What all devices have in common."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -42,6 +43,11 @@ class Horizon:
     irradiance_w_m2: Series
     allowed_kw: Mapping[str, Floats] = field(default_factory=dict)
     """By role, the most that each machine of the hub being stated may take."""
+    export_price_per_kwh: Floats = field(default_factory=lambda: np.zeros(1))
+    max_export_kw: float = math.inf
+    """The terms of that hub's grid connection."""
+    others: tuple[Device, ...] = ()
+    """For the grid connection, the statements of that hub's other devices."""
 
 
 class HubDevice(Section):
@@ -51,6 +57,8 @@ class HubDevice(Section):
     """The first is the one that plans hold a series for, if they hold any."""
     COST_ONLY: ClassVar[bool] = False
     """Only `objective: cost` can plan it, and the strategy `paper` cannot."""
+    SNAPSHOT_KEYS: ClassVar[tuple[str, ...]] = ()
+    """What a snapshot must say of it."""
 
     @abstractmethod
     def sensors(self, hub: str) -> list[Sensor]:
@@ -64,18 +72,30 @@ class HubDevice(Section):
     def statement(self, now: Any, horizon: Horizon) -> Device:
         """Return its variables, limits and cost, for the planner."""
 
+    def planned(self, stated: Device, inputs: Floats, states: Floats) -> dict[str, Floats]:
+        """Return its fields of a plan, given (inputs, steps) and (steps, states) of its own statement."""
+        if not (name := self.CHANNELS[0].planned):
+            return {}
+        return {name: states[:, 0] if stated.store else inputs[0]}
+
     def limit_problems(self, plan: Any, control: Control) -> Iterator[str]:
         """Yield each way in which a plan is beyond it, whatever its state."""
         yield from ()
 
 
-def power_problems(what: str, kw: Sequence[float], least: float, most: float, steps: int) -> Iterator[str]:
-    """Check a series that is, in each step, either zero or between two limits."""
-    values = np.array(kw)
+def series_problems(what: str, values: Sequence[float], steps: int) -> Iterator[str]:
+    """Check that a series has a number for each step."""
     if len(values) != steps:
         yield f"{what}: has {len(values)} steps"
     elif not np.isfinite(values).all():
         yield f"{what}: is not finite"
+
+
+def power_problems(what: str, kw: Sequence[float], least: float, most: float, steps: int) -> Iterator[str]:
+    """Check a series that is, in each step, either zero or between two limits."""
+    values = np.array(kw)
+    if found := list(series_problems(what, kw, steps)):
+        yield from found
     elif values.min() < -TOLERANCE_KW or values.max() > most + TOLERANCE_KW:
         yield f"{what}: leaves the range from 0 to {most:g} kW"
     elif np.any((values > TOLERANCE_KW) & (values < least - TOLERANCE_KW)):

@@ -14,13 +14,14 @@ DEMAND = Channel(
 
 
 class DemandSnapshot(Section):
-    demand_kw: tuple[Number, ...]
+    demand_kw: tuple[Number, ...] = ()
 
 
 class Demand(HubDevice):
     """It takes its forecast heat whatever the plan."""
 
     CHANNELS = (DEMAND,)
+    SNAPSHOT_KEYS = ("demand_kw",)
 
     meter: PowerPoint | None = None
     typical_kw: NonNegative = 0

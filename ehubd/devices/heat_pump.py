@@ -167,15 +167,21 @@ class HeatPump(ElectricMachine):
     def least_mean_kw(self, control: Control) -> float:
         return 0.0 if self.runs_part_steps(control) else self.least_kw
 
+    def least_switched_kw(self, control: Control) -> float:
+        """Return the least power of a step in which a plan has it on, or 0 if plans do not switch it."""
+        switched = self.least_kw or self.start_cost or self.min_on_minutes or self.min_off_minutes
+        if not switched or self.runs_part_steps(control):
+            return 0.0
+        return self.least_kw or LEAST_RUNNING_SHARE * self.max_electric_kw
+
     def statement(self, now: HeatPumpSnapshot, horizon: Horizon) -> Device:
         """State an electric power, off or within its range, that yields heat at the forecast COP."""
         control, steps = horizon.control, horizon.weights.steps
         max_kw = self.usable_kw(now)
         switch = None
-        switched = self.least_kw or self.start_cost or self.min_on_minutes or self.min_off_minutes
-        if max_kw and switched and not self.runs_part_steps(control):
+        if max_kw and (least_kw := self.least_switched_kw(control)):
             switch = Switch(
-                minimum=self.least_kw or LEAST_RUNNING_SHARE * max_kw,
+                minimum=least_kw,
                 start_cost=self.start_cost,
                 min_on_steps=min(max(_whole_steps(self.min_on_minutes, control), 1), steps),
                 min_off_steps=min(max(_whole_steps(self.min_off_minutes, control), 1), steps),

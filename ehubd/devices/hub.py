@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import datetime, tzinfo
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 from pydantic import model_validator
@@ -12,17 +12,21 @@ from ehubd.config.actuators import TemperatureSetpoint
 from ehubd.config.planning import Control
 from ehubd.config.schema import Invalid, NonNegative, Section
 from ehubd.devices.base import TOLERANCE_KW, Horizon, HubDevice, power_problems
+from ehubd.devices.battery import Battery, BatteryPlan, BatterySnapshot
 from ehubd.devices.boiler import Boiler, BoilerPlan
 from ehubd.devices.channels import Output, Sensor
 from ehubd.devices.demand import Demand, DemandSnapshot
 from ehubd.devices.fuel_boiler import FuelBoiler, FuelBoilerPlan
+from ehubd.devices.grid import BALANCE_TOLERANCE_KW, Grid, GridPlan, GridSnapshot
 from ehubd.devices.heat_pump import HeatPump, HeatPumpPlan
 from ehubd.devices.lift import ExpectedCourse, coupled
+from ehubd.devices.load import Load, LoadSnapshot
 from ehubd.devices.machine import Machine
 from ehubd.devices.power_limit import LimitChannels, PowerLimit, limit_channels
+from ehubd.devices.pv import Pv, PvPlan, PvSnapshot
 from ehubd.devices.tank import Tank, TankPlan, TankSnapshot
 from ehubd.errors import InputError
-from ehubd.statement import Agent, Floats
+from ehubd.statement import Agent, Device, Floats
 
 KINDS: dict[str, type[HubDevice]] = {
     "tank": Tank,
@@ -30,8 +34,14 @@ KINDS: dict[str, type[HubDevice]] = {
     "heat_pump": HeatPump,
     "boiler": Boiler,
     "fuel_boiler": FuelBoiler,
+    "load": Load,
+    "battery": Battery,
+    "pv": Pv,
+    "grid": Grid,
 }
-"""By its key in a site file, every device that a hub can have."""
+"""By its key in a site file, every device that a hub can have. The fast loop decides them in this order."""
+_HEAT_KEYS = ("tank", "heat_pump", "boiler", "fuel_boiler", "demand", "power_limit", "left_to_plc")
+_OPEN_GRID = Grid()
 
 HUB_LIMIT = limit_channels("power_limit", "power limit")
 HUB_CHANNELS = (*(channel for kind in KINDS.values() for channel in kind.CHANNELS), *HUB_LIMIT)
@@ -40,35 +50,48 @@ MACHINE_CHANNELS = tuple(channel for channel in HEATER_CHANNELS if channel.elect
 """Of the electric machines. Every hub's plan has a series for each of them."""
 
 
-class HubSnapshot(ExpectedCourse, DemandSnapshot, TankSnapshot):
+class HubSnapshot(
+    GridSnapshot, PvSnapshot, BatterySnapshot, LoadSnapshot, ExpectedCourse, DemandSnapshot, TankSnapshot
+):
     """A hub's state and forecasts."""
 
     power_limit_kw: NonNegative | None = None
     """The limit on all its machines together that the PLC sets at `time`."""
 
 
-class HubPlan(FuelBoilerPlan, TankPlan, BoilerPlan, HeatPumpPlan):
+class HubPlan(GridPlan, PvPlan, BatteryPlan, FuelBoilerPlan, TankPlan, BoilerPlan, HeatPumpPlan):
     """What a hub does."""
 
 
 class Hub(Section):
-    """One supplier agent."""
+    """One supplier agent. It makes heat, has an electricity balance, or both."""
 
-    tank: Tank
-    heat_pump: HeatPump
+    tank: Tank | None = None
+    heat_pump: HeatPump | None = None
     boiler: Boiler | None = None
     fuel_boiler: FuelBoiler | None = None
     demand: Demand = Demand()
     power_limit: PowerLimit | None = None
     left_to_plc: bool = False
     """The PLC always runs its machines, and only the rooms follow the plan."""
+    load: Load | None = None
+    battery: Battery | None = None
+    pv: Pv | None = None
+    grid: Grid | None = None
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        if not self.connection or self.model_fields_set.intersection(_HEAT_KEYS):
+            for key in (key for key in ("tank", "heat_pump") if getattr(self, key) is None):
+                raise Invalid("is required" + " for a hub that makes heat" * bool(self.connection), key)
+        return self
 
     @model_validator(mode="after")
     def _actuators_fit(self) -> Self:
         for role, machine in self.machines.items():
             if self.left_to_plc and machine.actuator:
                 raise Invalid("a hub that is left to the PLC has no actuators", role, "actuator")
-            if isinstance(actuator := machine.actuator, TemperatureSetpoint):
+            if self.tank and isinstance(actuator := machine.actuator, TemperatureSetpoint):
                 ends_c = [end_c + actuator.above_tank_k for end_c in (self.tank.min_c, self.tank.max_c)]
                 if not all(map(actuator.setpoint.admits, ends_c)):
                     cause = "min and max must span {:g} to {:g} °C, for the tank's band".format(*ends_c)
@@ -76,8 +99,16 @@ class Hub(Section):
         return self
 
     @property
+    def connection(self) -> Grid | None:
+        """Its grid connection, if it has an electricity balance. By default that has no limits."""
+        return self.grid or (_OPEN_GRID if self.load or self.battery or self.pv else None)
+
+    @property
     def devices(self) -> dict[str, HubDevice]:
-        return {key: device for key in KINDS if (device := getattr(self, key)) is not None}
+        found = {key: device for key in KINDS if (device := getattr(self, key)) is not None}
+        if not self.tank:
+            del found["demand"]
+        return found | {"grid": grid} if (grid := self.connection) else found
 
     @property
     def machines(self) -> dict[str, Machine]:
@@ -94,11 +125,19 @@ class Hub(Section):
         horizon = replace(
             horizon, allowed_kw=self.allowed_kw(now, horizon.start, horizon.time_zone, horizon.control)
         )
-        stated = {key: one.statement(now, horizon) for key, one in self.devices.items()}
-        if self.left_to_plc and self.heat_pump.runs_part_steps(horizon.control):
-            stated["tank"] = self.tank.held_by_plc(stated["tank"])
-        if horizon.control.objective == "cost":
-            stated = coupled(self.tank, self.heat_pump, stated, now, horizon)
+        if grid := self.connection:
+            horizon = grid.offered(horizon)
+        stated = {key: one.statement(now, horizon) for key, one in self.devices.items() if one is not grid}
+        if self.tank and self.heat_pump:
+            if self.left_to_plc and self.heat_pump.runs_part_steps(horizon.control):
+                stated["tank"] = self.tank.held_by_plc(stated["tank"])
+            if horizon.control.objective == "cost":
+                stated = coupled(self.tank, self.heat_pump, stated, now, horizon)
+        if grid:
+            for role in horizon.allowed_kw:  # The grid now pays for the machines' electricity.
+                (power,) = stated[role].inputs
+                stated[role] = Device((replace(power, linear=0 * power.linear, electric=1),))
+            stated["grid"] = grid.statement(now, replace(horizon, others=tuple(stated.values())))
         return Agent(name, "hubs", stated)
 
     def limit_problems(self, plan: HubPlan, control: Control) -> Iterator[str]:
@@ -122,6 +161,29 @@ class Hub(Section):
             elif len(over):
                 yield f"{machine.channel.label}: passes its power limit in step {over[0]}"
             yield from machine.run_time_problems(plan, now, allowed_kw, control)
+        if grid := self.connection:
+            yield from self._balance_problems(grid, plan, now, control)
+
+    def _balance_problems(
+        self, grid: Grid, plan: HubPlan, now: HubSnapshot, control: Control
+    ) -> Iterator[str]:
+        steps, zero = control.horizon_steps, np.zeros(control.horizon_steps)
+        load_kw = zero + now.load_kw[:steps] if self.load else zero
+        possible_kw = self.pv.possible_kw(now, steps) if self.pv else zero
+        machines = [machine for machine in self.machines.values() if machine.channel.electric]
+        used_kw = load_kw + sum(np.array(getattr(plan, machine.channel.planned)) for machine in machines)
+        if self.battery:
+            yield from self.battery.charge_problems(plan, now, control)
+            used_kw = used_kw + plan.battery_kw
+        if self.pv:
+            used_kw, lost_kw = used_kw - plan.pv_kw, possible_kw - plan.pv_kw
+            below_limit = np.array(plan.grid_kw) > grid.range_kw[0] + BALANCE_TOLERANCE_KW
+            if lost_kw.min() < -BALANCE_TOLERANCE_KW:
+                yield "photovoltaics: give more than their forecast"
+            elif not self.pv.actuator and (lost_kw[below_limit] > BALANCE_TOLERANCE_KW).any():
+                yield "photovoltaics: are curtailed although they have no actuator"
+        least_kw = self.heat_pump.least_switched_kw(control) if self.heat_pump else 0
+        yield from grid.flow_problems(plan, used_kw, load_kw - possible_kw + least_kw)
 
     def allowed_kw(
         self, now: HubSnapshot, start: datetime, time_zone: tzinfo, control: Control
@@ -156,13 +218,31 @@ class Hub(Section):
         }
 
 
+class HeatHub(Hub):
+    """What the type checker may know of a hub that has a tank."""
+
+    tank: Tank
+    heat_pump: HeatPump
+
+
+def heat_hub(hub: Hub) -> HeatHub:
+    """Return a hub that is known to make heat, since it has a machine or supplies a building."""
+    assert hub.tank
+    return cast(HeatHub, hub)
+
+
+def heat_hubs(hubs: Mapping[str, Hub]) -> dict[str, HeatHub]:
+    """Leave out the hubs that are electric only."""
+    return {name: heat_hub(hub) for name, hub in hubs.items() if hub.tank}
+
+
 def cost_only_devices(hubs: Mapping[str, Hub]) -> list[str]:
     """Return where a site file has devices that only `objective: cost` can plan."""
     return [
         f"hubs.{name}.{key}"
         for name, hub in hubs.items()
         for key, device in hub.devices.items()
-        if device.COST_ONLY
+        if device.COST_ONLY and getattr(hub, key)
     ]
 
 

@@ -30,7 +30,7 @@ LEAST_COST_MARGIN_K = 0.4
 
 
 class TankSnapshot(Section):
-    tank_c: Celsius
+    tank_c: Celsius | None = None
 
 
 class TankPlan(PlanPart):
@@ -41,6 +41,7 @@ class Tank(HubDevice):
     """A mixed tank: capacity × dT/dt = heat in − heat out − loss × (T − surroundings)."""
 
     CHANNELS = (TANK,)
+    SNAPSHOT_KEYS = ("tank_c",)
 
     capacity_kwh_per_k: Positive
     loss_kw_per_k: NonNegative = 0

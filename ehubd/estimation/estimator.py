@@ -10,6 +10,7 @@ from pydantic import Field, ValidationError
 
 from ehubd.config.schema import Named, NonNegative, Number, Section
 from ehubd.devices.building import BuildingState
+from ehubd.devices.hub import heat_hubs
 from ehubd.errors import InputError
 from ehubd.estimation.drift import Drift
 from ehubd.estimation.margins import FIRST_ERROR_K, margins_k, updated_errors_k
@@ -98,7 +99,7 @@ class Estimator:
 
     def _tanks(self, observation: Observation, elapsed: float, ahead: float) -> dict[str, float]:
         latest, estimates = {}, {}
-        for name, hub in self._site.hubs.items():
+        for name, hub in heat_hubs(self._site.hubs).items():
             last_c = self._memory.tanks_c.get(name, (hub.tank.min_c + hub.tank.max_c) / 2)
             latest[name] = _bounded(observation.tanks_c.get(name, last_c))
             previous_c = last_c if name in self._memory.tanks_read else math.nan

@@ -1,14 +1,15 @@
-"""Run the daemon's demand model over a history, and score its forecasts."""
+"""Run the daemon's forecasts over a history, and score them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ehubd.errors import InputError
+from ehubd.forecast import electric
 from ehubd.forecast.demand_model import DemandModel, history_steps
 from ehubd.forecast.features import LOOKBACK_DAYS, Conditions
-from ehubd.forecast.grid import Slots, filled, held
+from ehubd.forecast.grid import Slots, Steps, filled, held
 from ehubd.timeseries.series import Floats
 
 Batch = tuple[Slots, Floats]
@@ -37,6 +38,37 @@ def replay(conditions: Conditions, demand_kw: Floats, start: int, horizon_steps:
                 model.predict(part, demand_kw[oldest : end + horizon_steps], origins - oldest),
             )
         start = end
+
+
+def replay_load(load_kw: Floats, first: int, steps: Steps, start: int, horizon_steps: int) -> Iterator[Batch]:
+    """Forecast an electric load from each position from `start` on. `first` is the slot of position 0."""
+    local = steps.local(first + np.arange(len(load_kw)))
+
+    def ahead(past: slice) -> Floats:
+        return electric.load_ahead(load_kw[past], local[past.start : past.stop + horizon_steps], steps, 0)
+
+    return _daily(ahead, steps, start, len(load_kw) - horizon_steps + 1)
+
+
+def replay_pv(
+    pv_kw: Floats, irradiance_w_m2: Floats, steps: Steps, start: int, horizon_steps: int
+) -> Iterator[Batch]:
+    """Do the same for a generation. Its highest readings stand in for a site file's `peak_kw`."""
+    peak_kw = max(float(np.nanquantile(pv_kw, 0.999)), 1e-3)
+
+    def ahead(past: slice) -> Floats:
+        sun_w_m2 = irradiance_w_m2[past.start : past.stop + horizon_steps]
+        return electric.pv_ahead(pv_kw[past], sun_w_m2, steps, peak_kw)
+
+    return _daily(ahead, steps, start, len(pv_kw) - horizon_steps + 1)
+
+
+def _daily(ahead: Callable[[slice], Floats], steps: Steps, start: int, stop: int) -> Iterator[Batch]:
+    """Yield a day's forecasts at a time, each from the weeks before it."""
+    back = electric.PAST_DAYS * steps.per_day
+    for first in range(start, stop, steps.per_day):
+        origins = np.arange(first, min(first + steps.per_day, stop))
+        yield origins, np.array([ahead(slice(max(origin - back, 0), origin)) for origin in origins.tolist()])
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ehubd.config.forecast import DemandFile
 from ehubd.config.schema import MAX_MAGNITUDE
+from ehubd.devices.hub import heat_hubs
 from ehubd.forecast.demand_model import DemandModel, without_faults
 from ehubd.forecast.features import LOOKBACK_DAYS, Conditions
 from ehubd.forecast.feeds import MAX_FILE_BYTES, FileFeed, coverage_gap
@@ -34,17 +35,18 @@ class Demands:
         self, site: Site, steps: Steps, history: History, weather: Weather, cache_dir: Path | None
     ) -> None:
         self._steps, self._history, self._weather = steps, history, weather
+        hubs = heat_hubs(site.hubs)
         self.feeds = {
             hub: FileFeed(file.path, partial(_read_file, file, steps))
             for hub, file in site.forecast.demand.items()
         }
         self._models = {
             name: DemandModel.untrained(hub.demand.typical_kw, steps, site.control.horizon_steps)
-            for name, hub in site.hubs.items()
+            for name, hub in hubs.items()
         }
-        self._typical_kw = {name: hub.demand.typical_kw for name, hub in site.hubs.items()}
-        self._stores = {name: Store(cache_dir, f"demand-{fingerprint(name)}") for name in site.hubs}
-        self._unrestored = set(site.hubs)
+        self._typical_kw = {name: hub.demand.typical_kw for name, hub in hubs.items()}
+        self._stores = {name: Store(cache_dir, f"demand-{fingerprint(name)}") for name in hubs}
+        self._unrestored = set(hubs)
 
     def restore(self) -> None:
         """Take up stored models, and the history behind them that the journal no longer gives."""

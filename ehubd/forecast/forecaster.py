@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ehubd.config.schema import MAX_MAGNITUDE, FrozenDict
+from ehubd.forecast import electric
 from ehubd.forecast.demand import DEMAND, Demands
 from ehubd.forecast.demand_model import history_steps
-from ehubd.forecast.grid import Steps, latest
+from ehubd.forecast.grid import Steps, filled, latest
 from ehubd.forecast.history import History, Key
 from ehubd.forecast.prices import Prices
 from ehubd.forecast.providers import POSSIBLE, weather_feed
@@ -22,7 +23,15 @@ from ehubd.model.status import ForecastStatus
 from ehubd.site import Site
 from ehubd.timeseries import AMBIENT, IRRADIANCE
 
-_RANGES = {**POSSIBLE, "source_c": (-90.0, 200.0), DEMAND: (-MAX_MAGNITUDE, MAX_MAGNITUDE)}
+_RANGES = {
+    **POSSIBLE,
+    "source_c": (-90.0, 200.0),
+    **dict.fromkeys((DEMAND, "load_kw", "pv_kw"), (-MAX_MAGNITUDE, MAX_MAGNITUDE)),
+}
+_FORESEEN = (IRRADIANCE.name, "foreseen")
+"""A caller's forecast of each step, which stands in where no irradiance is measured."""
+CURTAILED_SHARE = 0.2
+"""A step in which photovoltaics were held back for longer does not show what they could give."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +47,9 @@ class Forecast:
     """By hub, for those whose COP curve has a sensor."""
     status: Mapping[str, ForecastStatus]
     """Of `weather`, `price` and `demand`."""
+    load_kw: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    pv_kw: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    """Both by hub, for those that have the device."""
 
 
 class Forecaster:
@@ -58,8 +70,11 @@ class Forecaster:
         self._sources = {
             name: curve
             for name, hub in site.hubs.items()
-            if (curve := hub.heat_pump.cop_curve) and curve.sensor
+            if hub.heat_pump and (curve := hub.heat_pump.cop_curve) and curve.sensor
         }
+        self._electric_steps = min(electric.PAST_DAYS * steps.per_day, self._history.capacity)
+        self._loads = {name: hub.load for name, hub in site.hubs.items() if hub.load}
+        self._pvs = {name: hub.pv for name, hub in site.hubs.items() if hub.pv}
         self._refreshing = threading.Lock()
         self._restored = False
         self._notes: list[str] = []
@@ -81,6 +96,12 @@ class Forecaster:
             (IRRADIANCE.name, ""): observation.irradiance_w_m2,
             **{("source_c", hub): observation.source_c.get(hub) for hub in self._sources},
             **{(DEMAND, hub): observation.demand_kw.get(hub) for hub in self._site.hubs},
+            **{("load_kw", hub): observation.load_kw.get(hub) for hub in self._loads},
+            **{
+                ("pv_kw", hub): observation.pv_kw.get(hub)
+                for hub in self._pvs
+                if observation.curtailed.get(hub, 0) <= CURTAILED_SHARE
+            },
         }
         # Means that end a moment after a step began still describe the step before it.
         lateness = timedelta(seconds=min(60, self._steps.seconds / 10))
@@ -121,6 +142,8 @@ class Forecaster:
         else:
             ambient, irradiance = (np.asarray(values, float)[:count] for values in given)
             weather = ForecastStatus(source="given")
+            if self._pvs:
+                self._history.put(self._steps.slot(start), {_FORESEEN: float(irradiance[0])})
         prices, price = self._prices.forecast(start, count)
         demands, demand = self._demands.forecast(start, ambient)
         return Forecast(
@@ -130,7 +153,21 @@ class Forecaster:
             demand_kw=FrozenDict({hub: tuple(values.tolist()) for hub, values in demands.items()}),
             source_c=FrozenDict({hub: (self._source_c(hub, start),) * count for hub in self._sources}),
             status=FrozenDict(weather=weather, price=price, demand=demand),
+            load_kw=FrozenDict({hub: self._load_kw(hub, start) for hub in self._loads}),
+            pv_kw=FrozenDict({hub: self._pv_kw(hub, start, irradiance) for hub in self._pvs}),
         )
+
+    def _load_kw(self, hub: str, start: datetime) -> tuple[float, ...]:
+        first, back = self._steps.slot(start), self._electric_steps
+        local = self._steps.local(np.arange(first - back, first + self._site.control.horizon_steps))
+        past_kw = self._history.before(("load_kw", hub), first, back)
+        return tuple(electric.load_ahead(past_kw, local, self._steps, self._loads[hub].typical_kw).tolist())
+
+    def _pv_kw(self, hub: str, start: datetime, ahead_w_m2: ArrayLike) -> tuple[float, ...]:
+        first, back, before = self._steps.slot(start), self._electric_steps, self._history.before
+        past_w_m2 = filled(self._weather.past(IRRADIANCE.name, first, back), before(_FORESEEN, first, back))
+        past_kw, irradiance = before(("pv_kw", hub), first, back), np.append(past_w_m2, ahead_w_m2)
+        return tuple(electric.pv_ahead(past_kw, irradiance, self._steps, self._pvs[hub].peak_kw).tolist())
 
     def _source_c(self, hub: str, start: datetime) -> float:
         """Hold the source's mean of its last three hours: a borehole's dips while the pump runs."""

@@ -6,6 +6,8 @@ from functools import partial
 
 from ehubd.config.actuators import EnableBit, SgReady, TemperatureSetpoint, ThermostatValve
 from ehubd.devices.channels import Output, key_of
+from ehubd.devices.hub import heat_hub, heat_hubs
+from ehubd.loop.balancing import Balancing
 from ehubd.loop.dosing import Dosing
 from ehubd.loop.guards import RoomGuard, TankGuard
 from ehubd.loop.own_controllers import SgModes, room_setpoint_c, tank_setpoint_c
@@ -56,7 +58,7 @@ class Commands:
         self._site, self._view, self._in_force = site, view, in_force
         self._tank_guards = {
             key_of(name, role): TankGuard(hub.tank, machine)
-            for name, hub in site.hubs.items()
+            for name, hub in heat_hubs(site.hubs).items()
             for role, machine in hub.machines.items()
         }
         self._room_guards = {key: RoomGuard() for key in view.zones}
@@ -68,6 +70,7 @@ class Commands:
         }
         self._evenly_supplied: set[str] = set()
         self._tracking, self._dosing = Tracking(site, view, in_force), Dosing(site, view, in_force)
+        self._balancing = {name: Balancing(name, view, in_force) for name in view.balances}
         self.decisions: dict[str, Decision] = {}
         self.refused: dict[str, str] = {}
         """By actuator, why the last check refused its command in this pass."""
@@ -85,9 +88,13 @@ class Commands:
         if not veto and in_force.step.source == "released":
             veto = "no plan yet" if in_force.plan is None else "no fresh plan, and the last one is too old"
         self.refused, self.decisions = {}, {}
+        for one in self._balancing.values():
+            one.begin_pass()
         for key, output in view.outputs.items():
             self.decisions[key] = Decision(None, veto) if silent else self._decide(output, tick, veto)
             self._budgets[key].note(self.decisions[key].command, tick.now)
+            if balancing := self._balancing.get(output.agent):
+                balancing.note(key, self.decisions[key].command)
         for key, modes in self._sg_modes.items():
             modes.note(self.decisions[key].command, tick.now)
         return {key: decision.command for key, decision in self.decisions.items()}
@@ -131,7 +138,7 @@ class Commands:
         why_not = veto or (feedback.problem if feedback.resting else self._view.hindrance(key, tick.now))
         if not why_not and key in self._in_force.excluded:
             why_not = "recovered; waiting for the next plan"
-        choose = self._valve if output.is_valve else self._machine
+        choose = self._valve if output.is_valve else self._machine if key in self._tank_guards else self._flow
         if not why_not:
             decision = self._thermostat(output) if output.in_celsius else choose(output, tick, "")
             decision = self._within_budget(key, decision, tick)
@@ -154,7 +161,7 @@ class Commands:
         assert plan
         reason, share = _REASONS[step.source], step.commands[key] / output.most if output.most else 0.0
         if isinstance(actuator := output.actuator, TemperatureSetpoint):
-            hub, cold = self._site.hubs[output.agent], self._tank_guards[key].cold
+            hub, cold = heat_hub(self._site.hubs[output.agent]), self._tank_guards[key].cold
             planned_c = plan.hubs[output.agent].tank_c or (hub.tank.middle_c,) * (step.index + 1)
             leads = share or cold or output.role == next(iter(hub.machines))
             setpoint_c = tank_setpoint_c(actuator, hub.tank, planned_c[step.index] if leads else None)
@@ -173,6 +180,9 @@ class Commands:
         guarded_kw = guard.corrected(wanted_kw) if limit_kw is None else limit_kw
         if guard.cold or guard.hot:
             reason += _TANK_GUARD
+        if balancing := self._balancing.get(output.agent):
+            unlimited_kw, guarded_kw = guarded_kw, balancing.machine_kw(key, guarded_kw, tick)
+            reason += "; held back for the grid connection" * (guarded_kw < unlimited_kw)
         kw = self._view.machines[key].allow(guarded_kw, tick.now)
         if kw != guarded_kw:
             reason += "; waiting out its minimum run time"
@@ -187,6 +197,14 @@ class Commands:
         if isinstance(output.actuator, EnableBit):
             return Decision(float(kw > 0), reason, urgent)
         return Decision(None if why_not and kw == safe_kw else kw, reason, urgent)
+
+    def _flow(self, output: Output, tick: Tick, why_not: str) -> Decision:
+        """Decide a battery's power, or the limit on photovoltaics."""
+        if why_not:
+            return Decision(None, why_not)
+        balancing = self._balancing[output.agent]
+        kw = balancing.battery_kw(tick) if output.role == "battery" else balancing.pv_kw(tick)
+        return Decision(kw, _REASONS[self._in_force.step.source])
 
     def _allowed_kw(self, output: Output, tick: Tick) -> float:
         """Return a machine's power limit, which comes before all else. A run starts only if it can last."""

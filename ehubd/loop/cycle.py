@@ -5,9 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from statistics import fmean
+from typing import Any
 
 from ehubd.devices.channels import key_of
 from ehubd.devices.emitters import EmitterCurve
+from ehubd.devices.hub import heat_hubs
 from ehubd.devices.machine import RunState
 from ehubd.estimation import make_estimator
 from ehubd.forecast import Forecaster
@@ -82,26 +84,46 @@ class Snapshots:
         emitters: Mapping[str, EmitterCurve],
         given: Given,
         previous: Plan | None,
+        peaks_kw: Mapping[str, float],
     ) -> Cycle:
-        """Return the cycle with its snapshot. `with_plc` are the actuators to plan as the PLC's."""
+        """Return the cycle with its snapshot. `with_plc` are the actuators to plan as the PLC's.
+
+        `peaks_kw` holds the month's peak of each hub that has an electricity balance.
+        """
         observation = cycle.observation
         self.remember(observation)
         state = self.estimator.update(self._with_weather(observation), cycle.time)
         # The PLC keeps a tank inside its band, as far as we know, if we cannot see it or do not run it.
         left_alone = {
             name: hub.tank.middle_c
-            for name, hub in self._site.hubs.items()
+            for name, hub in heat_hubs(self._site.hubs).items()
             if name not in observation.tanks_c or all(key_of(name, r) in cycle.excluded for r in hub.machines)
         }
         state = state.model_copy(update={"tanks_c": {**state.tanks_c, **left_alone}})
         forecast = self._forecast(cycle.time, given)
+        balances = {name: self._balance(name, cycle, forecast, kw) for name, kw in peaks_kw.items()}
+        uncontrolled_kw = self._uncontrolled_kw(with_plc)
         self._last = assemble_snapshot(
-            self._site, state, forecast, machines, self._uncontrolled_kw(with_plc), cycle.readings, emitters
+            self._site, state, forecast, machines, uncontrolled_kw, cycle.readings, emitters, balances
         )
         self._last = with_expectations(self._site, self._last, previous)
         if not cycle.readings:
             return replace(cycle, problem="no readings to plan from", forecasts=forecast.status)
         return replace(cycle, snapshot=self._last, forecasts=forecast.status)
+
+    def _balance(self, name: str, cycle: Cycle, forecast: Forecast, peak_kw: float) -> dict[str, Any]:
+        """Return the fields of a hub's electricity balance. A battery of unknown charge counts as empty."""
+        fields: dict[str, Any] = {
+            "load_kw": forecast.load_kw.get(name, ()),
+            "pv_kw": forecast.pv_kw.get(name, ()),
+            "month_peak_kw": peak_kw,
+        }
+        if battery := self._site.hubs[name].battery:
+            hours = max((cycle.time - cycle.observation.time).total_seconds() / 3600, 0)
+            percent = cycle.readings.get(key_of(name, "charge"), 0)
+            percent += battery.gain_percent(cycle.readings.get(key_of(name, "battery"), 0), hours)
+            fields["charge_percent"] = min(max(percent, 0), 100)
+        return fields
 
     def _forecast(self, start: datetime, given: Given) -> Forecast:
         """Return the site's own forecasts, with a caller's in their place as far as those reach."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from ehubd.devices.channels import key_of
 from ehubd.devices.emitters import EmitterCurve
+from ehubd.devices.hub import heat_hubs
 from ehubd.estimation.emitter_fit import EmitterFit
 from ehubd.model.arrays import Array
 from ehubd.model.signals import Feedback, Tick
@@ -34,9 +35,9 @@ class EmitterWatch:
     """Covers the buildings whose tanks are all in this site."""
 
     def __init__(self, site: Site) -> None:
-        self._site = site
+        self._site, self._hubs = site, heat_hubs(site.hubs)
         self.fits = {
-            name: EmitterFit(building, site.hubs[building.supplied_by[0]].tank)
+            name: EmitterFit(building, self._hubs[building.supplied_by[0]].tank)
             for name, building in site.buildings.items()
             if site.control.objective == "cost"
             and set(building.supplied_by) <= site.hubs.keys()
@@ -70,7 +71,7 @@ class EmitterWatch:
                 (readings[key_of(name, "heat")], 0.0) if metered else self._balance(name, readings, feedback)
             )
             # Below its band even a mixing valve gives less, which says nothing of the band.
-            in_band = all(c >= self._site.hubs[hub].tank.min_c for hub, c in zip(hubs, tanks_c, strict=True))
+            in_band = all(c >= self._hubs[hub].tank.min_c for hub, c in zip(hubs, tanks_c, strict=True))
             if not in_band or np.isnan(open_kw + heat_kw):
                 continue
             period = periods.get(name)
@@ -102,7 +103,7 @@ class EmitterWatch:
     ) -> tuple[float, float]:
         """Return the heat that is left for a building and its tank, or NaN; and the heat in that tank."""
         hub_name, *others = self._site.buildings[name].supplied_by
-        hub, tank_c = self._site.hubs[hub_name], readings.get(key_of(hub_name, "tank"), np.nan)
+        hub, tank_c = self._hubs[hub_name], readings.get(key_of(hub_name, "tank"), np.nan)
         left_kw = np.nan if others else -hub.tank.loss_kw_per_k * (tank_c - hub.tank.surroundings_c)
         left_kw -= readings.get(key_of(hub_name, "demand"), np.nan if hub.demand.typical_kw else 0.0)
         for neighbour in (other for other in self._supplied[hub_name] if other != name):

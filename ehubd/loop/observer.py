@@ -6,6 +6,7 @@ from datetime import datetime
 
 from ehubd.devices.channels import Output, Place, Sensor, key_of
 from ehubd.devices.hub import HEATER_CHANNELS
+from ehubd.devices.pv import CURTAILED
 from ehubd.model.heat_meter import share_heat
 from ehubd.model.signals import Feedback, Tick
 from ehubd.model.state import Observation
@@ -20,9 +21,19 @@ class Observer:
         self._instant = [sensor for sensor in observed if not sensor.channel.averaged]
         self._metered = [sensor.key for sensor in observed if sensor.channel.averaged]
         self._machines = [key for key, output in outputs.items() if output.channel in HEATER_CHANNELS]
-        self._electric = [key for key in self._machines if outputs[key].channel.electric]
+        balanced = {name: hub for name, hub in site.hubs.items() if hub.connection}
+        self._grids = [key_of(name, "grid") for name in balanced]
+        self._electric = [
+            key
+            for key in self._machines
+            if outputs[key].channel.electric and outputs[key].agent not in balanced
+        ]
+        """The machines that are billed by their own power."""
         self._averaged: dict[str, Place] = {key: sensors[key] for key in self._metered}
         self._averaged |= {key: output for key, output in outputs.items() if output.channel.averaged}
+        for name in (name for name, hub in balanced.items() if hub.pv):
+            key = key_of(name, CURTAILED.role)
+            self._averaged[key] = Place(key, name, CURTAILED, "")
         self._zones = {
             key_of(name, "heat"): [outputs[key_of(name, "zone", zone)] for zone in building.zones]
             for name, building in site.buildings.items()
@@ -41,21 +52,25 @@ class Observer:
         feedback: Mapping[str, Feedback],
         shares: Mapping[str, float],
         tick: Tick,
+        derived: Mapping[str, float] | None = None,
     ) -> float:
-        """Add this pass's readings. Return the electricity used since the last pass, in kWh.
+        """Add this pass's readings. Return the electricity bought since the last pass, in kWh.
 
         `shares` is by building: the multiple of `max_heat_kw` that an open valve gives, where it is not 1.
+        `derived` stands in for readings that there are not.
         """
         elapsed = 0.0 if self._sampled_at is None else tick.now - self._sampled_at
         seconds, self._sampled_at = max(1e-6, elapsed if elapsed <= 3 * tick.period + 10 else 0), tick.now
         self._covered_seconds += seconds if readings else 0
         self.latest = {key: kw for key in self._machines if (kw := feedback[key].in_force) is not None}
         self.latest |= {key: readings[key] for key in self._metered if key in readings}
+        self.latest |= derived or {}
         self.latest |= self._zone_heat_kw(readings, feedback, shares)
         for key, value in self.latest.items():
             self._sums[key] += value * seconds
             self._seconds[key] += seconds
-        return max(0, sum(self.latest.get(key, 0) for key in self._electric)) * seconds / 3600
+        imported_kw = sum(max(self.latest.get(key, 0), 0) for key in self._grids)
+        return (max(0, sum(self.latest.get(key, 0) for key in self._electric)) + imported_kw) * seconds / 3600
 
     def take(self, readings: Mapping[str, float], time: datetime) -> Observation:
         """Return the observation since the last one, and start anew."""

@@ -40,7 +40,10 @@ class Phases:
         disobedient = {key for key, feedback in view.feedback.items() if feedback.problem}
         try:
             with_plc, curves = excluded | disobedient, view.emitters.curves
-            return self.snapshots.prepare(cycle, machines, with_plc, curves, given or {}, self.in_force.plan)
+            peaks_kw = {name: balance.peak.peak_kw(time) for name, balance in view.balances.items()}
+            return self.snapshots.prepare(
+                cycle, machines, with_plc, curves, given or {}, self.in_force.plan, peaks_kw
+            )
         except Exception as error:
             return cycle.crashed(error, "no snapshot: ")
 

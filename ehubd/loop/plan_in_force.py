@@ -81,6 +81,10 @@ def commands(site: Site, plan: Plan, index: int) -> dict[str, float]:
         for role, machine in hub.machines.items():
             kw = getattr(plan.hubs[name], machine.channel.planned)[index]
             found[key_of(name, role)] = _within(kw, machine.least_kw, machine.most_kw)
+        if hub.battery:
+            found[key_of(name, "battery")] = round(plan.hubs[name].battery_kw[index], 3)
+        if hub.pv and hub.pv.actuator:
+            found[key_of(name, "pv")] = round(plan.hubs[name].pv_kw[index], 3)
     for name, building in site.buildings.items():
         zones_kw, draws_kw = plan.buildings[name].zones_kw, plan.buildings[name].draws_kw
         for room, zone in building.zones.items():

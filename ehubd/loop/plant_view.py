@@ -5,7 +5,9 @@ from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from ehubd.devices.channels import key_of
+from ehubd.devices.hub import heat_hubs
 from ehubd.devices.machine import BLOCKED, DEFROSTING, FAULT
+from ehubd.loop.balance_watch import BalanceWatch
 from ehubd.loop.emitter_watch import EmitterWatch
 from ehubd.loop.health import SensorHealth
 from ehubd.loop.limits import HardLimits
@@ -34,7 +36,8 @@ class PlantView:
     def __init__(self, site: Site) -> None:
         self._site = site
         self.sensors, self.outputs = possible_sensors(site), possible_outputs(site)
-        self.tanks = {key_of(name, "tank"): hub.tank for name, hub in site.hubs.items()}
+        hubs = heat_hubs(site.hubs)
+        self.tanks = {key_of(name, "tank"): hub.tank for name, hub in hubs.items()}
         self.zones = {
             key_of(name, "zone", room): zone
             for name, building in site.buildings.items()
@@ -54,12 +57,12 @@ class PlantView:
         }
         self.machines = {
             key_of(name, role): MachineWatch(machine, hub.tank, site.control)
-            for name, hub in site.hubs.items()
+            for name, hub in hubs.items()
             for role, machine in hub.machines.items()
         }
         self.power_limits = {
             key_of(name, role): PowerLimits(name, hub, machine, site.zone_info)
-            for name, hub in site.hubs.items()
+            for name, hub in hubs.items()
             for role, machine in hub.machines.items()
         }
         self.valves = {
@@ -79,6 +82,10 @@ class PlantView:
             hub, *others = site.buildings[self.outputs[key].agent].supplied_by
             if hub in self._consumers and not others:
                 self._consumers[hub].append(key)
+        self.balances = {
+            name: BalanceWatch(name, hub, site.zone_info) for name, hub in site.hubs.items() if hub.connection
+        }
+        """By hub, for those that have an electricity balance."""
         self.plc = PlcWatch(site.plc, self.sensors)
         self.emitters = EmitterWatch(site)
         self.observer = Observer(site, self.sensors, self.outputs)
@@ -107,7 +114,11 @@ class PlantView:
         for key, valve in self.valves.items():
             valve.update(self.feedback[key], tick)
         self.emitters.update(self.readings, self.feedback, tick)
-        kwh = self.observer.sample(self.readings, self.feedback, self.emitters.shares, tick)
+        derived: dict[str, float] = {}
+        for balance in self.balances.values():
+            balance.update(self.readings, self.feedback, tick)
+            derived |= balance.derived
+        kwh = self.observer.sample(self.readings, self.feedback, self.emitters.shares, tick, derived)
         for key, machine in self.machines.items():
             machine.update(self._signs(key), self.feedback[key], tick)
             if machine.meter_is_dead:
@@ -122,6 +133,9 @@ class PlantView:
                 return f"sensor {sensor}: {self.health[sensor].problem or 'no reading'}"
             if self.limits[sensor].problem:
                 return f"{sensor} is {self.limits[sensor].problem}"
+        balance = self.balances.get(self.outputs[key].agent)
+        if balance and (problem := balance.hindrance(self.outputs[key].role, self.readings)):
+            return problem
         if key not in self.machines:
             return ""
         if self._site.hubs[self.outputs[key].agent].left_to_plc:
@@ -140,12 +154,15 @@ class PlantView:
         return share * output.most
 
     def actuator_problem(self, key: str) -> str:
-        watch = self.machines.get(key) or self.valves[key]
-        return self.feedback[key].problem or watch.problem
+        if watch := self.machines.get(key) or self.valves.get(key):
+            return self.feedback[key].problem or watch.problem
+        output = self.outputs[key]
+        own = self.balances[output.agent].battery_problem if output.role == "battery" else ""
+        return self.feedback[key].problem or own
 
     def take_over(self, old: "PlantView") -> None:
         """Go on from the view of the same plant under an older site file."""
-        for watches in ("health", "stuck", "limits", "machines", "valves"):
+        for watches in ("health", "stuck", "limits", "machines", "valves", "balances"):
             carry_over(getattr(self, watches), getattr(old, watches))
         self.plc = old.plc if old.plc.settings == self.plc.settings else self.plc
         self.observer.take_over(old.observer)

@@ -3,8 +3,12 @@
 import math
 from collections.abc import Mapping
 
+from ehubd.devices.battery import BATTERY, CHARGE
 from ehubd.devices.channels import Sensor, key_of
+from ehubd.devices.grid import GRID
+from ehubd.devices.load import LOAD
 from ehubd.devices.plc import LIFE_COUNTER, PLC, RUN_STATE, PlcSigns
+from ehubd.devices.pv import PV
 from ehubd.devices.weather import AMBIENT, IRRADIANCE
 from ehubd.model.signals import Sample, Tick
 
@@ -26,6 +30,10 @@ class PlcWatch:
         self._weather = [key for key, channel in measuring.items() if channel in (AMBIENT, IRRADIANCE)]
         self._plant = [key for key in measuring if key not in self._weather]
         self._meters = [key for key, channel in measuring.items() if channel.electric]
+        self._batteries = [key for key, channel in measuring.items() if channel is BATTERY]
+        self._flows = {
+            key for key, channel in measuring.items() if channel in (LOAD, PV, BATTERY, CHARGE, GRID)
+        }
         self._values: dict[str, float] = {}
         self._changed_at: dict[str, float] = {}
         self._life_read_at = -math.inf
@@ -60,6 +68,8 @@ class PlcWatch:
         # A weather station may hang on another PLC, so its readings excuse only a plant that is idle.
         working = any(values.get(key, 0) >= WORKING_KW for key in self._meters)
         keys = [key for key in (self._plant if working else self._plant + self._weather) if key in values]
-        if len(keys) < LEAST_SENSORS:
+        # Beside an idle battery, an electricity balance can stand still as a whole.
+        charging = any(abs(values.get(key, 0)) >= WORKING_KW for key in self._batteries)
+        if sum(charging or key not in self._flows for key in keys) < LEAST_SENSORS:
             return False
         return tick.now - max(self._changed_at[key] for key in keys) >= 60 * self._signs.frozen_minutes

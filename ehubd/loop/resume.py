@@ -1,4 +1,4 @@
-"""What a restart or a reload takes over: what has been estimated, the run times and the last plan."""
+"""What a restart or a reload takes over: what has been estimated, the run times, peaks and the last plan."""
 
 import math
 from datetime import datetime, timedelta
@@ -35,6 +35,8 @@ class Resume(Section):
     """It differs from the plan's own time after a clock step."""
     excluded: tuple[str, ...] = ()
     emitters: Named[EmitterMemory] = Field(default_factory=dict)
+    peaks_kw: Named[Named[float]] = Field(default_factory=dict)
+    """By hub and month, the highest quarter-hour mean of import."""
 
 
 def save(loop: Phases, tick: Tick) -> Resume:
@@ -55,6 +57,7 @@ def save(loop: Phases, tick: Tick) -> Resume:
         plan_started=in_force.plan and moment(in_force.plan_started),
         excluded=tuple(sorted(in_force.excluded)),
         emitters={name: fit.dump() for name, fit in loop.view.emitters.fits.items()},
+        peaks_kw={name: balance.peak.by_month for name, balance in loop.view.balances.items()},
     )
 
 
@@ -73,6 +76,8 @@ def restore(resume: Resume, loop: Phases, tick: Tick) -> None:
     for name, fit in loop.view.emitters.fits.items():
         if name in resume.emitters:
             fit.restore(resume.emitters[name])
+    for name, balance in loop.view.balances.items():
+        balance.peak.by_month = dict(resume.peaks_kw.get(name, {}))
     started = monotonic(resume.plan_started) if resume.plan_started else math.inf
     if resume.plan and started <= tick.now + 1 and not limit_problems(loop.site, resume.plan):
         loop.in_force.apply(resume.plan, frozenset(resume.excluded), started)

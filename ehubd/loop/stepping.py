@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 from ehubd.clock import step_start
 from ehubd.devices.channels import key_of
-from ehubd.devices.hub import HUB_CHANNELS
+from ehubd.devices.hub import HUB_CHANNELS, require_plannable
 from ehubd.errors import InputError
 from ehubd.forecast import Forecaster
 from ehubd.loop.arguments import checked_forecast, checked_readings
@@ -31,6 +31,7 @@ class Loop:
     """
 
     def __init__(self, site: Site) -> None:
+        require_plannable(site.hubs, site.control.objective, site.control.strategy)
         site = site.changed({"mode": "active", "forecast": None, "tariff": {"dynamic": None}})
         self._site, self._phases = site, Phases(site, Forecaster(site))
         view = self._phases.view
@@ -38,6 +39,7 @@ class Loop:
         self._keys |= {key_of(name, channel.role) for name in site.hubs for channel in HUB_CHANNELS}
         self._seen = set(view.thermometers.values())
         """The sensors that the plant has, or must have."""
+        self._seen |= {key_of(name, "charge") for name, hub in site.hubs.items() if hub.battery}
         self._time: datetime | None = None
         self._period = FIRST_PASS_SECONDS
         self._commands: dict[str, float] = {}
@@ -70,7 +72,7 @@ class Loop:
         `readings` maps channel keys to °C, kW, W/m² or percent. A key that never appears is a sensor
         that the site lacks, and one that stops appearing has failed. `forecast` maps `ambient_c`,
         `irradiance_w_m2` and `price_per_kwh` to one value a step, from the next step that begins after
-        `time`. The result maps keys to a valve's opening from 0 to 1, or a machine's electric kW. A key
+        `time`. The result maps keys to a valve's opening from 0 to 1, or a device's kW. A key
         that is absent belongs to the plant's own controller. Where the site names an actuator that takes
         a temperature, an enable bit or an SG-Ready mode, the command is that.
         """

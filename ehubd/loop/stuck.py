@@ -34,11 +34,11 @@ def expectations(site: Site, snapshot: Snapshot, plan: Plan) -> Iterator[tuple[s
     """Yield, by sensor, what a fresh plan expects."""
     for name, planned in plan.hubs.items():
         hub = site.hubs[name]
-        if planned.tank_c:
+        if hub.tank and planned.tank_c and (tank_c := snapshot.hubs[name].tank_c) is not None:
             machines = hub.machines.values()
             heat_kw = sum(one.heat_per_kw * getattr(planned, one.channel.planned)[0] for one in machines)
             through_k = heat_kw * site.control.step_hours / hub.tank.capacity_kwh_per_k
-            change_k = planned.tank_c[0] - snapshot.hubs[name].tank_c
+            change_k = planned.tank_c[0] - tank_c
             yield key_of(name, "tank"), Expected(change_k, abs(change_k) + TANK_IMBALANCE * through_k)
     for name, building in plan.buildings.items():
         now = snapshot.buildings[name]

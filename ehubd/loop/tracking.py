@@ -5,7 +5,7 @@ import math
 from ehubd.config.planning import Control
 from ehubd.devices.base import TOLERANCE_KW
 from ehubd.devices.channels import key_of
-from ehubd.devices.hub import Hub, HubPlan
+from ehubd.devices.hub import HeatHub, HubPlan, heat_hubs
 from ehubd.devices.tank import LEAST_COST_MARGIN_K
 from ehubd.loop.plan_in_force import PlanInForce
 from ehubd.loop.plant_view import PlantView
@@ -33,7 +33,7 @@ class Tracking:
 
     def __init__(self, site: Site, view: PlantView, in_force: PlanInForce) -> None:
         self._view, self._in_force = view, in_force
-        hubs = site.hubs if site.control.objective == "cost" else {}
+        hubs = heat_hubs(site.hubs) if site.control.objective == "cost" else {}
         self._trackers = {name: TankTracker(hub, site.control) for name, hub in hubs.items()}
         self._kw: dict[str, float] = {}
 
@@ -62,7 +62,7 @@ class Tracking:
 class TankTracker:
     """Turns one hub's planned mean powers into the powers to run at now. The caller keeps the run times."""
 
-    def __init__(self, hub: Hub, control: Control) -> None:
+    def __init__(self, hub: HeatHub, control: Control) -> None:
         self._hub, self._control = hub, control
         self._part_step = hub.heat_pump.runs_part_steps(control)
         self._started = self._reviewed = -math.inf

@@ -36,16 +36,21 @@ def assemble_snapshot(
     uncontrolled_kw: Mapping[str, Mapping[str, float]] | None = None,
     readings: Mapping[str, float] | None = None,
     emitters: Mapping[str, EmitterCurve] | None = None,
+    balances: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> Snapshot:
-    """Return the snapshot at the state's time. `machines` is by key; see also BuildingSnapshot."""
+    """Return the snapshot at the state's time. `machines` is by key; see also BuildingSnapshot.
+
+    `balances` holds, by hub, the fields of its electricity balance.
+    """
     hubs = {}
     for name, hub in site.hubs.items():
         fields: dict[str, Any] = hub.limits_read_kw(name, readings or {})
         for role, machine in hub.machines.items():
             fields |= machine.snapshot_fields(machines[key_of(name, role)])
+        fields |= (balances or {}).get(name, {})
         hubs[name] = HubSnapshot(
-            tank_c=state.tanks_c[name],
-            demand_kw=forecast.demand_kw[name],
+            tank_c=state.tanks_c.get(name),
+            demand_kw=forecast.demand_kw.get(name, ()),
             source_c=forecast.source_c.get(name, ()),
             **fields,
         )

@@ -36,7 +36,7 @@ def with_expectations(site: Site, snapshot: Snapshot, previous: Plan | None) -> 
 def _course(site: Site, name: str, plan: HubPlan, shift: int) -> dict[str, Any]:
     """Return what is left of a hub's plan, with its last step held."""
     count, tank = len(plan.tank_c), site.hubs[name].tank
-    if not 0 <= shift < count == len(plan.heat_pump_kw):
+    if not tank or not 0 <= shift < count == len(plan.heat_pump_kw):
         return {}
     steps = np.minimum(np.arange(site.control.horizon_steps) + shift, count - 1)
     tank_c, pump_kw = course = np.array([plan.tank_c, plan.heat_pump_kw])[:, steps]

@@ -40,6 +40,10 @@ class Snapshot(Section):
         """Raise Invalid unless the snapshot covers exactly the site's agents, and its horizon."""
         _require_names(self.hubs, site.hubs, "hubs")
         _require_names(self.buildings, site.buildings, "buildings")
+        for name, hub in site.hubs.items():
+            for key in (key for device in hub.devices.values() for key in device.SNAPSHOT_KEYS):
+                if getattr(self.hubs[name], key) in (None, ()):
+                    raise Invalid("is required", "hubs", name, key)
         for keys, values in self._series().items():
             if len(values) < (steps := site.control.least_horizon_steps):
                 raise Invalid(f"has {len(values)} values, but the horizon is {steps} steps", *keys)

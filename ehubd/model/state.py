@@ -27,6 +27,10 @@ class _Observed(Section):
     source_c: Named[float] = Field(default_factory=dict)
     demand_kw: Named[float] = Field(default_factory=dict)
     """By hub, the heat that uncontrolled consumers took."""
+    load_kw: Named[float] = Field(default_factory=dict)
+    pv_kw: Named[float] = Field(default_factory=dict)
+    curtailed: Named[float] = Field(default_factory=dict)
+    """By hub, the share of the time for which ehubd's limit held the photovoltaics back."""
     zones_c: Named[Named[float]] = Field(default_factory=dict)
     """By building and zone."""
     heat_kw: Named[Named[float]] = Field(default_factory=dict)

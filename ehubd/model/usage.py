@@ -24,7 +24,12 @@ class Usage(Section):
     """By boiler: its heat over its efficiency."""
     fuel_cost: float = 0
     cost: float
-    """Of electricity and fuel."""
+    """Of electricity and fuel, less what feed-in earned."""
+    imported_kwh: Named[float] = Field(default_factory=dict)
+    exported_kwh: Named[float] = Field(default_factory=dict)
+    """By hub, for those with an electricity balance. Those are billed by these, and not by their machines."""
+    peak_cost: float = 0
+    """What it added to the month's peak charges. It is no part of `cost`, by which days are compared."""
     price_per_kwh: float
     """The mean over the time, whatever was used when."""
     starts: int | None = None

@@ -7,7 +7,7 @@ import numpy as np
 
 from ehubd.devices.base import Series
 from ehubd.devices.building import Building, BuildingPlan
-from ehubd.devices.hub import KINDS, MACHINE_CHANNELS, HubPlan
+from ehubd.devices.hub import MACHINE_CHANNELS, Hub, HubPlan
 from ehubd.statement import Agent, Floats
 
 
@@ -18,16 +18,14 @@ class Decisions(NamedTuple):
     flows_kw: Floats
 
 
-def hub_plan(agent: Agent, decisions: Decisions) -> HubPlan:
+def hub_plan(hub: Hub, agent: Agent, decisions: Decisions) -> HubPlan:
     """Name a hub's inputs and predict its stores."""
-    inputs = [KINDS[key].CHANNELS[0].planned for key, device in agent.devices.items() if device.inputs]
-    stores = [KINDS[key].CHANNELS[0].planned for key, device in agent.devices.items() if device.store]
-    absent = [channel.planned for channel in MACHINE_CHANNELS]
-    return HubPlan(
-        **_named(absent, np.zeros((len(absent), decisions.inputs.shape[1])))
-        | _named(inputs, decisions.inputs)
-        | _named(stores, np.array([path[:, 0] for path in agent.simulate(*decisions)]))
-    )
+    series = {channel.planned: np.zeros(decisions.inputs.shape[1]) for channel in MACHINE_CHANNELS}
+    paths, devices, first = iter(agent.simulate(*decisions)), hub.devices, 0
+    for key, stated in agent.devices.items():
+        inputs, first = decisions.inputs[first : first + len(stated.inputs)], first + len(stated.inputs)
+        series |= devices[key].planned(stated, inputs, next(paths) if stated.store else np.zeros((0, 0)))
+    return HubPlan(**_named(series, np.array(list(series.values()))))
 
 
 def building_plan(

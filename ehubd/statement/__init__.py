@@ -6,9 +6,10 @@ Every strategy reads these statements and nothing else about a device. Series ho
 from ehubd.statement.agent import Agent, Side
 from ehubd.statement.arrays import Flags, Floats, Indices
 from ehubd.statement.device import Device, Input, Store, Switch
-from ehubd.statement.objective import Weights, weights_of
+from ehubd.statement.objective import FLOW_SMOOTHING, Weights, weights_of
 
 __all__ = [
+    "FLOW_SMOOTHING",
     "Agent",
     "Device",
     "Flags",

@@ -15,7 +15,7 @@ Side = Literal["hubs", "buildings"]
 class Agent:
     """Devices that share one heat balance, with links that take heat from hubs to buildings.
 
-    At most one store absorbs the surplus. Without one the surplus must be zero.
+    At most one store absorbs the surplus. A building has none, so its surplus must be zero.
     """
 
     name: str
@@ -40,14 +40,16 @@ class Agent:
     @property
     def balanced(self) -> bool:
         """Whether heat in must equal heat out in every step."""
-        return all(store.absorbs is None for store, _ in self.stores())
+        return self.side == "buildings" and all(store.absorbs is None for store, _ in self.stores())
 
     def stores(self) -> list[tuple[Store, slice]]:
-        """Return each store with the positions of its device's inputs."""
+        """Return each store with the positions of the inputs that move it."""
         found, first = [], 0
         for device in self.devices.values():
             if device.store:
-                found.append((device.store, slice(first, first + len(device.inputs))))
+                found.append(
+                    (device.store, slice(0 if device.store.shared else first, first + len(device.inputs)))
+                )
             first += len(device.inputs)
         return found
 
@@ -98,7 +100,8 @@ class Agent:
             if series.switch:
                 total += series.switch.start_cost * series.switch.starts(u > 0).sum()
         for (store, _), path in zip(self.stores(), self.simulate(inputs, flows_kw), strict=True):
-            total += store.weight * (store.excess(path) ** 2).sum()
+            if not store.hard:
+                total += store.weight * (store.excess(path) ** 2).sum()
             if store.linear is not None:
                 total += (store.linear * path).sum() + store.constant
         return float(total)

@@ -41,7 +41,8 @@ class Switch:
 class Input:
     """A series u in [lower, upper] that costs quadratic · u² + linear · u and yields heat · u kW of heat.
 
-    `quadratic` is positive. `heat` is negative for an input that uses heat.
+    `quadratic` is positive. `heat` is negative for an input that uses heat. On a hub with an electricity
+    balance, it also uses electric · u kW of electricity.
     """
 
     upper: Floats
@@ -50,6 +51,7 @@ class Input:
     linear: Floats
     switch: Switch | None = None
     lower: float = 0.0
+    electric: float = 0.0
 
     @property
     def minimums(self) -> Floats:
@@ -73,6 +75,7 @@ class Store:
     `low` and `high` are (steps, n) and bound the first n states at the end of each step; leaving them
     costs weight · distance². A store with `absorbs` also gains that much for each kW of its agent's
     surplus heat. With `linear`, which is (steps, states), the states also cost linear · states + constant.
+    An infinite weight makes the band hard. A `shared` store also has a gain for each input before those.
     """
 
     start: Floats
@@ -85,6 +88,11 @@ class Store:
     absorbs: Floats | None = None
     linear: Floats | None = None
     constant: float = 0.0
+    shared: bool = False
+
+    @property
+    def hard(self) -> bool:
+        return self.weight == np.inf
 
     def excess(self, states: Floats) -> Floats:
         """Return how far (steps, states) are above their bands, or if negative below."""
@@ -94,8 +102,9 @@ class Store:
 
 @dataclass(frozen=True)
 class Device:
-    """Inputs, a store, or both, and any heat that the device uses whatever the plan."""
+    """Inputs, a store, or both, and any heat or electricity that the device uses whatever the plan."""
 
     inputs: tuple[Input, ...] = ()
     store: Store | None = None
     demand_kw: Floats | float = 0.0
+    electric_kw: Floats | float = 0.0

@@ -17,6 +17,11 @@ MACHINE_SMOOTHING = 0.04
 ZONE_SMOOTHING = 0.02
 """Under `cost`, the last kilowatt of a machine or zone is dearer than its first by this share of the
 price level. Among plans with the same bill, that picks the steadiest."""
+FLOW_SMOOTHING = 0.01
+"""The same for the flows of an electricity balance."""
+HASTE_SHARE = 0.02
+"""Importing, exporting or curtailing a day earlier costs this share of the price level more. Among plans with
+the same bill, that picks the one that does so as late as it can, when forecasts know most."""
 SCARCE_PRICE_FACTOR = 3
 """Under `cost`, heat is scarce when it is worth this many times the horizon's dearest electricity."""
 
@@ -43,6 +48,12 @@ class Weights:
         if self.objective != "cost":
             return math.inf
         return SCARCE_PRICE_FACTOR * max(float(self.price_per_kwh.max()), self.level) * self.step_hours
+
+    @property
+    def haste_per_kwh(self) -> Floats:
+        """What a flow across a hub's balance costs in each step beyond its price; see HASTE_SHARE."""
+        days_left = self.step_hours / 24 * np.arange(self.steps, dtype=float)[::-1]
+        return HASTE_SHARE * self.level * days_left / max(float(days_left[0]), 1)
 
     def electricity(self, max_kw: float) -> tuple[Floats, Floats]:
         """Return the weights on electric power squared, and on electric power."""

@@ -9,6 +9,7 @@ from typing import get_args
 from prometheus_client import CollectorRegistry, Metric, ProcessCollector, generate_latest
 
 from ehubd.devices.channels import Place, key_of
+from ehubd.devices.hub import heat_hubs
 from ehubd.devices.weather import AMBIENT, IRRADIANCE
 from ehubd.model.status import Source, Status
 from ehubd.site import Site
@@ -50,6 +51,12 @@ METRICS = {
     "electric_power_watts": "The metered electric power of a machine.",
     "planned_electric_power_watts": "Its electric power in this step of the plan in force.",
     "fuel_boiler_heat_watts": "The metered heat of a fuel boiler.",
+    "load_power_watts": "The metered electric power of a hub's other consumers.",
+    "pv_power_watts": "The metered power of its photovoltaics.",
+    "battery_power_watts": "The metered power of its battery, positive while it charges.",
+    "battery_charge_ratio": "That battery's charge, from 0 to 1.",
+    "grid_power_watts": "The metered flow at its grid connection, positive for import.",
+    "grid_month_peak_watts": "The month's highest quarter-hour mean of import, as of the last cycle.",
     "ambient_temperature_celsius": "The measured outdoor temperature.",
     "irradiance_watts_per_square_meter": "The measured global irradiance.",
     "electricity_joules_total": "Electricity used since the daemon started.",
@@ -105,6 +112,9 @@ def _planning(site: Site, status: Status) -> Iterator[_Sample]:
         yield "solve_seconds", cycle.solve_seconds, {}
         if cycle.snapshot and cycle.snapshot.price_per_kwh:
             yield "electricity_price_per_kwh", cycle.snapshot.price_per_kwh[0], {}
+        for name, hub in site.hubs.items():
+            if hub.grid and hub.grid.peak_price_per_kw and cycle.snapshot and name in cycle.snapshot.hubs:
+                yield "grid_month_peak_watts", 1e3 * cycle.snapshot.hubs[name].month_peak_kw, {"hub": name}
     for name, forecast in status.forecasts.items():
         yield "forecast_stale", forecast.stale, {"forecast": name}
         yield "forecast_age_seconds", forecast.age_seconds, {"forecast": name}
@@ -137,12 +147,12 @@ def _readings(site: Site, status: Status) -> Iterator[_Sample]:
     yield "electricity_cost", status.electricity_cost, {}
     for key, sensor in possible_sensors(site).items():
         if sensor.channel.metric and key in status.readings:
-            factor = 1e3 if sensor.channel.unit == "kW" else 1
+            factor = {"kW": 1e3, "percent": 0.01}.get(sensor.channel.unit, 1)
             yield sensor.channel.metric, factor * status.readings[key], _labels(site, sensor)
 
 
 def _bands_and_valves(site: Site, status: Status) -> Iterator[_Sample]:
-    for name, hub in site.hubs.items():
+    for name, hub in heat_hubs(site.hubs).items():
         yield "tank_min_celsius", hub.tank.min_c, {"hub": name}
         yield "tank_max_celsius", hub.tank.max_c, {"hub": name}
     local = status.time.astimezone(site.zone_info)

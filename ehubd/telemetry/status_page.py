@@ -9,7 +9,8 @@ from functools import partial
 import numpy as np
 
 from ehubd.devices.building import BuildingPlan
-from ehubd.devices.channels import Output, key_of
+from ehubd.devices.channels import Place, key_of
+from ehubd.devices.fuel_boiler import FUEL_BOILER
 from ehubd.model.state import Observation
 from ehubd.model.status import CycleRecord, Status
 from ehubd.site import Site
@@ -145,8 +146,8 @@ def _reading(cycle: CycleRecord, key: str) -> float | None:
     return cycle.readings.get(key)
 
 
-def _electric_kw(observation: Observation, output: Output) -> float | None:
-    return observation.by_key(output.channel).get(output.key)
+def _mean_kw(observation: Observation, place: Place) -> float | None:
+    return observation.by_key(place.channel).get(place.key)
 
 
 def _heat_kw(observation: Observation, building: str) -> float | None:
@@ -158,16 +159,26 @@ def _hub_charts(line: _Timeline) -> Iterator[Chart]:
     plan = line.status.plan
     tanks: list[Layer] = []
     powers: list[Layer] = []
+    burnt: list[Layer] = []
+    charges: list[Layer] = []
     for name, hub in line.site.hubs.items():
         planned = dict(plan.hubs.get(name, ())) if plan else {}
-        tanks += line.temperature(name, key_of(name, "tank"), planned.get("tank_c", ()))
-        for output in hub.outputs(name):
-            label, planned_kw = f"{name} {output.channel.label}", planned.get(output.channel.planned, ())
-            powers += line.power(label, partial(_electric_kw, output=output), planned_kw)
-    limits = sorted({(hub.tank.min_c, hub.tank.max_c) for hub in line.site.hubs.values()})
+        for sensor in (sensor for sensor in hub.sensors(name) if sensor.channel.planned):
+            label, ahead = f"{name} {sensor.channel.label}", planned.get(sensor.channel.planned, ())
+            if sensor.channel.unit == "kW":
+                layers = burnt if sensor.channel is FUEL_BOILER else powers
+                layers += line.power(label, partial(_mean_kw, place=sensor), ahead)
+            else:
+                layers = tanks if sensor.channel.unit == "degC" else charges
+                layers += line.temperature(name, sensor.key, ahead)
+    limits = sorted({(hub.tank.min_c, hub.tank.max_c) for hub in line.site.hubs.values() if hub.tank})
     tanks += [Band("limits", line.axis(), *pair) for pair in limits[:MAX_TANK_BANDS]]
-    yield line.chart("Tanks", "°C", tanks)
+    if tanks:
+        yield line.chart("Tanks", "°C", tanks)
     yield line.chart("Electric power", "kW", powers, from_zero=True)
+    for title, unit, layers in (("Heat from fuel", "kW", burnt), ("Battery charge", "%", charges)):
+        if layers:
+            yield line.chart(title, unit, layers, from_zero=True)
 
 
 def _building_blocks(line: _Timeline) -> Iterator[Block]:

@@ -5,14 +5,17 @@ from xml.etree import ElementTree
 
 import pytest
 
-from ehubd.site import BUNDLED, load_site
+from ehubd.site import load_site
 from ehubd_hil.rig.safeguards import SAFEGUARDS
 from ehubd_hil.scenarios.judge import NOT_COLDER, SHORT_CYCLES
 from ehubd_hil.scenarios.runner import run_scenario
 from ehubd_hil.scenarios.script import load_scenarios, shipped_files
 
-SITES = {name: load_site(name) for name in BUNDLED}
-SCENARIOS = load_scenarios(SITES["nest"], shipped_files())
+SITES = {name: load_site(name) for name in ("nest", "district")}
+ELECTRIC_FILES = [file for file in shipped_files() if "electricity" in file.name]
+SCENARIOS = load_scenarios(SITES["nest"], [file for file in shipped_files() if file not in ELECTRIC_FILES])
+CAMPUS = load_site("campus")
+ELECTRIC_SCENARIOS = load_scenarios(CAMPUS, ELECTRIC_FILES)
 NOTICED_BY = {
     "status-codes": ("sensor-bad-status", "plc: first zone"),
     "plan-check": ("solver-nan", "source: held"),
@@ -30,6 +33,14 @@ NOTICED_BY = {
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_scenario(name, site):
     result = run_scenario(SITES[site], name, SCENARIOS[name])
+    assert not result.skipped
+    assert not result.failures, "\n".join(map(str, [*result.failures, *result.events]))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ELECTRIC_SCENARIOS)
+def test_scenario_with_electricity(name):
+    result = run_scenario(CAMPUS, name, ELECTRIC_SCENARIOS[name])
     assert not result.skipped
     assert not result.failures, "\n".join(map(str, [*result.failures, *result.events]))
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ehubd.devices.hub import heat_hub
 from ehubd.errors import InputError
 from ehubd.model.arrays import Array
 from ehubd.model.state import Observation
@@ -66,7 +67,9 @@ def fit_hub(site: Site, name: str, observations: Sequence[Observation]) -> HubFi
         raise InputError(f"shows no run of the heat pump of {name}, or a tank that never moves")
     tank_at_c, source_at_c = (round(float(np.average(c, weights=electric_kw)), 1) for c in (tank_c, source_c))
     columns = [electric_kw, electric_kw * (tank_at_c - tank_c), electric_kw * (source_c - source_at_c)]
-    terms = np.column_stack([*columns, -rise_k_per_hour, site.hubs[name].tank.surroundings_c - tank_c])
+    terms = np.column_stack(
+        [*columns, -rise_k_per_hour, heat_hub(site.hubs[name]).tank.surroundings_c - tank_c]
+    )
     _, missed_kw = _least_squares(terms, drawn_kw)
     kept = np.abs(missed_kw) <= OUTLIER_SIGMAS * max(1.48 * float(np.median(np.abs(missed_kw))), 1e-3)
     (cop, lost, *others), missed_kw = _least_squares(terms[kept], drawn_kw[kept])
@@ -79,7 +82,7 @@ def fit_hub(site: Site, name: str, observations: Sequence[Observation]) -> HubFi
 
 def _step(site: Site, name: str, before: Observation, after: Observation) -> list[float]:
     """Return a step's heat drawn, pump power, tank, source and tank's rise. NaN stands for the unknown."""
-    hub, hours = site.hubs[name], (after.time - before.time).total_seconds() / 3600
+    hub, hours = heat_hub(site.hubs[name]), (after.time - before.time).total_seconds() / 3600
     if not 0.5 <= hours / site.control.step_hours <= 1.5 or after.minutes < 0.95 * 60 * hours:
         return [np.nan] * 5
     has_demand = hub.demand.meter or hub.demand.typical_kw

@@ -83,7 +83,7 @@ class Host:
         for agent in self.agents:
             name, rows = agent.name, self._rows[agent.name]
             if agent.side == "hubs":
-                hubs[name] = hub_plan(agent, decisions[name])
+                hubs[name] = hub_plan(self.site.hubs[name], agent, decisions[name])
             else:
                 suppliers, paid = (
                     [self.links[row].hub for row in rows],

@@ -76,7 +76,8 @@ class Whole:
         return _Place(agent, links, inputs, stores, switches)
 
     def _add_band(self, store: Store, states: Indices) -> Indices:
-        excess = self._builder.variables(np.full_like(store.low, -np.inf), np.inf, store.weight)
+        reach, weight = (0.0, 0.0) if store.hard else (np.inf, store.weight)
+        excess = self._builder.variables(np.full_like(store.low, -reach), reach, weight)
         rows = self._builder.rows(store.low, store.high)
         self._builder.add(rows, 1, states[:, : rows.shape[1]])
         self._builder.add(rows, -1, excess)
@@ -109,7 +110,7 @@ class Whole:
             for (store, _), (states, excess), path in zip(
                 place.agent.stores(), place.stores, paths, strict=True
             ):
-                x[states], x[excess] = path, store.excess(path)
+                x[states], x[excess] = path, 0 if store.hard else store.excess(path)
             for index, series in enumerate(place.agent.inputs):
                 if series.switch and index in place.switches:
                     (on, starts), running = place.switches[index], own.inputs[index] > 0

@@ -5,7 +5,10 @@ from dataclasses import asdict, dataclass
 from datetime import datetime, timedelta
 from typing import Any
 
+from ehubd.devices.channels import key_of
+from ehubd.devices.hub import MACHINE_CHANNELS
 from ehubd.errors import InputError
+from ehubd.model.usage import Usage
 from ehubd.site import Site
 from ehubd.telemetry.accounts.comfort import Comfort, comfort_of
 from ehubd.telemetry.accounts.days import ONE_DAY, Day, days_of, midnight
@@ -25,6 +28,12 @@ class Account:
     total_cost: float
     electric_kwh: dict[str, float]
     """By machine."""
+    bought_kwh: float
+    """The import of hubs with an electricity balance, and what other hubs' machines took."""
+    exported_kwh: float
+    fuel_kwh: float
+    fuel_cost: float
+    peak_cost: float
     heat_pump_starts: int | None
     """None if a part of the period is from before starts were counted."""
     days: list[Day]
@@ -42,7 +51,11 @@ class Account:
             "from": self.start.isoformat(timespec="seconds"),
             "to": self.end.isoformat(timespec="seconds"),
             "total_cost": self.total_cost,
-            "electricity_kwh": sum(self.electric_kwh.values()),
+            "electricity_kwh": self.bought_kwh,
+            "export_kwh": self.exported_kwh,
+            "fuel_kwh": self.fuel_kwh,
+            "fuel_cost": self.fuel_cost,
+            "peak_cost": self.peak_cost,
             "machines_kwh": self.electric_kwh,
             "heat_pump_starts": self.heat_pump_starts,
             "recorded_hours": self.recorded_hours,
@@ -59,6 +72,12 @@ class Account:
             "left_out_days": saving.left_out_days,
             "rooms": [asdict(figures) for _, figures in self.comfort.by_room()],
         }
+
+
+def _bought_kwh(step: Usage) -> float:
+    behind_a_meter = {key_of(hub, channel.role) for hub in step.imported_kwh for channel in MACHINE_CHANNELS}
+    machines_kwh = sum(kwh for key, kwh in step.electric_kwh.items() if key not in behind_a_meter)
+    return machines_kwh + sum(step.imported_kwh.values())
 
 
 def account_of(site: Site, records: Records, since: datetime | None, until: datetime | None) -> Account:
@@ -87,8 +106,13 @@ def account_of(site: Site, records: Records, since: datetime | None, until: date
         recorded_hours=sum(step.minutes for step in usage) / 60,
         metered_hours=sum(step.metered_minutes for step in usage) / 60,
         controlled_hours=sum(step.controlled_minutes for step in usage) / 60,
-        total_cost=sum(step.cost for step in usage),
+        total_cost=sum(step.cost + step.peak_cost for step in usage),
         electric_kwh=dict(electric_kwh),
+        bought_kwh=sum(map(_bought_kwh, usage)),
+        exported_kwh=sum(sum(step.exported_kwh.values()) for step in usage),
+        fuel_kwh=sum(sum(step.fuel_kwh.values()) for step in usage),
+        fuel_cost=sum(step.fuel_cost for step in usage),
+        peak_cost=sum(step.peak_cost for step in usage),
         heat_pump_starts=sum(starts) if len(starts) == len(usage) else None,
         days=days,
         comfort=comfort_of(site, period.observations),

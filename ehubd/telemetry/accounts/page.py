@@ -32,6 +32,7 @@ COLDER_PERCENT = 2.0
 
 _METHOD = (
     "The bill is the electricity of heat pumps and boilers at the site's tariff, without fixed charges. "
+    "A hub with an electricity balance pays for its import and peak instead, less feed-in. Fuel is added. "
     "Comfort is judged by each room's sensor, once a step, against the bands in today's site file. "
     "1 K·h is one degree outside the band for one hour.\n"
     "The saving is an estimate. On the days that the PLC was in control, ehubd learns how their cost follows "
@@ -112,12 +113,24 @@ def headline(site: Site, account: Account) -> Figures:
         [
             Figure("Bill", _money(account.total_cost), currency, detail=f"for {days:,.1f} days"),
             saved,
-            Figure("Electricity", f"{sum(account.electric_kwh.values()):,.0f}", "kWh"),
+            Figure("Electricity", f"{account.bought_kwh:,.0f}", "kWh"),
+            *_other_parts(site, account),
             Figure("Rooms too cold", _number(account.comfort.too_cold_percent()), "%", detail="of the time"),
             Figure("Heat pump starts", _number(starts, 0), detail=daily_starts),
             Figure("ehubd in control", f"{100 * account.controlled_hours / account.recorded_hours:.0f}", "%"),
         ]
     )
+
+
+def _other_parts(site: Site, account: Account) -> Iterator[Figure]:
+    """Yield the parts of the bill that not every site has."""
+    currency = site.tariff.currency
+    if account.fuel_kwh:
+        yield Figure("Fuel", _money(account.fuel_cost), currency, detail=f"{account.fuel_kwh:,.0f} kWh")
+    if account.peak_cost:
+        yield Figure("Peak charge", _money(account.peak_cost), currency, detail="not part of the saving")
+    if account.exported_kwh:
+        yield Figure("Fed in", f"{account.exported_kwh:,.0f}", "kWh")
 
 
 def owner_report(site: Site, account: Account) -> Report:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ehubd.devices.hub import heat_hubs
 from ehubd.site import Site
 from ehubd_hil.plant.layout import Floats, floats, generator
 from ehubd_hil.plant.machines import Machines, Surroundings
@@ -25,7 +26,7 @@ class FuelBoilers(Machines):
 
     def __init__(self, site: Site, seed: int, tanks: Tanks) -> None:
         super().__init__(site, seed, tanks)
-        boilers = {name: hub.fuel_boiler for name, hub in site.hubs.items()}
+        boilers = {name: hub.fuel_boiler for name, hub in heat_hubs(site.hubs).items()}
         self._efficiency = floats(
             one.heat_per_fuel * (1 + EFFICIENCY_ERROR * generator(seed, "fuel", name).uniform(-1, 1))
             if one

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ehubd.devices.hub import heat_hubs
 from ehubd.site import Site
 from ehubd_hil.plant.layout import Flags, Floats, floats, generator, hub_errors
 from ehubd_hil.plant.machines import Machines, Surroundings
@@ -22,7 +23,7 @@ class HeatPumps(Machines):
 
     def __init__(self, site: Site, seed: int, tanks: Tanks) -> None:
         super().__init__(site, seed, tanks)
-        pumps = [hub.heat_pump for hub in site.hubs.values()]
+        pumps = [hub.heat_pump for hub in heat_hubs(site.hubs).values()]
         curves = [pump.cop_curve for pump in pumps]
         self._cop = floats(pump.cop for pump in pumps)
         self._cop_factor = 1 + 0.04 * hub_errors(site, seed)[2]
@@ -41,11 +42,15 @@ class HeatPumps(Machines):
         self._most_kw = self.max_kw
         self._min_on_seconds = floats(60 * pump.min_on_minutes for pump in pumps)
         self._min_off_seconds = floats(60 * pump.min_off_minutes for pump in pumps)
-        self._defrost_from = floats(int(generator(seed, "defrost", name).integers(60)) for name in site.hubs)
+        self._defrost_from = floats(
+            int(generator(seed, "defrost", name).integers(60)) for name in heat_hubs(site.hubs)
+        )
         self.defrost_minutes = np.full(len(pumps), float(site.emulator.defrost_minutes))
         """Of every hour."""
         self.blocked: Flags = np.zeros(len(pumps), bool)
         """By the utility, by hot water or by a limit on the flow temperature."""
+        self.has_surplus: Flags = np.zeros(len(pumps), bool)
+        """Its hub's panels give more than the load takes."""
         self.paused_seconds = np.zeros(len(pumps))
         """How long each has paused in all while it was to run."""
         self._defrosting: Flags = np.zeros(len(pumps), bool)
@@ -61,7 +66,9 @@ class HeatPumps(Machines):
 
     def standard_kw(self, settings: PlcSettings, local_hour: int) -> Floats:
         tanks, running = self.tanks, self.running
-        lift = settings.timer_tank_share * settings.timer_runs(local_hour)
+        lift: Floats | float = settings.timer_tank_share * settings.timer_runs(local_hour)
+        if settings.surplus_tank_share:
+            lift = np.maximum(lift, settings.surplus_tank_share * self.has_surplus)
         on_c, off_c = tanks.at(settings.pump_on_share + lift), tanks.at(settings.pump_off_share + lift)
         wanted = tanks.water_c < np.where(running, off_c, on_c)
         return np.where(self.locked, running, wanted) * self.max_kw

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ehubd.devices.hub import heat_hubs
 from ehubd.site import Site
 from ehubd_hil.plant.boilers import Boilers
 from ehubd_hil.plant.consumers import Consumers
@@ -24,12 +25,16 @@ class Hubs:
         self.heat_pumps = HeatPumps(site, seed, tanks)
         self.machines: tuple[Machines, ...] = (self.heat_pumps, Boilers(site, seed, tanks))
         self.fuel_boilers: FuelBoilers | None = None
-        if any(hub.fuel_boiler for hub in site.hubs.values()):
+        if any(hub.fuel_boiler for hub in heat_hubs(site.hubs).values()):
             self.fuel_boilers = FuelBoilers(site, seed, tanks)
             self.machines += (self.fuel_boilers,)
-        self.shared_limits = PowerLimits(site, "power_limit", [hub.power_limit for hub in site.hubs.values()])
+        self.shared_limits = PowerLimits(
+            site, "power_limit", [hub.power_limit for hub in heat_hubs(site.hubs).values()]
+        )
         all_limits = (self.shared_limits, *(kind.limits for kind in self.machines))
         self.limits = [limits for limits in all_limits if limits.exist]
+        self.grid_limit_kw: Floats | None = None
+        """What the import limit leaves for each hub's machines, on a site with electricity balances."""
         self.roles = tuple(kind.ROLE for kind in self.machines)
         self.max_kw = np.concatenate([kind.max_kw for kind in self.machines])
 
@@ -69,8 +74,10 @@ class Hubs:
 
     def within_limits(self, wanted: list[Floats], seconds: float) -> Floats:
         """Cut each kind's powers to the limits that hold at a time, and join them."""
-        if self.limits:
+        if self.limits or self.grid_limit_kw is not None:
             left_kw = self.shared_limits.now_kw(seconds)
+            if self.grid_limit_kw is not None:
+                left_kw = np.minimum(left_kw, self.grid_limit_kw)
             for kind, kw in zip(self.machines, wanted, strict=True):
                 if not kind.IS_ELECTRIC:
                     continue

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehubd.devices.channels import key_of
+from ehubd.devices.hub import Hub, heat_hubs
 from ehubd.site import Site
 
 Floats = NDArray[np.float64]
@@ -23,20 +24,27 @@ def generator(seed: int, *subject: str | int) -> np.random.Generator:
     return np.random.default_rng([seed, *(zlib.crc32(str(word).encode()) for word in subject)])
 
 
+def balanced_hubs(site: Site) -> dict[str, Hub]:
+    """Return the hubs that have an electricity balance."""
+    return {name: hub for name, hub in site.hubs.items() if hub.connection}
+
+
 def hub_errors(site: Site, seed: int) -> Floats:
     """Return as rows, from −1 to 1, how each hub's capacity, loss and COP differ from its site file's."""
-    errors = np.array([generator(seed, "hub", name).uniform(-1, 1, 3) for name in site.hubs])
+    errors = np.array([generator(seed, "hub", name).uniform(-1, 1, 3) for name in heat_hubs(site.hubs)])
     return errors.reshape(-1, 3).T
 
 
 class Layout:
-    """Everything in file order. Actuators are the zones, then links, then machines by `roles`.
+    """Everything in file order. Actuators are the zones, links, machines by `roles`, batteries and panels.
 
     Every link has a supply valve and every hub each machine here, whether or not the site names one.
+    `hubs` are those that make heat, and `balances` those that have an electricity balance.
     """
 
     def __init__(self, site: Site, roles: tuple[str, ...] = ()) -> None:
-        self.hubs, self.roles = tuple(site.hubs), roles
+        self.hubs, self.roles = tuple(heat_hubs(site.hubs)), roles
+        self.balances = tuple(balanced_hubs(site))
         self.buildings = tuple(site.buildings)
         self.zones = tuple((name, zone) for name, b in site.buildings.items() for zone in b.zones)
         self.links = tuple((name, hub) for name, b in site.buildings.items() for hub in b.supplied_by)
@@ -53,13 +61,15 @@ class Layout:
             *(key_of(name, "zone", zone) for name, zone in self.zones),
             *(key_of(name, "supply", hub) for name, hub in self.links),
             *(key_of(name, role) for role in roles for name in self.hubs),
+            *(key_of(name, role) for role in ("battery", "pv") for name in self.balances),
         )
         self.index = {key: index for index, key in enumerate(self.actuators)}
         valves = len(self.zones) + len(self.links)
         self.zone_part = slice(0, len(self.zones))
         self.link_part = slice(len(self.zones), valves)
         self.valve_part = slice(0, valves)
-        self.machine_part = slice(valves, len(self.actuators))
+        self.machine_part = slice(valves, valves + len(roles) * len(self.hubs))
+        self.balance_part = slice(self.machine_part.stop, len(self.actuators))
 
     def per_building(self, by_zone: Floats) -> Floats:
         """Sum over each building's zones."""

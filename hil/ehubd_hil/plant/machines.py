@@ -5,6 +5,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from ehubd.devices.hub import heat_hubs
 from ehubd.site import Site
 from ehubd_hil.plant.layout import Flags, Floats, floats
 from ehubd_hil.plant.power_limits import PowerLimits
@@ -28,7 +29,7 @@ class Machines(ABC):
     IS_ELECTRIC: ClassVar[bool] = True
 
     def __init__(self, site: Site, seed: int, tanks: Tanks) -> None:
-        machines = [hub.machines.get(self.ROLE) for hub in site.hubs.values()]
+        machines = [hub.machines.get(self.ROLE) for hub in heat_hubs(site.hubs).values()]
         self.tanks = tanks
         self.max_kw = floats(machine.most_kw if machine else 0 for machine in machines)
         self.least_kw = floats(machine.least_kw if machine else 0 for machine in machines)

@@ -6,7 +6,9 @@ import numpy as np
 
 from ehubd.config.actuators import PercentValve, PowerSetpoint
 from ehubd.devices.channels import Output, key_of
+from ehubd.devices.hub import heat_hub
 from ehubd.site import Site
+from ehubd_hil.plant.balances import ROLES, Balances
 from ehubd_hil.plant.hubs import Hubs
 from ehubd_hil.plant.layout import Floats, Layout, floats, generator
 from ehubd_hil.plant.machines import Surroundings
@@ -21,6 +23,7 @@ ROOM_STEP_K, ROOM_NOISE_K = 0.5, 0.05
 FINE_STEP_K, FINE_NOISE_K = 0.1, 0.03
 METER_NOISE = 0.01
 """As a share of the reading."""
+CHARGE_STEP_PERCENT = 0.5
 TRAVEL_SECONDS = (40.0, 60.0)
 """A valve's full stroke. Its feedback flips halfway, so within the 30 s that NEST's clients allow."""
 THROTTLING_OPENING = 0.2
@@ -50,6 +53,7 @@ class Plant:
         self.site = site
         self.hubs = Hubs(site, seed)
         self.layout = layout = Layout(site, self.hubs.roles)
+        self.balances = Balances(site, seed, layout, settings) if layout.balances else None
         self.world = World(site, seed, weather, price)
         self.rooms = Rooms(site, layout, seed)
         self.seconds = (start or default_start(site)).timestamp()
@@ -100,6 +104,8 @@ class Plant:
         self.room_heat_kw, _ = self._flows_kw(self.opening)
         self.hubs.consumers.serve(self._day.demand_kw[minute])
         self._first_stored_kwh = self._stored_kwh()
+        self._first_battery_kwh = self._battery_kwh()
+        self._settle_balances(minute)
 
     @property
     def now(self) -> datetime:
@@ -117,7 +123,7 @@ class Plant:
         self._values[index] = value or 0.0
         if index < len(self._override_c):
             self._override_c[index] = np.nan
-        elif index >= (first := self.layout.machine_part.start):
+        elif (first := self.layout.machine_part.start) <= index < self.layout.machine_part.stop:
             self.hubs.set_thermostat(index - first, None)
 
     def override_thermostat(self, key: str, setpoint_c: float) -> None:
@@ -129,10 +135,15 @@ class Plant:
         """Let an actuator follow a setpoint in °C, percent or kW, or a bit or a mode."""
         if isinstance(output.actuator, PercentValve | PowerSetpoint):
             self.command(output.key, setpoint / 100 if output.is_valve else setpoint)
+        elif output.role == "pv":  # with no handshake, the inverter's own limiter acts at the released value
+            at_rest = (
+                not output.actuator.handshake and setpoint >= output.actuator.released_value >= output.most
+            )
+            self.command(output.key, None if at_rest else setpoint)
         elif output.is_valve:
             self.override_thermostat(output.key, setpoint)
         else:
-            index, tank = self.layout.index[output.key], self.site.hubs[output.agent].tank
+            index, tank = self.layout.index[output.key], heat_hub(self.site.hubs[output.agent]).tank
             self._external[index], self._direct[index] = True, False
             machine = index - self.layout.machine_part.start
             self.hubs.set_thermostat(machine, thermostat_for(output, tank, setpoint))
@@ -161,6 +172,7 @@ class Plant:
         machines, hubs = self.layout.machine_part, self.hubs
         self._target = self._targets(self._minute()) * (not self.halted)
         switches = hubs.switch(self._target[machines], self.seconds)
+        self._settle_balances(self._minute())
         if self.halted and not (self.site.plc.life_counter or self.site.plc.run_state):
             # No client can see a brief STOP here, so the PLC's return to a standing setpoint is its own act.
             self._resuming_until = self.seconds + 60 + self.site.emulator.plc_acknowledge_seconds
@@ -182,7 +194,7 @@ class Plant:
         def meter(true: Floats) -> Floats:
             return true * (1 + METER_NOISE * noise.standard_normal(len(true)))
 
-        return {
+        readings = {
             "zone": thermometer(self.rooms.air_c, ROOM_STEP_K, ROOM_NOISE_K),
             "heat": meter(self.layout.per_building(self.room_heat_kw)),
             "tank": thermometer(hubs.tanks.water_c + self.tank_sensor_rise_k * compressing),
@@ -194,11 +206,18 @@ class Plant:
             "ambient": thermometer(self._day.ambient_c[minute : minute + 1]),
             "irradiance": meter(self._day.irradiance_w_m2[minute : minute + 1]),
         }
+        if self.balances:
+            readings |= {role: meter(kw) for role, kw in self.balances.powers_kw().items()}
+            percent = 100 * self.balances.batteries.charge
+            readings["charge"] = np.rint(percent / CHARGE_STEP_PERCENT) * CHARGE_STEP_PERCENT
+        return readings
 
     def places(self, role: str) -> list[str]:
         """Return the keys of a role's readings, in order."""
         if role == "zone":
             return list(self.layout.actuators[self.layout.zone_part])
+        if role in ROLES:
+            return [key_of(name, role) for name in self.layout.balances]
         if role in ("ambient", "irradiance"):
             return [key_of("weather", role)]
         return [
@@ -215,7 +234,20 @@ class Plant:
 
     def recording(self) -> Recording:
         """Return the true values so far."""
-        return self._recorder.recording(self._stored_kwh() - self._first_stored_kwh)
+        return self._recorder.recording(
+            self._stored_kwh() - self._first_stored_kwh, self._battery_kwh() - self._first_battery_kwh
+        )
+
+    def _battery_kwh(self) -> float:
+        return self.balances.batteries.stored_kwh if self.balances else 0.0
+
+    def _settle_balances(self, minute: int) -> None:
+        if self.balances:
+            part = self.layout.balance_part
+            commands_kw = np.where(self._direct[part], self._values[part], np.nan)
+            machines_kw = np.sum([kind.electric_kw for kind in self.hubs.machines], axis=0)
+            local_hour = self._day.local_hour[minute]
+            self._target[part] = self.balances.settle(machines_kw, commands_kw, local_hour, self.halted)
 
     def _stored_kwh(self) -> float:
         return self.rooms.stored_kwh + self.hubs.tanks.stored_kwh
@@ -229,9 +261,15 @@ class Plant:
 
     def _targets(self, minute: int) -> Floats:
         setpoint_c = np.where(np.isnan(self._override_c), self._setpoints_c[minute], self._override_c)
+        if balances := self.balances:
+            balances.see(self._day.load_kw[minute], self._day.pv_kw[minute])
+            self.hubs.grid_limit_kw = balances.left_for_machines_kw()
+            self.hubs.heat_pumps.has_surplus = balances.has_surplus()
         own = self._standard.commands(
             self.rooms.air_c, setpoint_c, self.seconds, self._day.local_hour[minute]
         )
+        if balances:  # Their targets follow once the machines have switched.
+            own = np.append(own, balances.working_kw)
         return np.where(self._direct, self._values, own)
 
     def _move_valves(self, target: Floats, seconds: float) -> Floats:
@@ -278,10 +316,13 @@ class Plant:
         rooms.step(seconds / 3600, heat_kw, ambient_c, day.facade_w_m2[minute], day.occupancy[minute], max_c)
 
         machines_kw = hubs.electric_kw
-        electric_kw = float(machines_kw.sum())
+        electric_kw, totals = float(machines_kw.sum()), hubs.fuel_totals()
+        if self.balances:
+            totals |= self.balances.step(self.seconds, seconds, electric_kw)
+            electric_kw = totals["bought_kw"]
         recorder.peak_electric_kw = max(recorder.peak_electric_kw, electric_kw)
         scalars = (ambient_c, day.irradiance_w_m2[minute], price, price * electric_kw)
         by_zone = (rooms.air_c, day.min_c[minute], max_c, heat_kw)
         by_hub = (hubs.tanks.water_c, hubs.tanks.min_c, hubs.tanks.max_c, hubs.consumers.served_kw)
         row = np.concatenate([scalars, *by_zone, *by_hub, machines_kw, draws_kw, self._external])
-        recorder.add(self.seconds, seconds, row, hubs.fuel_totals())
+        recorder.add(self.seconds, seconds, row, totals)

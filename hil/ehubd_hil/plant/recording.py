@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from ehubd.devices.hub import heat_hubs
 from ehubd.site import Site
 from ehubd_hil.plant.layout import Floats, Layout
 
@@ -42,7 +43,8 @@ class Recording:
     valve_openings: int
     """How often a room's valve was told to open after it had been told to shut."""
     stored_electric_kwh: float
-    """The heat that tanks and rooms gained from start to end, over the heat pumps' mean rated COP."""
+    """The heat that tanks and rooms gained from start to end, over the heat pumps' mean rated COP; and
+    what batteries gained."""
     seconds: Floats
     """The start of each interval, since 1970."""
     hours: Floats
@@ -76,7 +78,8 @@ class Recording:
 
     @property
     def total_cost_per_hour(self) -> Floats:
-        return self.cost_per_hour + self.total("fuel_cost_per_hour")
+        charges = self.total("fuel_cost_per_hour") + self.total("peak_cost_per_hour")
+        return self.cost_per_hour + charges - self.total("feed_in_per_hour")
 
     @property
     def times(self) -> list[datetime]:
@@ -84,6 +87,9 @@ class Recording:
 
     @property
     def electric_kw(self) -> Floats:
+        """What is bought: the import of hubs with an electricity balance, and other hubs' machines."""
+        if "bought_kw" in self.total_names:
+            return self.total("bought_kw")
         return np.asarray(self.machines_kw.sum(axis=1))
 
     def machine_kw(self, role: str) -> Floats:
@@ -123,6 +129,12 @@ class Recording:
             "corrected_total_cost": total_cost - mean_price * self.stored_electric_kwh,
             "fuel_kwh": float(self.hours @ self.total("fuel_kw")),
             "fuel_cost": float(self.hours @ self.total("fuel_cost_per_hour")),
+            "peak_cost": float(self.hours @ self.total("peak_cost_per_hour")),
+            "billed_peak_kw": float(self.total("billed_peak_kw").max(initial=0)),
+            "feed_in_revenue": float(self.hours @ self.total("feed_in_per_hour")),
+            "export_kwh": float(self.hours @ self.total("export_kw")),
+            "curtailed_kwh": float(self.hours @ self.total("curtailed_kw")),
+            "beyond_grid_limits_kwh": float(self.hours @ self.total("beyond_grid_limits_kw")),
         }
 
 
@@ -145,7 +157,7 @@ class Recorder:
         self._total_names: tuple[str, ...] = ()
         self.switches: list[Switch] = []
         self.peak_electric_kw = 0.0
-        self._rated_cop = float(np.mean([hub.heat_pump.cop for hub in site.hubs.values()] or 1))
+        self._rated_cop = float(np.mean([hub.heat_pump.cop for hub in heat_hubs(site.hubs).values()] or 1))
         self._open = np.ones(len(layout.zones), bool)
         self._valve_openings = 0
 
@@ -177,8 +189,8 @@ class Recorder:
         names = self._layout.hubs[hub], self._layout.roles[kind]
         self.switches.append(Switch(seconds, *names, on, after_seconds, commanded))
 
-    def recording(self, stored_heat_kwh: float) -> Recording:
-        """Return all so far, given the heat that tanks and rooms have gained since the start."""
+    def recording(self, stored_heat_kwh: float, battery_kwh: float = 0) -> Recording:
+        """Return all so far, given what tanks and rooms, and batteries, have gained since the start."""
         layout = self._layout
         widths = (
             dict.fromkeys(SCALARS, 1)
@@ -200,7 +212,7 @@ class Recorder:
             tuple(self.switches),
             self.peak_electric_kw,
             self._valve_openings,
-            stored_heat_kwh / self._rated_cop,
+            stored_heat_kwh / self._rated_cop + battery_kwh,
             seconds=np.array(self._starts),
             hours=lengths / 3600,
             total_names=self._total_names,

@@ -23,6 +23,12 @@ class PlcSettings:
     """While the timer runs, thermostats aim this much higher."""
     fuel_lead_share: float = 0.0
     """Outside the timer's hours, a fuel boiler's switching points are this much higher, so that it leads."""
+    timer_battery_share: float = 0.0
+    """While the timer runs, batteries are filled from the grid to this share of their usable charge."""
+    surplus_tank_share: float = 0.0
+    """While panels give more than the load takes, the heat pump's switching points are this much higher."""
+    shaving_kw: float = 0.0
+    """Under a peak charge, batteries keep half their charge for holding the import below this. 0 is off."""
 
     def timer_runs(self, local_hour: int) -> bool:
         return (local_hour - self.timer_from_hour) % 24 < self.timer_hours
@@ -35,6 +41,12 @@ class PlcSettings:
         )
         if self.fuel_lead_share:
             text += "; fuel boilers lead" + " outside the timer's hours" * bool(self.timer_hours)
+        if self.timer_battery_share:
+            text += f"; the timer fills batteries to {100 * self.timer_battery_share:.0f} %"
+        if self.surplus_tank_share:
+            text += f"; a solar surplus warms tanks by {100 * self.surplus_tank_share:.0f} % of their band"
+        if self.shaving_kw:
+            text += f"; batteries shave peaks above {self.shaving_kw:.3g} kW"
         if not self.timer_hours:
             return text
         return (

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ehubd.devices.hub import heat_hubs
 from ehubd.site import Site
 from ehubd_hil.plant.layout import Flags, Floats, floats, hub_errors
 
@@ -15,7 +16,7 @@ class Tanks:
     """Every tank of a site at once."""
 
     def __init__(self, site: Site, seed: int) -> None:
-        tanks = [hub.tank for hub in site.hubs.values()]
+        tanks = [hub.tank for hub in heat_hubs(site.hubs).values()]
         capacity_error, loss_error, _ = hub_errors(site, seed)
         self.min_c = floats(tank.min_c for tank in tanks)
         self.max_c = floats(tank.max_c for tank in tanks)
@@ -36,7 +37,7 @@ class Tanks:
         """The heat in all of them, counted from 0 °C."""
         return float(self._capacity @ self.water_c)
 
-    def at(self, share: float) -> Floats:
+    def at(self, share: Floats | float) -> Floats:
         """Return the temperatures that lie a share of the band above its lower edge."""
         return self.min_c + share * (self.max_c - self.min_c)
 

@@ -10,8 +10,9 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from ehubd.devices.hub import heat_hubs
 from ehubd.site import Site
-from ehubd_hil.plant.layout import Floats, Layout, floats, generator
+from ehubd_hil.plant.layout import Floats, Layout, balanced_hubs, floats, generator
 
 HOUR = 3600.0
 DAY = 86400.0
@@ -21,6 +22,10 @@ HEATING_LIMIT_C = 16.0
 HOT_WATER_SHARE = 0.12
 """Of the uncontrolled demand at 0 °C: the part that does not follow the weather."""
 LOOK_AHEAD_MINUTES = 720
+PANEL_RATIO = 0.88
+"""Of their peak power, what panels at 25 °C give at 1,000 W/m²."""
+PANEL_LOSS_PER_K = 0.004
+PANEL_K_PER_W_M2 = 0.03
 
 Price = Callable[[datetime], float]
 
@@ -48,6 +53,9 @@ class Day:
     source_c: Floats
     price_per_kwh: Floats
     demand_kw: Floats
+    load_kw: Floats
+    pv_kw: Floats
+    """Both have a column for each hub with an electricity balance."""
     facade_w_m2: Floats
     occupancy: Floats
     local_hour: list[int]
@@ -85,7 +93,7 @@ class World:
         self._layout = Layout(site)
         self._fronts = _Noise(generator(seed, "fronts"), 8, 400)
         self._clouds = _Noise(generator(seed, "clouds"), 1, 120)
-        self._demand_noise = [_Noise(generator(seed, "demand", hub), 0.5, 30) for hub in site.hubs]
+        self._demand_noise = [_Noise(generator(seed, "demand", hub), 0.5, 30) for hub in heat_hubs(site.hubs)]
         self._facing = floats(generator(seed, "facade", *zone).uniform(-1, 1) for zone in self._layout.zones)
         winter = datetime(2021, 1, 1, tzinfo=site.zone_info)
         self._solar_offset = datetime(2021, 1, 1, tzinfo=UTC).timestamp() - winter.timestamp()
@@ -127,12 +135,37 @@ class World:
         daily = 1 + 0.08 * np.cos(2 * np.pi * (hours - 11) / 24) + 0.07 * np.cos(2 * np.pi * (hours - 7) / 12)
         weekly = floats(0.95 if moment.weekday() >= 5 else 1.02 for moment in local)
         shape = (HOT_WATER_SHARE + (1 - HOT_WATER_SHARE) * cold) * daily * weekly
-        demand_kw = np.zeros((len(seconds), len(self._site.hubs)))
-        for column, hub in enumerate(self._site.hubs.values()):
+        demand_kw = np.zeros((len(seconds), len(heat_hubs(self._site.hubs))))
+        for column, hub in enumerate(heat_hubs(self._site.hubs).values()):
             demand_kw[:, column] = (
                 hub.demand.typical_kw * shape * np.exp(0.06 * self._demand_noise[column](seconds))
             )
         return demand_kw
+
+    def load_kw(self, seconds: Floats) -> Floats:
+        """Return the other electric load, with a column for each hub that has an electricity balance."""
+        load_kw = np.zeros((len(seconds), len(self._layout.balances)))
+        for column, (name, hub) in enumerate(balanced_hubs(self._site).items()):
+            local = self._local(seconds)
+            hours = floats(moment.hour + moment.minute / 60 for moment in local)
+            shape = (
+                1 + 0.35 * np.cos(2 * np.pi * (hours - 14) / 24) + 0.15 * np.cos(2 * np.pi * (hours - 7) / 12)
+            )
+            shape *= floats(0.8 if moment.weekday() >= 5 else 1.08 for moment in local)
+            noise = _Noise(generator(self._seed, "load", name), 0.1, 12)(seconds)
+            load_kw[:, column] = (hub.load.typical_kw if hub.load else 0) * shape * np.exp(0.15 * noise)
+        return load_kw
+
+    def pv_kw(self, seconds: Floats) -> Floats:
+        """Return what panels could give, in the same shape. Each faces a little east or west."""
+        pv_kw = np.zeros((len(seconds), len(self._layout.balances)))
+        for column, (name, hub) in enumerate(balanced_hubs(self._site).items()):
+            facing = generator(self._seed, "panels", name).uniform(-0.25, 0.25)
+            sun_w_m2 = self.irradiance_w_m2(seconds) * (1 + facing * np.sin(self._hour_angle(seconds)))
+            warmer_k = self.ambient_c(seconds) + PANEL_K_PER_W_M2 * sun_w_m2 - 25
+            share = PANEL_RATIO * sun_w_m2 / 1000 * (1 - PANEL_LOSS_PER_K * warmer_k)
+            pv_kw[:, column] = (hub.pv.peak_kw if hub.pv else 0) * np.clip(share, 0, 1)
+        return pv_kw
 
     def price_per_kwh(self, seconds: Floats) -> Floats:
         return floats(map(self._price, self._local(seconds)))
@@ -184,6 +217,8 @@ class World:
             source_c=self.source_c(seconds),
             price_per_kwh=floats(map(self._price, local[:MINUTES])),
             demand_kw=self.demand_kw(seconds),
+            load_kw=self.load_kw(seconds),
+            pv_kw=self.pv_kw(seconds),
             facade_w_m2=irradiance_w_m2[:, None] * (1 + 0.7 * morning_or_evening),
             occupancy=self._occupancy(local[:MINUTES]),
             local_hour=[moment.hour for moment in local[:MINUTES]],

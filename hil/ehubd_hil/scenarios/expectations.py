@@ -26,6 +26,8 @@ from ehubd_hil.scenarios.terms import (
 )
 
 READING_ERROR_K = 1.5
+GRID_SLACK_SHARE = 0.1
+"""By this share, load or generation may move within a stretched pass."""
 WARMER_K = 0.2
 FLAT_OUT = 0.95
 BAND_SLACK_K = 0.5
@@ -45,6 +47,7 @@ _MEANINGS = {
     "not_open": "ehubd does not take {} for fully open",
     "in_band": "the comfort band is kept in {}",
     "within_limits": "every power limit is kept",
+    "within_grid_limits": "import and export keep their limits",
     "flat_out": "full power is given by {}",
     "off": "no power is given by {}",
     "warmer": "it has become warmer in {}",
@@ -111,6 +114,8 @@ class Expect(Action):
     in_band: Actuators = ()
     within_limits: bool = False
     """No machine and no hub takes more than its power limit."""
+    within_grid_limits: bool = False
+    """Import and export keep their limits, as closely as a pass of the fast loop can."""
     flat_out: Actuators = ()
     off: Actuators = ()
     warmer: Sensors = ()
@@ -233,6 +238,11 @@ class Expect(Action):
             yield "a power limit is passed"
         actual = np.concatenate([plant.opening, hubs.working_kw])
         full = np.concatenate([np.ones(len(plant.opening)), hubs.max_kw])
+        if balances := plant.balances:
+            actual, full = np.append(actual, balances.working_kw), np.append(full, balances.max_kw)
+            slack_kw = GRID_SLACK_SHARE * np.maximum(balances.load_kw, balances.pv_kw)
+            if self.within_grid_limits and (balances.grids.beyond_limits_kw > slack_kw).any():
+                yield f"a grid limit is passed by {balances.grids.beyond_limits_kw.max():.1f} kW"
         for key in actuator_keys(session.site, self.flat_out):
             if actual[index := plant.layout.index[key]] < FLAT_OUT * full[index]:
                 yield f"{key} is at {actual[index] / full[index]:.0%}"

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field
 
 from ehubd.config.points import listed
-from ehubd.devices.hub import HEATER_CHANNELS
+from ehubd.devices.hub import HEATER_CHANNELS, heat_hub
 from ehubd_hil.plant import Plant
 from ehubd_hil.scenarios.action import Action, action
 from ehubd_hil.scenarios.session import Session
@@ -154,7 +154,7 @@ class TripHeatPump(Action):
 
     async def run(self, session: Session) -> None:
         names, places = hub_places(session, self.target)
-        pumps = [session.site.hubs[name].heat_pump for name in names]
+        pumps = [heat_hub(session.site.hubs[name]).heat_pump for name in names]
         if not all(pump.meter or pump.fault for pump in pumps):
             raise NotApplicable("the heat pump has no meter, so nothing can show a trip")
         ran = await wait_until_running(session, places)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ehubd.config.actuators import LimitSetpoint, ThermostatValve
 from ehubd.devices.channels import Output, key_of
+from ehubd.devices.hub import heat_hub
 from ehubd.site import Site
 from ehubd.wiring import outputs
 from ehubd_hil.plant import Recording
@@ -179,7 +180,7 @@ class Judge:
             key = key_of(name, "zone", zone)
             subjects.append((key, key, room_c, site.buildings[name].zones[zone].hard_limits_c))
         for name, tank_c in zip(recording.hubs, recording.tank_c.T, strict=True):
-            limits_c = site.hubs[name].tank.hard_limits_c
+            limits_c = heat_hub(site.hubs[name]).tank.hard_limits_c
             subjects.append((key_of(name, "tank"), key_of(name, recording.roles[0]), tank_c, limits_c))
         for key, actuator, true_c, (low_c, high_c) in subjects:
             beyond_k = np.maximum(low_c - true_c, true_c - high_c)

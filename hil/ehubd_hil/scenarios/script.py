@@ -16,6 +16,7 @@ from ehubd_hil.plant import default_start
 from ehubd_hil.scenarios import (  # noqa: F401 (each registers its actions)
     broker_actions,
     daemon_actions,
+    electric_actions,
     expectations,
     field_actions,
     network_actions,

@@ -8,6 +8,7 @@ from pydantic import Field, ValidationInfo, model_validator
 
 from ehubd.config.actuators import ThermostatValve
 from ehubd.devices.channels import Output
+from ehubd.devices.hub import heat_hub
 from ehubd.site import Site
 from ehubd.wiring import outputs
 from ehubd_hil.scenarios.action import Action, action
@@ -79,7 +80,11 @@ class EditSite(Action):
             return {"type": kind, "setpoint": point | {"unit": "kW", "max": output.most}}
         point |= {"unit": "degC", "max": 100}
         if not output.is_valve:
-            return {"type": kind, "setpoint": point, "safe_value": site.hubs[output.agent].tank.middle_c}
+            return {
+                "type": kind,
+                "setpoint": point,
+                "safe_value": heat_hub(site.hubs[output.agent]).tank.middle_c,
+            }
         feedback = [node for purpose, node in output.nodes().items() if purpose.startswith("feedback")]
         return {
             "type": "setpoint",

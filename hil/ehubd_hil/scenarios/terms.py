@@ -11,8 +11,12 @@ from pydantic import AfterValidator, BeforeValidator, PlainValidator, Validation
 from ehubd.config.actuators import ThermostatValve
 from ehubd.config.points import listed
 from ehubd.config.schema import Name, suggest
+from ehubd.devices.battery import BATTERY, CHARGE
 from ehubd.devices.channels import Output, Sensor
+from ehubd.devices.grid import GRID
 from ehubd.devices.hub import HEATER_CHANNELS
+from ehubd.devices.load import LOAD
+from ehubd.devices.pv import PV
 from ehubd.site import Site
 from ehubd.wiring import outputs, sensors
 
@@ -76,6 +80,7 @@ _ROLES: dict[str, tuple[str, ...]] = {
     "ambient sensor": ("ambient",),
     "weather sensor": ("ambient", "irradiance"),
     **{channel.label: (channel.role,) for channel in HEATER_CHANNELS},
+    **{channel.label: (channel.role,) for channel in (LOAD, PV, BATTERY, CHARGE, GRID)},
     "supply valve": ("supply",),
     "hub": (*(channel.role for channel in HEATER_CHANNELS), "tank"),
     "building": ("zone", "supply"),

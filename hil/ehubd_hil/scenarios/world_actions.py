@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ehubd.config.schema import Number, Positive
+from ehubd.devices.hub import heat_hub
 from ehubd.files import write_atomically
 from ehubd_hil.plant import Plant
 from ehubd_hil.plant.layout import Floats, floats
@@ -108,7 +109,7 @@ class Cool(Action):
                 air_c = (zone.hard_limits_c if hard else zone.band_c(local))[0] - self.by_k
                 session.change_plants(partial(_set_room, index, air_c))
             elif key in tanks:
-                tank = site.hubs[plant.layout.hubs[index := tanks.index(key)]].tank
+                tank = heat_hub(site.hubs[plant.layout.hubs[index := tanks.index(key)]]).tank
                 water_c = (tank.hard_limits_c[0] if hard else tank.min_c) - self.by_k
                 await _move_tank(session, index, water_c, BELIEVABLE_K if self.gradually else np.inf)
             else:

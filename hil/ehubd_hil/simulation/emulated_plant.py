@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from ehubd.config.actuators import PercentValve
+from ehubd.devices.hub import heat_hubs
 from ehubd.errors import RunError
 from ehubd.loop.cycle import Cycle
 from ehubd.loop.stepping import OPENING, Loop
@@ -17,7 +18,7 @@ from ehubd.planning import plan
 from ehubd.site import Site
 from ehubd.wiring import possible_outputs, possible_sensors
 from ehubd_hil.plant import Plant, World
-from ehubd_hil.plant.layout import generator
+from ehubd_hil.plant.layout import balanced_hubs, generator
 from ehubd_hil.plant.plant import METER_NOISE
 from ehubd_hil.plant.settings import STANDARD, PlcSettings
 from ehubd_hil.simulation.scenario import RECORD_SECONDS, Scenario
@@ -87,7 +88,10 @@ class EmulatedPlant:
         sensors = possible_sensors(site)
         self._sensors = [key for key, sensor in sensors.items() if sensor.wired]
         self._with_feedback = [key for key, out in self._outputs.items() if "feedback 1" in out.nodes()]
-        if not all(sensors[key].wired for key in self.plant.places("zone") + self.plant.places("tank")):
+        needed = (
+            key for role in ("zone", "tank", "charge") for key in self.plant.places(role) if key in sensors
+        )
+        if not self._sensors or not all(sensors[key].wired for key in needed):
             # The file describes no wiring, so all exists but what a real site often lacks.
             usual = (key for key, s in sensors.items() if s.channel.observed)
             self._sensors = list(dict.fromkeys([*self._sensors, *usual]))
@@ -146,12 +150,18 @@ class EmulatedPlant:
         demand_kw = world.demand_kw(middles)
         demand_kw *= 1 + METER_NOISE * generator(seed, "history").standard_normal(demand_kw.shape)
         columns = (middles, world.ambient_c(middles), world.irradiance_w_m2(middles), world.source_c(middles))
-        for (middle, ambient_c, sun, source_c), row in zip(np.transpose(columns), demand_kw, strict=True):
+        hubs, balances = heat_hubs(site.hubs), balanced_hubs(site)
+        rows = zip(
+            np.transpose(columns), demand_kw, world.load_kw(middles), world.pv_kw(middles), strict=True
+        )
+        for (middle, ambient_c, sun, source_c), row, load_kw, pv_kw in rows:
             yield Observation(
                 time=datetime.fromtimestamp(middle + step / 2, UTC),
                 minutes=step / 60,
                 ambient_c=ambient_c,
                 irradiance_w_m2=sun,
-                source_c=dict.fromkeys(site.hubs, source_c),
-                demand_kw=dict(zip(site.hubs, row.tolist(), strict=True)),
+                source_c=dict.fromkeys(hubs, source_c),
+                demand_kw=dict(zip(hubs, row.tolist(), strict=True)),
+                load_kw=dict(zip(balances, load_kw.tolist(), strict=True)),
+                pv_kw=dict(zip(balances, pv_kw.tolist(), strict=True)),
             )

@@ -23,6 +23,9 @@ _WHOLE_BILL = {
     "total_cost": ("Total cost", None, 2),
     "fuel_kwh": ("Fuel", "kWh", 1),
     "fuel_cost": ("Fuel cost", None, 2),
+    "peak_cost": ("Peak charge", None, 2),
+    "feed_in_revenue": ("Feed-in revenue", None, 2),
+    "beyond_grid_limits_kwh": ("Beyond the grid's limits", "kWh", 2),
 }
 """These come first on a site whose bill holds more than its machines' electricity."""
 

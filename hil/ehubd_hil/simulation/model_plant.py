@@ -7,6 +7,7 @@ from scipy.sparse import block_diag
 
 from ehubd.devices.building import BuildingState
 from ehubd.devices.channels import key_of
+from ehubd.devices.hub import heat_hubs
 from ehubd.devices.machine import RunState
 from ehubd.model.arrays import Array
 from ehubd.model.assembly import assemble_snapshot
@@ -93,7 +94,7 @@ class ModelPlant:
         self._tracking = ModelTracking(site, hubs) if site.control.objective == "cost" else None
         self._day_number: int | None = None
 
-        tanks = [hub.tank for hub in site.hubs.values()]
+        tanks = [hub.tank for hub in heat_hubs(site.hubs).values()]
         self._capacity = floats(tank.capacity_kwh_per_k for tank in tanks)
         self._loss = floats(tank.loss_kw_per_k for tank in tanks)
         self._surroundings_c = floats(tank.surroundings_c for tank in tanks)

@@ -6,7 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
-from ehubd.devices.hub import MACHINE_CHANNELS
+from ehubd.devices.hub import MACHINE_CHANNELS, heat_hubs
 from ehubd.model.arrays import Array
 from ehubd.site import Site
 from ehubd.telemetry.report import Band, Block, Chart, Figure, Figures, Layer, Limit, Line
@@ -46,7 +46,8 @@ def plant_blocks(site: Site, recording: Recording) -> list[Block]:
     """Return the six plots and each room's comfort."""
     outside_k = recording.room_c - np.clip(recording.room_c, recording.room_min_c, recording.room_max_c)
     strips = [comfort_strips(site, rooms_of(site), edges(recording), outside_k)] if site.buildings else []
-    return [*_plant_charts(site, recording), *strips]
+    heats = recording.hubs or recording.zones
+    return [*(_plant_charts(site, recording) if heats else ()), *_balance_charts(site, recording), *strips]
 
 
 def headline(site: Site, recording: Recording) -> Figures:
@@ -66,7 +67,7 @@ def headline(site: Site, recording: Recording) -> Figures:
         ),
     }
     if "total_cost" in words:
-        details = {"total_cost": f"fuel {words['fuel_cost'][1]}"} | details
+        details = {"total_cost": f"fuel {words['fuel_cost'][1]}, peaks {words['peak_cost'][1]}"} | details
     return Figures([Figure(*words[key], detail=detail) for key, detail in details.items()])
 
 
@@ -91,6 +92,26 @@ def _plant_charts(site: Site, recording: Recording) -> list[Chart]:
         ),
         Chart("Demand", "kW of heat", _demand(site, recording), timezone=zone, from_zero=True),
     ]
+
+
+def _balance_charts(site: Site, recording: Recording) -> list[Chart]:
+    """Return the electricity of the hubs that have a balance, and what their batteries hold."""
+    if "bought_kw" not in recording.total_names:
+        return []
+    columns = {
+        "load": recording.total("load_kw"),
+        "photovoltaics": recording.total("pv_kw"),
+        "curtailed": recording.total("curtailed_kw"),
+        "into batteries": recording.total("battery_kw"),
+        "from the grid": recording.total("import_kw") - recording.total("export_kw"),
+    }
+    x, means = _step_means(site, recording, np.column_stack(list(columns.values())))
+    lines = [Line(label, x, y, steps=True) for label, y in zip(columns, means.T, strict=True) if y.any()]
+    charts = [Chart("Electricity balance", "kW, mean over a step", lines, timezone=site.zone_info)]
+    if any(hub.battery for hub in site.hubs.values()):
+        line = Line("stored", recording.seconds + 1800 * recording.hours, recording.total("stored_kwh"))
+        charts.append(Chart("Batteries", "kWh", [line], timezone=site.zone_info, from_zero=True))
+    return charts
 
 
 def price_chart(site: Site, recording: Recording) -> Chart:
@@ -146,7 +167,7 @@ def _machines(site: Site, recording: Recording) -> list[Layer]:
         if (kw := recording.machine_kw(channel.role)).any():
             label = channel.label if len(site.hubs) == 1 else f"all {channel.label}s"
             layers.append(Line(label, edges(recording), kw.sum(axis=1), steps=True))
-    machines = [hub.machines[_MAIN.role] for hub in site.hubs.values()]
+    machines = [hub.machines[_MAIN.role] for hub in heat_hubs(site.hubs).values()]
     ranges = {(machine.least_kw, machine.most_kw) for machine in machines}
     if len(ranges) == 1:
         layers += [Limit("range when on", kw) for kw in ranges.pop() if kw]

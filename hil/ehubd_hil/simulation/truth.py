@@ -5,6 +5,7 @@ from datetime import datetime
 
 import numpy as np
 
+from ehubd.devices.hub import heat_hubs
 from ehubd.model.arrays import Array
 from ehubd.site import Site
 from ehubd_hil.plant import World
@@ -42,7 +43,7 @@ class Truth:
         self.irradiance_w_m2 = means(world.irradiance_w_m2(seconds))
         self.price_per_kwh = scenario.prices(site)
         self.demand_kw = means(world.demand_kw(seconds))
-        curves = [hub.heat_pump.cop_curve for hub in site.hubs.values()]
+        curves = [hub.heat_pump.cop_curve for hub in heat_hubs(site.hubs).values()]
         on_borehole = [bool(curve and curve.sensor) for curve in curves]
         self.source_c = np.where(
             on_borehole, means(world.source_c(seconds))[:, None], self.ambient_c[:, None]
@@ -60,7 +61,7 @@ class Truth:
         rows = slice(first := self.step_at(time), first + self._site.control.horizon_steps)
 
         def by_hub(values: Array) -> dict[str, tuple[float, ...]]:
-            return dict(zip(self._site.hubs, map(tuple, values[rows].T.tolist()), strict=True))
+            return dict(zip(heat_hubs(self._site.hubs), map(tuple, values[rows].T.tolist()), strict=True))
 
         return KnownFuture(
             tuple(self.ambient_c[rows].tolist()),

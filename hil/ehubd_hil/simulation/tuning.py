@@ -22,6 +22,9 @@ PREHEAT_K_PER_HOUR = (0.3, 0.45, 0.7, 1.0)
 TIMER_HOURS = (8, 4)
 TIMER_ROOM_K = (0.5, 1.0, 1.5, 2.0, 3.0)
 TIMER_TANK_SHARES = (0.3, 0.6)
+TIMER_BATTERY_SHARES = (0.25, 0.6, 1.0)
+SHAVING_SHARES = (0.9, 0.75, 0.6)
+"""Of the peak without shaving."""
 LAST_HOURS = 2
 """A tank is full within hours, so its timer is also tried for only the end of the cheap period."""
 
@@ -43,6 +46,8 @@ def tune(site: Site, run: Callable[[PlcSettings], Recording]) -> tuple[PlcSettin
         search.climb(({"timer_tank_share": share} for share in shares), timed)
     if any(hub.fuel_boiler for hub in site.hubs.values()):
         _let_fuel_lead(site, search)
+    if any(hub.connection for hub in site.hubs.values()):
+        _tune_balances(site, search)
     search.climb({"above_min_k": above_k} for above_k in ABOVE_MIN_K)
     return search.best, search.recording
 
@@ -54,6 +59,24 @@ def _let_fuel_lead(site: Site, search: "_Search") -> None:
     search.attempt(replace(best, timer_hours=0))
     for first_hour, hours in islice(_cheap_periods(site, search.recording), 1):
         search.attempt(replace(best, timer_from_hour=first_hour, timer_hours=hours))
+
+
+def _tune_balances(site: Site, search: "_Search") -> None:
+    """Try heating on a solar surplus, shaving peaks, and filling batteries in the cheapest hours."""
+    hubs = site.hubs.values()
+    if any(hub.pv and hub.tank for hub in hubs):
+        search.attempt(replace(search.best, surplus_tank_share=0.95 - search.best.pump_off_share))
+    if not any(hub.battery for hub in hubs):
+        return
+    if peak_kw := search.recording.kpis()["billed_peak_kw"]:
+        for share in SHAVING_SHARES:
+            search.attempt(replace(search.best, shaving_kw=share * peak_kw))
+    for first_hour, hours in islice(_cheap_periods(site, search.recording), 1):
+        for share in TIMER_BATTERY_SHARES:
+            timed = search.best
+            if not timed.timer_hours:
+                timed = replace(timed, timer_from_hour=first_hour, timer_hours=hours)
+            search.attempt(replace(timed, timer_battery_share=share))
 
 
 def _cheap_periods(site: Site, recording: Recording) -> Iterator[tuple[int, int]]:
@@ -86,7 +109,8 @@ class _Search:
         """Try ever bolder changes to some settings, by default the best, for as long as each one pays."""
         reached = start or self.best
         idle = not reached.timer_room_k and not reached.timer_tank_share
-        bill = self._bills[replace(reached, timer_from_hour=0, timer_hours=0) if idle else reached]
+        known = reached in self._bills or not idle
+        bill = self._bills[reached if known else replace(reached, timer_from_hour=0, timer_hours=0)]
         for change in changes:
             settings = replace(reached, **change)  # type: ignore[arg-type]
             self.attempt(settings)

@@ -1,0 +1,73 @@
+"""Batteries, with the PLC's rule for them."""
+
+import numpy as np
+
+from ehubd.site import Site
+from ehubd_hil.plant.layout import Flags, Floats, balanced_hubs, floats, generator
+from ehubd_hil.plant.settings import PlcSettings
+
+CAPACITY_ERROR = 0.04
+LOSS_ERROR = 0.15
+"""By up to these shares, capacity and loss differ from the site file's."""
+TAPER_SHARE = 0.05
+"""In the last so much of its capacity, it takes ever less power."""
+SELF_DISCHARGE_PER_HOUR = 1e-4
+SHAVING_SHARE = 0.5
+"""Of the usable charge: what a PLC that shaves peaks keeps for them."""
+MINUTE_HOURS = 1 / 60
+
+
+class Batteries:
+    """Each hub with an electricity balance has one here, of no power if its site file names none."""
+
+    def __init__(self, site: Site, seed: int) -> None:
+        hubs = balanced_hubs(site)
+        stated = [hub.battery for hub in hubs.values()]
+        errors = np.array([generator(seed, "battery", name).uniform(-1, 1, 2) for name in hubs])
+        self.max_kw = floats(one.max_kw if one else 0 for one in stated)
+        self._capacity_kwh = floats(one.capacity_kwh if one else 1 for one in stated)
+        self._capacity_kwh *= 1 + CAPACITY_ERROR * errors[:, 0]
+        lost = floats(1 - one.round_trip_efficiency if one else 0 for one in stated)
+        self._efficiency = np.sqrt(1 - np.minimum(lost * (1 + LOSS_ERROR * errors[:, 1]), 0.95))
+        self._reserve = floats(one.reserve_percent / 100 if one else 0 for one in stated)
+        self.charge: Floats = (self._reserve + 1) / 2 * (self.max_kw > 0)
+        """From 0 to 1."""
+        self.kw: Floats = np.zeros(len(stated))
+        """Positive while they charge."""
+        self.tripped: Flags = np.zeros(len(stated), bool)
+
+    @property
+    def stored_kwh(self) -> float:
+        """What all of them could give."""
+        return float(self.charge @ (self._capacity_kwh * self._efficiency))
+
+    def spare_kw(self, down_to: Floats | None = None) -> Floats:
+        """Return what they can give for a minute, by default down to their reserve."""
+        share = np.maximum(self.charge - (self._reserve if down_to is None else down_to), 0)
+        kw = share * self._capacity_kwh * self._efficiency / MINUTE_HOURS
+        return np.asarray(np.minimum(kw, self.max_kw) * ~self.tripped)
+
+    def standard_kw(
+        self, used_kw: Floats, limit_kw: Floats, shaves: Flags, settings: PlcSettings, local_hour: int
+    ) -> Floats:
+        """Store every surplus and cover every deficit. `used_kw` is the grid's flow without them."""
+        kept = shaves * SHAVING_SHARE
+        if settings.timer_runs(local_hour):
+            kept = np.maximum(kept, settings.timer_battery_share)
+        level = self._reserve + kept * (1 - self._reserve)
+        short_kw = (level - self.charge) * self._capacity_kwh / MINUTE_HOURS
+        kw = np.maximum(-used_kw, np.where((kept > 0) & (short_kw > 0), short_kw, -self.spare_kw(level)))
+        return np.asarray(np.maximum(np.minimum(kw, limit_kw - used_kw), -self.spare_kw()))
+
+    def take(self, wanted_kw: Floats) -> None:
+        """Follow setpoints as far as the cells allow. Nothing holds an outside controller to the reserve."""
+        room = 1 - self.charge
+        in_kw = self.max_kw * np.clip(room / TAPER_SHARE, 0.2, 1)
+        in_kw = np.minimum(in_kw, room * self._capacity_kwh / MINUTE_HOURS) * ~self.tripped
+        self.kw = np.minimum(np.maximum(wanted_kw, -self.spare_kw(0 * room)), in_kw)
+
+    def step(self, hours: float) -> None:
+        """Advance by at most a minute."""
+        cells_kw = np.where(self.kw > 0, self.kw * self._efficiency, self.kw / self._efficiency)
+        gained = hours * (cells_kw / self._capacity_kwh - SELF_DISCHARGE_PER_HOUR * self.charge)
+        self.charge = np.clip(self.charge + gained, 0, 1)

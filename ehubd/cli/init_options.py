@@ -13,7 +13,7 @@ from pydantic import Field, TypeAdapter, ValidationError
 
 from ehubd.config.opcua import OpcUa
 from ehubd.config.points import NodeId
-from ehubd.config.schema import Celsius, Name, Number, Positive
+from ehubd.config.schema import Celsius, Name, NonNegative, Number, Positive
 from ehubd.config.windows import Window
 from ehubd.errors import InputError
 from ehubd.site import TimeZone
@@ -123,6 +123,9 @@ OPTIONS = (
         "cop", "its COP in mid-band, for air at 2 °C", _as(Annotated[Number, Field(ge=1, le=10)]), "3", False
     ),
     Option("boiler_kw", "the power of an electric boiler in kW", _SIZE, "", False),
+    Option("fuel_boiler_kw", "the heat of a gas, oil or pellet boiler in kW, if there is one", _SIZE, ""),
+    Option("fuel", "what that burns: gas, oil, pellets", _one_of("gas", "oil", "pellets"), "gas", False),
+    Option("fuel_price", "the price of a kWh of that fuel", _as(NonNegative), "0.13", False),
     Option("price", "the price of a kWh of electricity", _as(Number), "0.30"),
     Option("night_price", "its price from 22:00 to 06:00", _as(Number), "", False),
     Option("currency", "the currency", _as(Name), "CHF"),

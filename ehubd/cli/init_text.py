@@ -59,10 +59,9 @@ def site_text(answers: Namespace, rooms: Sequence[Room]) -> str:
         _line(0, "timezone", answers.timezone, _assumed(answers, "timezone")),
         "mode: shadow  # reads, plans and records; `active` also writes",
         "control: {objective: cost}",
-        *_tariff(answers),
+        _tariff(answers),
         *_server(answers),
-        "weather:",
-        _line(1, "ambient", _point(f"{answers.nodes}Weather.Ambient", "degC", -40, 50)),
+        _line(0, "weather", {"ambient": _point(f"{answers.nodes}Weather.Ambient", "degC", -40, 50)}),
         "",
         *_hub(answers),
         "",
@@ -71,12 +70,11 @@ def site_text(answers: Namespace, rooms: Sequence[Room]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _tariff(answers: Namespace) -> Iterator[str]:
-    yield "tariff:"
-    yield _line(1, "currency", answers.currency)
-    yield _line(1, "price_per_kwh", answers.price, _assumed(answers, "price"))
+def _tariff(answers: Namespace) -> str:
+    tariff = {"currency": answers.currency, "price_per_kwh": answers.price}
     if answers.night_price is not None:
-        yield _line(1, "periods", [{"from": "22:00", "to": "06:00", "price_per_kwh": answers.night_price}])
+        tariff["periods"] = [{"from": "22:00", "to": "06:00", "price_per_kwh": answers.night_price}]
+    return _line(0, "tariff", tariff, _assumed(answers, "price"))
 
 
 def _server(answers: Namespace) -> Iterator[str]:
@@ -106,20 +104,28 @@ def _hub(answers: Namespace) -> Iterator[str]:
     yield _line(3, "min_electric_kw", round(LEAST_POWER_SHARE * kw, 3), "ASSUMED, as are the run times")
     yield _line(3, "max_electric_kw", kw)
     yield from (_line(3, "min_on_minutes", 10), _line(3, "min_off_minutes", 10))
-    yield from _machine(answers, f"{answers.nodes}HeatPump.", answers.heat_pump, kw)
+    yield from _machine(answers, "HeatPump", answers.heat_pump, kw)
+    kind = "enable" if answers.heat_pump == "sg_ready" else answers.heat_pump
     if answers.boiler_kw:
         yield from ("    boiler:", _line(3, "max_electric_kw", answers.boiler_kw))
-        kind = "enable" if answers.heat_pump == "sg_ready" else answers.heat_pump
-        yield from _machine(answers, f"{answers.nodes}Boiler.", kind, answers.boiler_kw)
+        yield from _machine(answers, "Boiler", kind, answers.boiler_kw)
+    if answers.fuel_boiler_kw:
+        yield from ("    fuel_boiler:", _line(3, "fuel", answers.fuel, _assumed(answers, "fuel")))
+        yield _line(3, "max_heat_kw", answers.fuel_boiler_kw)
+        yield _line(3, "price_per_kwh", answers.fuel_price, _assumed(answers, "fuel_price"))
+        yield from _machine(answers, "FuelBoiler", kind, answers.fuel_boiler_kw)
 
 
-def _machine(answers: Namespace, node: str, kind: str, kw: float) -> Iterator[str]:
-    yield _line(3, "meter", _point(f"{node}Power", "kW", 0, round(1.5 * kw, 3)))
+def _machine(answers: Namespace, name: str, kind: str, kw: float) -> Iterator[str]:
+    node = f"{answers.nodes}{name}."
+    hint = "its heat; its modulation will do, with a `scale`" * (name == "FuelBoiler")
+    yield _line(3, "meter", _point(f"{node}Power", "kW", 0, round(1.5 * kw, 3)), hint)
     yield from ("      actuator:", _line(4, "type", kind))
     if kind == "temperature":
         min_c, max_c = answers.tank_c
         yield _line(4, "setpoint", _point(f"{node}Setpoint", "degC", min_c - 5, max_c + 10))
-        yield _line(4, "above_tank_k", 0, "for a flow setpoint: how far the flow lies above the tank")
+        if name == "HeatPump":
+            yield _line(4, "above_tank_k", 0, "for a flow setpoint: how far the flow lies above the tank")
         yield _line(4, "safe_value", (min_c + max_c) / 2, "what a release leaves in the setpoint")
     elif kind == "sg_ready":
         yield from (_line(4, "block", f"{node}Block"), _line(4, "boost", f"{node}Boost"))

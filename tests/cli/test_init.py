@@ -44,13 +44,19 @@ def test_flags_give_a_site_with_setbacks(ehubd):
     [("power", "thermostat"), ("limit", "setpoint"), ("enable", "percent"), ("sg_ready", "percent")],
 )
 def test_every_type_of_actuator_gives_a_site_that_the_daemon_takes(ehubd, machine, valves):
-    assert ehubd("init", *PLANT, "--heat-pump", machine, "--valves", valves, "--boiler-kw", 6)[0] == 0
-    assert load_site("site.yaml").hubs["plant"].heat_pump.actuator.type == machine
+    boilers = ("--boiler-kw", 6, "--fuel-boiler-kw", 20, "--fuel", "oil")
+    assert ehubd("init", *PLANT, "--heat-pump", machine, "--valves", valves, *boilers)[0] == 0
+    hub = load_site("site.yaml").hubs["plant"]
+    assert (hub.heat_pump.actuator.type, hub.fuel_boiler.fuel, hub.fuel_boiler.max_heat_kw) == (
+        machine,
+        "oil",
+        20,
+    )
     assert zones()["007"].valve.type == valves
 
 
 def test_questions_are_asked_again_after_a_bad_answer(ehubd, monkeypatch):
-    typed = io.StringIO("rooms.csv\nHall\nMars\nEurope/Oslo\n\n\n\n\n\n500\n\n4\n" + "\n" * 9)
+    typed = io.StringIO("rooms.csv\nHall\nMars\nEurope/Oslo\n\n\n\n\n\n500\n\n4\n" + "\n" * 12)
     typed.isatty = lambda: True
     monkeypatch.setattr("sys.stdin", typed)
     status, _, err = ehubd("init")

@@ -128,6 +128,16 @@ OPTIONS = (
     Option("fuel_price", "the price of a kWh of that fuel", _as(NonNegative), "0.13", False),
     Option("price", "the price of a kWh of electricity", _as(Number), "0.30"),
     Option("night_price", "its price from 22:00 to 06:00", _as(Number), "", False),
+    Option("pv_kw", "the peak power of photovoltaics in kW, if there are any", _SIZE, ""),
+    Option("feed_in_price", "what a kWh of their surplus earns", _as(Number), "0", False),
+    Option("peak_price", "the monthly charge for a kW of peak import, if there is one", _as(NonNegative), ""),
+    Option(
+        "load_kw",
+        "with either of these, the mean of all other electric load in kW",
+        _as(NonNegative),
+        "0",
+        False,
+    ),
     Option("currency", "the currency", _as(Name), "CHF"),
     Option(
         "endpoint", "the PLC's address; the default is the emulator's", _endpoint, "opc.tcp://127.0.0.1:4840"

@@ -114,6 +114,24 @@ def _hub(answers: Namespace) -> Iterator[str]:
         yield _line(3, "max_heat_kw", answers.fuel_boiler_kw)
         yield _line(3, "price_per_kwh", answers.fuel_price, _assumed(answers, "fuel_price"))
         yield from _machine(answers, "FuelBoiler", kind, answers.fuel_boiler_kw)
+    if answers.pv_kw or answers.peak_price:
+        yield from _electricity(answers)
+
+
+def _electricity(answers: Namespace) -> Iterator[str]:
+    """The other load needs no meter, since it follows from those of the grid and the rest."""
+    if kw := answers.pv_kw:
+        meter = _point(f"{answers.nodes}Pv.Power", "kW", -1, round(1.5 * kw, 3))
+        yield _line(2, "pv", {"peak_kw": kw, "meter": meter})
+    yield _line(2, "load", {"typical_kw": answers.load_kw}, _assumed(answers, "load_kw"))
+    sizes_kw = (answers.heat_pump_kw, answers.boiler_kw, answers.pv_kw, answers.load_kw)
+    most_kw = round(100 + 10 * sum(filter(None, sizes_kw)))
+    grid = {
+        "feed_in_per_kwh": answers.feed_in_price if answers.pv_kw else None,
+        "peak_price_per_kw": answers.peak_price,
+        "meter": _point(f"{answers.nodes}Grid.Power", "kW", -most_kw, most_kw),
+    }
+    yield _line(2, "grid", grid, "the meter is positive for import")
 
 
 def _machine(answers: Namespace, name: str, kind: str, kw: float) -> Iterator[str]:

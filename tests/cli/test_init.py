@@ -39,6 +39,16 @@ def test_flags_give_a_site_with_setbacks(ehubd):
     assert lows_c == {"007": [20, 17, 17, 17, 17], "Süd": [16] * 5}
 
 
+def test_photovoltaics_and_a_peak_charge(ehubd):
+    assert (
+        ehubd("init", *PLANT, "--pv-kw", 30, "--feed-in-price", 0.08, "--peak-price", 9, "--load-kw", 4)[0]
+        == 0
+    )
+    hub = load_site("site.yaml").hubs["plant"]
+    assert (hub.pv.peak_kw, hub.load.typical_kw) == (30, 4)
+    assert (hub.grid.feed_in_per_kwh, hub.grid.peak_price_per_kw) == (0.08, 9)
+
+
 @pytest.mark.parametrize(
     ("machine", "valves"),
     [("power", "thermostat"), ("limit", "setpoint"), ("enable", "percent"), ("sg_ready", "percent")],

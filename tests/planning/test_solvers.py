@@ -16,7 +16,7 @@ from ehubd.planning.solvers.osqp import solve_relaxation
 from ehubd.planning.solvers.piqp import solve_interior
 from ehubd.planning.solvers.scip import solve_exactly
 from ehubd.planning.solvers.sparse import Builder, Outcome, Status
-from ehubd.planning.solvers.staged import Variables
+from ehubd.planning.solvers.staged import Dynamics, Variables
 
 both = pytest.mark.parametrize("solve", [solve_relaxation, solve_exactly])
 
@@ -94,3 +94,15 @@ def test_a_second_library_stands_in_for_one_that_fails():
     assert restated.solve(variables, [failing]) is None
     expected = restated.solve(variables, [solve_interior])
     assert restated.solve(variables, [failing, solve_interior]).x == pytest.approx(expected.x)
+
+
+def test_the_kernel_lets_go_of_a_hard_band():
+    """A store from 0 to 1 is filled to its edge at one price, and only in part at a poorer one."""
+    ones = np.ones((1, 1, 1))
+    dynamics = Dynamics(ones, ones[..., None], 0 * ones, 0 * ones, ones, 0 * ones)
+    paid, agents = Variables(ones, -3 * ones, 0 * ones, 5 * ones), np.arange(1)
+    kernel = ActiveSet(dynamics, paid)
+    assert len(kernel.solve(paid, agents)) == 0
+    assert kernel.point.x == pytest.approx(ones)
+    assert len(kernel.solve(replace(paid, slope=-0.25 * ones), agents)) == 0
+    assert kernel.point.x == pytest.approx(0.25 * ones)

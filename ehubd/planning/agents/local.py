@@ -12,7 +12,6 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from ehubd.planning.agents.hard_bands import HardBandSolver, hard_bands
 from ehubd.planning.agents.scheduling import propose
 from ehubd.planning.agents.stacking import stack
 from ehubd.planning.solvers.choice import BatchSolver
@@ -73,8 +72,7 @@ class Local:
             self._start_cost[at], self._was_on[at] = switch.start_cost, switch.was_on
         self.binary_steps, self._balanced = 0, agents[0].balanced
         self.dynamics = stack(agents, links)
-        solver = HardBandSolver if hard_bands(self.dynamics).any() and not libraries_only else BatchSolver
-        self._solver = solver(self.dynamics, self.own, libraries_only)
+        self._solver = BatchSolver(self.dynamics, self.own, libraries_only)
         self._weights = 0.5 / np.where(self.dynamics.compliance > 0, self.dynamics.compliance, np.inf)
 
     @property

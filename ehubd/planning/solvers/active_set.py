@@ -90,6 +90,8 @@ class ActiveSet:
         self.point.put(agents, Point(clip(x, lower, upper), states, costates))
 
         self._variable_side[agents] = new_side = _next_side(side, wish, lower, upper) * movable
+        if (held := banded & ~inside & (dynamics.compliance == 0)).any():
+            states = states + held * reach * dynamics.forces(costates)  # A hard band shows only the force.
         self._state_side[agents] = new_state_side = _next_side(state_side, states, low, high) * banded
         right &= ~((new_side != side) & movable).any(axis=(1, 2))
         return np.asarray(right & ~((new_state_side != state_side) & banded).any(axis=(1, 2)))

@@ -121,6 +121,8 @@ class SlowNodes:
     async def _flush(self) -> None:
         while self._unsent:
             await self._connect()
+            if not self._unsent:  # withdrawn meanwhile
+                return
             node = next(iter(self._unsent))
             value = self._sent[node] = self._unsent.pop(node)
             with suppress(LinkError):

@@ -13,6 +13,7 @@ from ehubd.errors import RunError
 from ehubd.field.image import ProcessImage
 from ehubd.field.link import LinkError
 from ehubd.field.setpoints import command_of, node_value
+from ehubd.field.slow_nodes import SlowNodes
 from ehubd.field.survey import survey
 from ehubd.model.signals import Tick
 from ehubd.wiring import outputs
@@ -179,3 +180,18 @@ async def test_a_dead_actuator_does_not_keep_the_others_from_their_release(site)
         with pytest.raises(RunError, match=rf"^cannot release {ROOM} \([^()]*\)$"):
             await bench.image.release([ROOM, OTHER, PUMP], Tick(bench.seconds, None, 1))
         assert bench.emulator.controlled() == {ROOM}
+
+
+def test_a_late_write_may_be_withdrawn_while_its_session_opens(nest):
+    async def run():
+        async with running(nest) as bench:
+            node = outputs(nest)[ROOM].nodes()["setpoint"]
+            slow = SlowNodes(bench.image.access.link)
+            slow.write_later(node, 30)
+            await asyncio.sleep(0)
+            slow.written_directly([node])
+            await slow._task
+            await slow.close()
+            assert bench.written(ROOM) == []
+
+    asyncio.run(run())

@@ -73,3 +73,9 @@ def test_a_season_is_its_sample_weeks_scaled_up(ehubd, weather, tmp_path):
 def test_bad_input_is_refused(ehubd, weather, words, cause):
     status, out, error = ehubd("compare", "nest", "--weather", weather, *words)
     assert (status, out, cause in error) == (2, "", True)
+
+
+def test_a_peak_charge_adds_up_over_a_season_and_the_peak_itself_does_not(nest):
+    week = describe_week(nest, 0, None, datetime(2021, 1, 4, tzinfo=UTC))
+    kpis = season_kpis(choose_samples([week], 1, 70), [{"peak_cost": 3, "billed_peak_kw": 9}])
+    assert kpis == pytest.approx({"peak_cost": 30, "billed_peak_kw": 9})

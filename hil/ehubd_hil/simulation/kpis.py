@@ -15,7 +15,7 @@ _FORMATS = {
     "tank_violation_kh": ("Tank violation", "K·h", 2),
     "heat_pump_starts": ("Heat pump starts", "", 0),
     "peak_electric_kw": ("Peak electric power", "kW", 1),
-    "corrected_electricity_cost": ("Cost with stored heat corrected", None, 2),
+    "corrected_total_cost": ("Cost with stored heat corrected", None, 2),
     "too_cold_kh": ("Rooms too cold", "K·h", 2),
     "valve_openings": ("Valve openings", "", 0),
 }
@@ -37,10 +37,7 @@ def bill_key(site: Site) -> str:
 
 def worded(site: Site, kpis: Kpis) -> dict[str, tuple[str, str, str]]:
     """Return each key figure's label, value and unit."""
-    formats = _FORMATS
-    if cost_only_devices(site.hubs):
-        formats = _WHOLE_BILL | _FORMATS
-        formats["corrected_total_cost"] = formats.pop("corrected_electricity_cost")
+    formats = _WHOLE_BILL | _FORMATS if cost_only_devices(site.hubs) else _FORMATS
     return {
         key: (
             label,

@@ -58,7 +58,7 @@ def season_kpis(samples: Sequence[Sample], weekly: Sequence[Kpis]) -> dict[str, 
     """Scale each sample's figures to the days that it stands for, and add them. A peak is the highest."""
     return {
         key: max(kpis[key] for kpis in weekly)
-        if key.startswith("peak_")
+        if key.endswith("_kw")
         else sum(kpis[key] * sample.days / 7 for sample, kpis in zip(samples, weekly, strict=True))
         for key in weekly[0]
     }

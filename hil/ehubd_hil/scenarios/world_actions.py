@@ -193,9 +193,17 @@ class Overload(Action):
             session.change_plants(lambda plant: plant.hubs.consumers.extra_kw.put(places, extra_kw))
 
         ask(np.maximum(self.times_capacity * capacity_kw - served_kw, 0))
+        consumers, too_much = session.plant.hubs.consumers, self.times_capacity > 1
+
+        def took_effect() -> bool:
+            """A demand that the hub can meet need not cool its tank."""
+            if too_much:
+                return all(tanks.water_c[places] < tanks.min_c[places])
+            return all(consumers.served_kw[places] > served_kw)
+
         session.inject(
-            f"demand above capacity at {', '.join(names)}",
-            lambda: all(tanks.water_c[places] < tanks.min_c[places]),
+            f"demand {'above' if too_much else 'within'} capacity at {', '.join(names)}",
+            took_effect,
             lambda: ask(np.zeros(len(places))),
         )
 

@@ -194,6 +194,7 @@ scenarios:
       - stop_plc
       - wait: 4 min
       - mend
+      - wait: 20 min
       - expect: {plc: nothing, within: 2 steps}
 
   plc-stop-unannounced:

@@ -101,7 +101,7 @@ def ten_thousand() -> None:
 def main() -> None:
     parser = case_parser(__doc__)
     parser.add_argument("--limit", type=float, default=20, help="seconds for `centralized` on each site")
-    parser.add_argument("--plot", type=Path, default=Path("docs/images/scale.png"))
+    parser.add_argument("--plot", type=Path, default=Path("scale.png"))
     args = parser.parse_args()
     against_clarabel(args.cases / "town-200")
     rows, lines = [], []

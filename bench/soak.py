@@ -50,7 +50,8 @@ class Usage(NamedTuple):
     """Of the daemon and its solver together."""
 
     day: float
-    resident_mib: float
+    private_mib: float
+    """Resident and backed by no file. The pages of libraries come and go as the kernel likes."""
     open_files: int
 
 
@@ -60,8 +61,8 @@ def usage(pid: int, day: float) -> Usage:
     # A weekly trial fit of a model runs in a short-lived process of its own.
     folders = [folder for folder in folders if b"trial_fit" not in (folder / "cmdline").read_bytes()]
     lines = (line for folder in folders for line in (folder / "status").read_text().splitlines())
-    resident_kib = sum(int(line.split()[1]) for line in lines if line.startswith("VmRSS"))
-    return Usage(day, resident_kib / 1024, sum(len(list((folder / "fd").iterdir())) for folder in folders))
+    private_kib = sum(int(line.split()[1]) for line in lines if line.startswith(("RssAnon", "VmSwap")))
+    return Usage(day, private_kib / 1024, sum(len(list((folder / "fd").iterdir())) for folder in folders))
 
 
 def field_fault(site: Site, luck: random.Random) -> Action:
@@ -167,7 +168,7 @@ def summary(session: Session, samples: list[Usage]) -> list[Check]:
     others = [check for check in session.checks if not check.name.startswith((TOOK_EFFECT, REGAINED))]
     checks += others[-3:] + [check for check in others[:-3] if not check.passed]
     settled = [sample for sample in samples if sample.day >= SETTLED_DAYS]
-    checks.append(flat("memory flat from day 3 (MiB)", [sample.resident_mib for sample in settled]))
+    checks.append(flat("memory flat from day 3 (MiB)", [sample.private_mib for sample in settled]))
     checks.append(flat("open files flat from day 3", [sample.open_files for sample in settled]))
     return checks
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import structlog
 
 from ehubd.clock import Clock
+from ehubd.daemon import memory
 from ehubd.daemon.connection import Connection
 from ehubd.daemon.faults import Faults
 from ehubd.daemon.model_review import ModelReview
@@ -239,6 +240,7 @@ class Operation:
                 await in_thread(lambda: self.loop.snapshots.forecaster.refresh(self._clock.now()))
                 for note in self.loop.snapshots.forecaster.new_notes():
                     log.info("forecast source read", note=note)
+                await in_thread(memory.trim)
             except Exception:
                 log.exception("refreshing the forecasts failed")
 

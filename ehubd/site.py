@@ -21,6 +21,7 @@ from ehubd.config.planning import LONGEST_DEFAULT_STEPS, PAPER_STEPS, Control
 from ehubd.config.schema import FrozenDict, Invalid, LocalPath, Name, Named, Section, Version1, suggest
 from ehubd.config.trial import Trial
 from ehubd.devices.building import Building
+from ehubd.devices.changeover import BOTH_SEASONS
 from ehubd.devices.hub import Hub, cost_only_devices, require_plannable
 from ehubd.devices.plc import PlcSigns
 from ehubd.devices.weather import WeatherStation
@@ -133,6 +134,32 @@ class Site(Section):
             if (minutes := building.model.step_minutes) != self.control.step_minutes:
                 cause = f"is {minutes:g}, but control.step_minutes is {self.control.step_minutes}"
                 raise Invalid(cause, "buildings", name, "model", "step_minutes")
+        return self
+
+    def changes_over(self, name: str) -> bool:
+        """Say whether a building's pipes carry cold at times."""
+        building = self.buildings[name]
+        hubs = (self.hubs.get(hub) for hub in building.supplied_by)
+        return bool(building.changeover_state) or any(hub and hub.cold_tank for hub in hubs)
+
+    @model_validator(mode="after")
+    def _cold_reaches_the_zones(self) -> Self:
+        for name, building in self.buildings.items():
+            changes_over, (hub, *others) = self.changes_over(name), building.supplied_by
+            if changes_over and others:
+                raise Invalid("must name one hub alone, if that hub cools", "buildings", name, "supplied_by")
+            if building.changeover_state and hub in self.hubs:
+                cause = f"is only for a hub in another owner's file; set hubs.{hub}.changeover.state"
+                raise Invalid(cause, "buildings", name, "changeover_state")
+            for room, zone in building.zones.items():
+                at = ("buildings", name, "zones", room)
+                if zone.max_cold_kw and not changes_over:
+                    lacking = (
+                        f"a cold_tank in {hub}" if hub in self.hubs else "the building's changeover_state"
+                    )
+                    raise Invalid(f"needs {lacking}", *at, "max_cold_kw")
+                if changes_over and zone.valve and not (zone.valve.handshake or zone.valve.OWN_CONTROLLER):
+                    raise Invalid(BOTH_SEASONS, *at, "valve", "handshake")
         return self
 
     @model_validator(mode="after")

@@ -54,7 +54,10 @@ def require_points(site: Site, file: Path | str) -> None:
         if hub.connection and not hub.connection.meter:  # the other meters must then give the grid's flow
             unmetered = (key for key in ("load", "pv") if (one := getattr(hub, key)) and not one.meter)
             missing += (f"hubs.{name}.{key}.meter or hubs.{name}.grid.meter" for key in unmetered)
-    if missing:
+    for name, building in site.buildings.items():
+        if building.needs_dew_point and not (building.dew_point.sensor or building.dew_point.humidity):
+            missing.append(f"buildings.{name}.dew_point.sensor or .humidity")
+    if missing := list(dict.fromkeys(missing)):
         more = f" and {len(missing) - 5} more" if len(missing) > 5 else ""
         raise InputError(f"this command needs OPC-UA points; add {', '.join(missing[:5])}{more}", file=file)
     require_distinct_nodes(site, file)

@@ -1,5 +1,5 @@
-# A campus with every device: a heating centre with photovoltaics and a battery behind one grid
-# connection, two buildings, and a workshop that is electric only.
+# A campus with every device: a centre that heats and cools, with photovoltaics and a battery behind
+# one grid connection, two buildings, and a workshop that is electric only.
 #
 # No such site exists. Every figure and point is ASSUMED, except the two prices of electricity,
 # which are those of nest.yaml. It has run only against the emulator.
@@ -58,6 +58,46 @@ hubs:
           request: "ns=2;s=Centre.Gas.Request"
           acknowledge: "ns=2;s=Centre.Gas.Acknowledge"
           watchdog: "ns=2;s=Centre.Gas.Watchdog"
+    cold_tank:
+      capacity_kwh_per_k: 2.3
+      loss_kw_per_k: 0.01
+      min_c: 10
+      max_c: 17
+      sensor: {node: "ns=2;s=Centre.ColdTank.Temperature", unit: degC, min: 0, max: 45}
+    chiller:
+      eer: 3.6
+      min_electric_kw: 1.5
+      max_electric_kw: 6
+      min_on_minutes: 10
+      min_off_minutes: 10
+      meter: {node: "ns=2;s=Centre.Chiller.Power", unit: kW, min: 0, max: 10}
+      actuator:
+        setpoint: {node: "ns=2;s=Centre.Chiller.Setpoint", unit: kW, min: 0, max: 6}
+        enable: "ns=2;s=Centre.Chiller.Enable"
+        handshake:
+          request: "ns=2;s=Centre.Chiller.Request"
+          acknowledge: "ns=2;s=Centre.Chiller.Acknowledge"
+          watchdog: "ns=2;s=Centre.Chiller.Watchdog"
+    free_cooling:
+      max_electric_kw: 0.2
+      cold_kw_per_k: 0.5
+      borehole_c: 12
+      sensor: {node: "ns=2;s=Centre.Borehole.Temperature", unit: degC, min: -10, max: 35}
+      meter: {node: "ns=2;s=Centre.Borehole.Power", unit: kW, min: 0, max: 1}
+      actuator:
+        setpoint: {node: "ns=2;s=Centre.Borehole.Setpoint", unit: kW, min: 0, max: 0.2}
+        handshake:
+          request: "ns=2;s=Centre.Borehole.Request"
+          acknowledge: "ns=2;s=Centre.Borehole.Acknowledge"
+          watchdog: "ns=2;s=Centre.Borehole.Watchdog"
+    changeover:
+      state: "ns=2;s=Centre.Changeover.Cooling"
+      actuator:
+        cool: "ns=2;s=Centre.Changeover.Cool"
+        handshake:
+          request: "ns=2;s=Centre.Changeover.Request"
+          acknowledge: "ns=2;s=Centre.Changeover.Acknowledge"
+          watchdog: "ns=2;s=Centre.Changeover.Watchdog"
     demand:
       typical_kw: 12
       meter: {node: "ns=2;s=Centre.Demand.Power", unit: kW, min: 0, max: 100}
@@ -118,7 +158,9 @@ hubs:
 buildings:
   hall:
     supplied_by: [centre]
-    heat_meter: {node: "ns=2;s=Hall.Heat.Power", unit: kW, min: 0, max: 100}
+    heat_meter: {node: "ns=2;s=Hall.Heat.Power", unit: kW, min: -100, max: 100}
+    dew_point:
+      sensor: {node: "ns=2;s=Hall.DewPoint", unit: degC, min: -30, max: 35}
     zone_defaults:
       min_c: 21
       max_c: 24
@@ -132,8 +174,8 @@ buildings:
           acknowledge: "ns=2;s=Hall.{room}.Acknowledge"
           watchdog: "ns=2;s=Hall.{room}.Watchdog"
     zones:
-      north: {max_heat_kw: 8, ids: {room: North}}
-      south: {max_heat_kw: 8, ids: {room: South}}
+      north: {max_heat_kw: 8, max_cold_kw: 5, ids: {room: North}}
+      south: {max_heat_kw: 8, max_cold_kw: 5, ids: {room: South}}
     model:
       step_minutes: 30
       A: [[0.9895, 0.002], [0.002, 0.9895]]
@@ -141,7 +183,9 @@ buildings:
       E: [[0.0085, 8e-05], [0.0085, 0.00016]]
   school:
     supplied_by: [centre]
-    heat_meter: {node: "ns=2;s=School.Heat.Power", unit: kW, min: 0, max: 100}
+    heat_meter: {node: "ns=2;s=School.Heat.Power", unit: kW, min: -100, max: 100}
+    dew_point:
+      humidity: {node: "ns=2;s=School.Humidity", unit: percent, min: 5, max: 100}
     zone_defaults:
       min_c: 20
       max_c: 24
@@ -155,8 +199,8 @@ buildings:
           acknowledge: "ns=2;s=School.{room}.Acknowledge"
           watchdog: "ns=2;s=School.{room}.Watchdog"
     zones:
-      ground: {max_heat_kw: 7, ids: {room: Ground}}
-      upper: {max_heat_kw: 7, ids: {room: Upper}}
+      ground: {max_heat_kw: 7, max_cold_kw: 4, ids: {room: Ground}}
+      upper: {max_heat_kw: 7, max_cold_kw: 4, ids: {room: Upper}}
     model:
       step_minutes: 30
       A: [[0.989, 0.002], [0.002, 0.988]]

@@ -76,14 +76,15 @@ def print_plan(site: Site, plan: Plan) -> None:
     columns: dict[str, list[tuple[float, ...]]] = {}
     listed = len(site.hubs) + len(site.buildings) <= LISTED_AGENTS
     for name, hub in plan.hubs.items():
-        for channel in (machine.channel for machine in site.hubs[name].machines.values()):
+        for channel in (machine.channel for machine in site.hubs[name].all_machines.values()):
             title = f"{name} {channel.label.split()[-1]}" if listed else f"{channel.label}s"
             columns.setdefault(title, []).append(getattr(hub, channel.planned))
         for channel in (one for one in (PV, BATTERY, GRID) if getattr(hub, one.planned)):
             title = f"{name} {channel.role}" if listed else channel.label
             columns.setdefault(title, []).append(getattr(hub, channel.planned))
     for name, building in plan.buildings.items():
-        columns.setdefault(f"{name} heat" if listed else "room heat", []).extend(building.zones_kw.values())
+        what = "cold" if building.cooling else "heat"
+        columns.setdefault(f"{name if listed else 'room'} {what}", []).extend(building.zones_kw.values())
     rows = [
         [
             f"{(plan.time + k * site.control.step).astimezone(site.zone_info):%a %H:%M}",

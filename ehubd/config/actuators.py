@@ -189,6 +189,21 @@ class SgReady(_Actuator):
         return SG_NORMAL
 
 
+class ChangeoverBit(_Actuator):
+    """A changeover that takes a Boolean node, which is true for cooling."""
+
+    cool: NodeId
+    handshake: Handshake
+
+    @property
+    def setpoint(self) -> Point:
+        return Point.model_construct(node=self.cool, unit="state", min=0, max=1)
+
+    @property
+    def released_value(self) -> float:
+        return 0.0
+
+
 def _power_by_default(value: Any) -> Any:
     return {"type": "power", **value} if isinstance(value, dict) else value
 
@@ -197,4 +212,4 @@ _Valve = ThermostatValve | PercentValve | RoomSetpoint
 _Machine = PowerSetpoint | LimitSetpoint | TemperatureSetpoint | EnableBit | SgReady
 Valve = Annotated[_Valve, Field(discriminator="type")]
 MachineActuator = Annotated[_Machine, Field(discriminator="type"), BeforeValidator(_power_by_default)]
-Actuator = _Valve | _Machine
+Actuator = _Valve | _Machine | ChangeoverBit

@@ -1,6 +1,7 @@
 """A building: its zones, its model and the hubs that supply it."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
 from typing import Annotated, Any, Self
@@ -11,13 +12,14 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 from ehubd.config.actuators import PercentValve
 from ehubd.config.dynamics import BuildingModel, load_model
 from ehubd.config.guessed_model import guessed_model
-from ehubd.config.points import PowerPoint, listed
+from ehubd.config.points import NodeId, PowerPoint, listed
 from ehubd.config.schema import Celsius, Invalid, Name, Named, NonNegative, Section
 from ehubd.config.zone_defaults import DEFAULTS, IDS, with_defaults
 from ehubd.devices.bands import comfort_bands_c
 from ehubd.devices.base import TOLERANCE_KW, Horizon, PlanPart, Series, power_problems
 from ehubd.devices.channels import Channel, Output, Sensor, sensor, valve
 from ehubd.devices.comfort import forgiving_the_sun, valuing_leftover
+from ehubd.devices.dew_point import DewPoint
 from ehubd.devices.emitters import EmitterCurve
 from ehubd.devices.zone import ZONE, ZONE_HEAT, Zone
 from ehubd.errors import InputError
@@ -25,8 +27,13 @@ from ehubd.statement import Agent, Device, Floats, Store, Weights
 
 HEAT_METER = Channel("heat", "heat meter", "kW", metric="building_heat_watts")
 SUPPLY = Channel("supply", "supply valve", "percent")
+COOLING = Channel("cooling", "changeover signal", "state")
+COOLED = "cooled zones"
+"""The name of its one device in the statement of a building that cools."""
 
 UNBOUNDED_C = 1e3
+COOLED_ABOVE_MIN_K = 1.0
+"""Plans cool no room to nearer its lower limit than this, lest a cool night bring the heating back."""
 _STAND_IN = guessed_model({"": 1}, 1)
 """For a model that is left out, until the site, which knows the step, replaces it."""
 
@@ -57,6 +64,9 @@ class BuildingSnapshot(BuildingState):
     """Under `cost`, what heat is worth at the horizon's end. None: a cautious guess."""
     emitters: EmitterCurve | None = None
     """Under `cost`, how the zones' full heat follows the tank. None: as the site file says."""
+    cooling: bool = False
+    """Its pipes carry cold. `uncontrolled_kw` and `leftover_price_per_kwh` are then of cold."""
+    dew_point_c: Celsius | None = None
 
 
 class BuildingPlan(PlanPart):
@@ -67,6 +77,8 @@ class BuildingPlan(PlanPart):
     zones_c: Named[Series] = Field(default_factory=dict)
     prices: Named[Series] = Field(default_factory=dict)
     """By hub, the agreed price of heat on the link, in units of the objective a kilowatt and step."""
+    cooling: bool = False
+    """The powers and prices are then of cold, and positive all the same."""
 
 
 class Building(Section):
@@ -80,6 +92,9 @@ class Building(Section):
     heat_meter: PowerPoint | None = None
     rated_tank_c: Celsius | None = None
     """With no mixing valve, the tank temperature at which zones take their `max_heat_kw`."""
+    changeover_state: NodeId | None = None
+    """True while its pipes carry cold. It is needed only where its hub is in another owner's file."""
+    dew_point: DewPoint = DewPoint()
     zones: Annotated[Named[Zone], Field(min_length=1)]
     model: BuildingModel = Field(default_factory=lambda: _STAND_IN)
     """Inline, or the path of a model file. Left out, it is the one that `identify` wrote, or else a guess."""
@@ -163,9 +178,16 @@ class Building(Section):
         unwired = len(self.supplied_by) > 1 and not any(zone.valve for zone in self.zones.values())
         return self.supplied_by if unwired else tuple(self.supply_valves)
 
+    @property
+    def needs_dew_point(self) -> bool:
+        return any(zone.needs_dew_point for zone in self.zones.values())
+
     def sensors(self, name: str) -> list[Sensor]:
-        zones = (sensor(name, ZONE, zone.sensor, room) for room, zone in self.zones.items())
-        return [sensor(name, HEAT_METER, self.heat_meter), *zones]
+        found = [sensor(name, HEAT_METER, self.heat_meter)]
+        found += (sensor(name, ZONE, zone.sensor, room) for room, zone in self.zones.items())
+        if self.changeover_state:
+            found.append(sensor(name, COOLING, self.changeover_state))
+        return found + self.dew_point.sensors(name) * self.needs_dew_point
 
     def outputs(self, name: str) -> list[Output]:
         return [
@@ -203,6 +225,8 @@ class Building(Section):
             high=np.where(released, UNBOUNDED_C, np.maximum(high - inset, low + inset)),
             weight=weights.comfort,
         )
+        if now.cooling:
+            return Agent(name, "buildings", {COOLED: self._cooled(store, low, now, weights)})
         if weights.objective == "cost":
             store = valuing_leftover(
                 forgiving_the_sun(store, model), model, now.leftover_price_per_kwh, weights
@@ -212,6 +236,49 @@ class Building(Section):
         )
         return Agent(name, "buildings", {"zones": Device(tuple(inputs), store)})
 
+    def _cooled(self, heated: Store, min_c: Floats, now: BuildingSnapshot, weights: Weights) -> Device:
+        """State each zone's cold, given the store as heat would move it and the bands' lower limits."""
+        valued = valuing_leftover(heated, self.model, now.leftover_price_per_kwh or 0.0, weights)
+        assert valued.linear is not None
+        floor_c = np.minimum(min_c + COOLED_ABOVE_MIN_K, (heated.low + heated.high) / 2)
+        store = replace(
+            heated,
+            gain=-heated.gain,
+            low=np.where(heated.low > -UNBOUNDED_C, np.maximum(heated.low, floor_c), heated.low),
+            # No neighbour is chilled for a zone that takes no cold.
+            high=np.where([zone.max_cold_kw > 0 for zone in self.zones.values()], heated.high, UNBOUNDED_C),
+            linear=-valued.linear,
+            constant=-valued.constant,
+        )
+        inputs = (
+            zone.cold_input(
+                now.uncontrolled_kw.get(room),
+                self.safe_share(room, now.zones_c[room], now.dew_point_c),
+                weights,
+            )
+            for room, zone in self.zones.items()
+        )
+        return Device(tuple(inputs), store)
+
+    def safe_share(self, room: str, room_c: float, dew_point_c: float | None) -> float:
+        """Return the share of its full cold that keeps a zone dry. With no dew point known, that is none."""
+        if not self.zones[room].needs_dew_point:
+            return 1.0
+        return 0.0 if dew_point_c is None else self.dew_point.safe_share(room_c, dew_point_c)
+
+    def state_problems(self, plan: BuildingPlan, now: BuildingSnapshot) -> Iterator[str]:
+        """Yield each way in which a plan that is within the zones' ranges does not fit the present."""
+        if plan.cooling != now.cooling:
+            yield (
+                "is cooled although it is to be heated"
+                if plan.cooling
+                else "is heated although it is to be cooled"
+            )
+        for room, zone in self.zones.items() if now.cooling else ():
+            safe_kw = zone.max_cold_kw * self.safe_share(room, now.zones_c[room], now.dew_point_c)
+            if room not in now.uncontrolled_kw and max(plan.zones_kw[room]) > safe_kw + TOLERANCE_KW:
+                yield f"zone {room}: takes more cold than the dew point allows"
+
     def limit_problems(self, plan: BuildingPlan, fixed_kw: Mapping[str, float], steps: int) -> Iterator[str]:
         """Yield each way in which a plan is beyond the zones. `fixed_kw` is for those under the PLC."""
         if plan.zones_kw.keys() != self.zones.keys() or plan.draws_kw.keys() != set(self.supplied_by):
@@ -219,8 +286,8 @@ class Building(Section):
             return
         found: list[str] = []
         for room, zone in self.zones.items():
-            least = 0 if room in fixed_kw else zone.min_heat_kw
-            most = max(zone.max_heat_kw, fixed_kw.get(room, 0))
+            least = 0 if room in fixed_kw or plan.cooling else zone.min_heat_kw
+            most = max(zone.max_cold_kw if plan.cooling else zone.max_heat_kw, fixed_kw.get(room, 0))
             found += power_problems(f"zone {room}", plan.zones_kw[room], least, most, steps)
         for hub, draw_kw in plan.draws_kw.items():
             found += power_problems(f"draw from {hub}", draw_kw, 0, np.inf, steps)

@@ -13,6 +13,7 @@ from ehubd.config.actuators import (
     SG_NORMAL,
     SG_RECOMMENDED,
     Actuator,
+    ChangeoverBit,
     EnableBit,
     Handshake,
     LimitSetpoint,
@@ -32,7 +33,7 @@ WRITTEN = ("setpoint", "enable", "block", "request", "watchdog")
 """The purposes of the nodes that the daemon writes."""
 
 _PLAUSIBLE: dict[Unit, tuple[float, float]] = {"degC": (-90, 200), "W/m2": (-100, 2000), "percent": (0, 100)}
-_PLANTS_OWN_CONTROLLER = Handshake.model_construct(request="", acknowledge="", watchdog="")
+PLANTS_OWN_CONTROLLER = Handshake.model_construct(request="", acknowledge="", watchdog="")
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +125,7 @@ class Output(Place):
         match self.actuator:
             case RoomSetpoint() | TemperatureSetpoint():
                 return [self.actuator.setpoint.limits]
-            case EnableBit():
+            case EnableBit() | ChangeoverBit():
                 return [(0, 0), (1, 1)]
             case SgReady():
                 return [(mode, mode) for mode in (SG_BLOCKED, SG_NORMAL, SG_RECOMMENDED)]
@@ -173,7 +174,7 @@ def sensor(agent: str, channel: Channel, point: Point | str | None, part: str = 
 def valve(agent: str, channel: Channel, part: str, actuator: Actuator | None, most: float) -> Output:
     """Place a valve that gives `most` when it is fully open."""
     actuator = actuator or PercentValve.model_construct(
-        type="percent", setpoint=_any_point("percent"), handshake=_PLANTS_OWN_CONTROLLER
+        type="percent", setpoint=_any_point("percent"), handshake=PLANTS_OWN_CONTROLLER
     )
     return Output(key_of(agent, channel.role, part), agent, channel, part, actuator, 0, most)
 
@@ -181,6 +182,6 @@ def valve(agent: str, channel: Channel, part: str, actuator: Actuator | None, mo
 def power(agent: str, channel: Channel, actuator: Actuator | None, least: float, most: float) -> Output:
     """Place a machine's actuator."""
     actuator = actuator or PowerSetpoint.model_construct(
-        setpoint=_any_point("kW"), handshake=_PLANTS_OWN_CONTROLLER
+        setpoint=_any_point("kW"), handshake=PLANTS_OWN_CONTROLLER
     )
     return Output(key_of(agent, channel.role), agent, channel, "", actuator, least, most)

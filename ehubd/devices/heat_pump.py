@@ -2,19 +2,19 @@
 
 import math
 from collections.abc import Iterator
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from ehubd.config.actuators import LimitSetpoint, PowerSetpoint
 from ehubd.config.planning import Control
 from ehubd.config.points import NodeId, ThermometerPoint
-from ehubd.config.schema import Celsius, Invalid, NonNegative, Positive, Section
+from ehubd.config.schema import Celsius, NonNegative, Positive, Section
 from ehubd.devices.base import TOLERANCE_KW, Horizon, PlanPart, Series
 from ehubd.devices.channels import Channel, Sensor, sensor
-from ehubd.devices.machine import BLOCKED, DEFROSTING, FAULT, ElectricMachine, RunState, electric_channel
+from ehubd.devices.compressor import Compressor
+from ehubd.devices.machine import BLOCKED, DEFROSTING, FAULT, RunState, electric_channel
 from ehubd.devices.power_limit import LimitChannels, PowerLimit, limit_channels
 from ehubd.devices.tank import Tank
 from ehubd.statement import Device, Floats, Input, Switch
@@ -27,10 +27,6 @@ LIMIT = limit_channels("heat_pump_limit", "heat pump's power limit")
 
 LEAST_RUNNING_SHARE = 0.01
 """A heat pump with run times but no minimum power shows that it is on by taking this much."""
-DEFAULT_RUN_SECONDS = 300
-"""Where a site sets no minimum on or off time, the fast loop keeps this one, or half a step if shorter."""
-
-Minutes = Annotated[NonNegative, Field(le=1440)]
 
 
 class HeatPumpSnapshot(Section):
@@ -67,15 +63,12 @@ class CapacityCurve(Section):
     per_k: NonNegative
 
 
-class HeatPump(ElectricMachine):
-    """It is either off or between its minimum and maximum electric power."""
+class HeatPump(Compressor):
+    """It heats the tank, with a COP that may follow its source and the tank."""
 
     CHANNELS = (HEAT_PUMP, SOURCE, DEFROSTING, BLOCKED, FAULT, *LIMIT)
-    GUARD_K = 0.5
-    GUARD_END_K = 1.0
 
     cop: Annotated[Positive, Field(le=20)]
-    min_electric_kw: NonNegative = 0
     cop_curve: CopCurve | None = None
     cop_tank_c: Celsius | None = None
     """The tank temperature at which `cop` holds; by default the middle of the tank's band."""
@@ -83,40 +76,17 @@ class HeatPump(ElectricMachine):
     """The share of that COP which each kelvin more costs. Only `objective: cost` plans with it."""
     capacity_curve: CapacityCurve | None = None
     """Only `objective: cost` plans with it."""
-    min_on_minutes: Minutes = 0
-    min_off_minutes: Minutes = 0
     start_cost: NonNegative = 0
     """Added to the objective for each start; money under `objective: cost`."""
-    pause_minutes: Annotated[Minutes, Field(ge=1)] = 15
-    """For how long it may take no power although it is on, as in a defrost, before that is a fault."""
     defrosting: NodeId | None = None
     blocked: NodeId | None = None
     """True while the utility, hot water or a limit of its own keeps it from heating the tank."""
     fault: NodeId | None = None
     power_limit: PowerLimit | None = None
 
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        self.require_order("min_electric_kw", "max_electric_kw")
-        in_kw = isinstance(self.actuator, PowerSetpoint | LimitSetpoint)
-        if self.actuator and in_kw and 0 < self.actuator.released_value < self.min_electric_kw:
-            raise Invalid("must be 0 or at least min_electric_kw", "actuator", "safe_value")
-        return self
-
-    @property
-    def least_kw(self) -> float:
-        return max(self.min_electric_kw, super().least_kw)
-
     @property
     def heat_per_kw(self) -> float:
         return self.cop
-
-    @property
-    def pause_seconds(self) -> float:
-        return 60 * self.pause_minutes
-
-    def minimum_seconds(self, on: bool, control: Control) -> float:
-        return 60 * self._minimum_minutes(on) or min(DEFAULT_RUN_SECONDS, control.step.total_seconds() / 2)
 
     def snapshot_fields(self, state: RunState) -> dict[str, Any]:
         return {
@@ -207,16 +177,13 @@ class HeatPump(ElectricMachine):
             elif on != was_on:
                 if step < free_from:
                     yield f"heat pump: breaks its minimum {'on' if was_on else 'off'} time in step {step}"
-                was_on, free_from = on, step + _whole_steps(self._minimum_minutes(on), control)
-
-    def _minimum_minutes(self, on: bool) -> float:
-        return self.min_on_minutes if on else self.min_off_minutes
+                was_on, free_from = on, step + _whole_steps(self.minimum_minutes(on), control)
 
     def _locked_steps(self, now: HeatPumpSnapshot, control: Control) -> int:
         """Return for how many steps a minimum on or off time keeps it as it is now."""
         if now.heat_pump_minutes is None or not now.heat_pump_available:
             return 0
-        return _whole_steps(self._minimum_minutes(now.heat_pump_on) - now.heat_pump_minutes, control)
+        return _whole_steps(self.minimum_minutes(now.heat_pump_on) - now.heat_pump_minutes, control)
 
 
 def _whole_steps(minutes: float, control: Control) -> int:

@@ -8,14 +8,19 @@ from typing import Self, cast
 import numpy as np
 from pydantic import model_validator
 
-from ehubd.config.actuators import TemperatureSetpoint
+from ehubd.config.actuators import SgReady, TemperatureSetpoint
 from ehubd.config.planning import Control
 from ehubd.config.schema import Invalid, NonNegative, Section
 from ehubd.devices.base import TOLERANCE_KW, Horizon, HubDevice, power_problems
 from ehubd.devices.battery import Battery, BatteryPlan, BatterySnapshot
 from ehubd.devices.boiler import Boiler, BoilerPlan
+from ehubd.devices.changeover import BOTH_SEASONS, Changeover
 from ehubd.devices.channels import Output, Sensor
+from ehubd.devices.chiller import Chiller, ChillerPlan
+from ehubd.devices.cold_circuit import ColdSnapshot, chilled, off_the_links
+from ehubd.devices.cold_tank import ColdTank, ColdTankPlan
 from ehubd.devices.demand import Demand, DemandSnapshot
+from ehubd.devices.free_cooling import FreeCooling, FreeCoolingPlan, FreeCoolingSnapshot
 from ehubd.devices.fuel_boiler import FuelBoiler, FuelBoilerPlan
 from ehubd.devices.grid import BALANCE_TOLERANCE_KW, Grid, GridPlan, GridSnapshot
 from ehubd.devices.heat_pump import HeatPump, HeatPumpPlan
@@ -34,6 +39,10 @@ KINDS: dict[str, type[HubDevice]] = {
     "heat_pump": HeatPump,
     "boiler": Boiler,
     "fuel_boiler": FuelBoiler,
+    "changeover": Changeover,
+    "cold_tank": ColdTank,
+    "free_cooling": FreeCooling,
+    "chiller": Chiller,
     "load": Load,
     "battery": Battery,
     "pv": Pv,
@@ -41,17 +50,29 @@ KINDS: dict[str, type[HubDevice]] = {
 }
 """By its key in a site file, every device that a hub can have. The fast loop decides them in this order."""
 _HEAT_KEYS = ("tank", "heat_pump", "boiler", "fuel_boiler", "demand", "power_limit", "left_to_plc")
+_COLD_KEYS = ("cold_tank", "free_cooling", "chiller")
 _OPEN_GRID = Grid()
+_USUAL_CHANGEOVER = Changeover()
 
 HUB_LIMIT = limit_channels("power_limit", "power limit")
 HUB_CHANNELS = (*(channel for kind in KINDS.values() for channel in kind.CHANNELS), *HUB_LIMIT)
-HEATER_CHANNELS = tuple(kind.CHANNELS[0] for kind in KINDS.values() if issubclass(kind, Machine))
+_MACHINE_KINDS = [kind for kind in KINDS.values() if issubclass(kind, Machine)]
+HEATER_CHANNELS = tuple(kind.CHANNELS[0] for kind in _MACHINE_KINDS if not kind.COOLS)
+COOLER_CHANNELS = tuple(kind.CHANNELS[0] for kind in _MACHINE_KINDS if kind.COOLS)
 MACHINE_CHANNELS = tuple(channel for channel in HEATER_CHANNELS if channel.electric)
-"""Of the electric machines. Every hub's plan has a series for each of them."""
+"""Of the electric heaters. Every hub's plan has a series for each of them."""
 
 
 class HubSnapshot(
-    GridSnapshot, PvSnapshot, BatterySnapshot, LoadSnapshot, ExpectedCourse, DemandSnapshot, TankSnapshot
+    FreeCoolingSnapshot,
+    ColdSnapshot,
+    GridSnapshot,
+    PvSnapshot,
+    BatterySnapshot,
+    LoadSnapshot,
+    ExpectedCourse,
+    DemandSnapshot,
+    TankSnapshot,
 ):
     """A hub's state and forecasts."""
 
@@ -59,12 +80,23 @@ class HubSnapshot(
     """The limit on all its machines together that the PLC sets at `time`."""
 
 
-class HubPlan(GridPlan, PvPlan, BatteryPlan, FuelBoilerPlan, TankPlan, BoilerPlan, HeatPumpPlan):
+class HubPlan(
+    ChillerPlan,
+    FreeCoolingPlan,
+    ColdTankPlan,
+    GridPlan,
+    PvPlan,
+    BatteryPlan,
+    FuelBoilerPlan,
+    TankPlan,
+    BoilerPlan,
+    HeatPumpPlan,
+):
     """What a hub does."""
 
 
 class Hub(Section):
-    """One supplier agent. It makes heat, has an electricity balance, or both."""
+    """One supplier agent. It makes heat and perhaps cold, has an electricity balance, or both."""
 
     tank: Tank | None = None
     heat_pump: HeatPump | None = None
@@ -74,6 +106,10 @@ class Hub(Section):
     power_limit: PowerLimit | None = None
     left_to_plc: bool = False
     """The PLC always runs its machines, and only the rooms follow the plan."""
+    cold_tank: ColdTank | None = None
+    chiller: Chiller | None = None
+    free_cooling: FreeCooling | None = None
+    changeover: Changeover | None = None
     load: Load | None = None
     battery: Battery | None = None
     pv: Pv | None = None
@@ -81,18 +117,38 @@ class Hub(Section):
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
-        if not self.connection or self.model_fields_set.intersection(_HEAT_KEYS):
+        if not self.connection or self.model_fields_set.intersection(_HEAT_KEYS + _COLD_KEYS):
             for key in (key for key in ("tank", "heat_pump") if getattr(self, key) is None):
                 raise Invalid("is required" + " for a hub that makes heat" * bool(self.connection), key)
         return self
 
     @model_validator(mode="after")
+    def _cools_as_a_whole(self) -> Self:
+        if not self.cold_tank:
+            if self.coolers or self.changeover:
+                raise Invalid("is required for a hub that cools", "cold_tank")
+            return self
+        if not self.coolers:
+            raise Invalid("needs a chiller or free_cooling beside it", "cold_tank")
+        if self.left_to_plc:
+            raise Invalid("cannot be set on a hub that cools", "left_to_plc")
+        shared = {"heat_pump": self.heat_pump} if self.chiller and self.chiller.reversible else {}
+        for role, machine in (self.coolers | shared).items():
+            if machine and (actuator := machine.actuator):
+                if machine.COOLS and isinstance(actuator, SgReady):
+                    raise Invalid("SG-Ready commands no cooling", role, "actuator", "type")
+                if not (actuator.handshake or actuator.OWN_CONTROLLER):
+                    raise Invalid(BOTH_SEASONS, role, "actuator", "handshake")
+        return self
+
+    @model_validator(mode="after")
     def _actuators_fit(self) -> Self:
-        for role, machine in self.machines.items():
+        for role, machine in self.all_machines.items():
             if self.left_to_plc and machine.actuator:
                 raise Invalid("a hub that is left to the PLC has no actuators", role, "actuator")
-            if self.tank and isinstance(actuator := machine.actuator, TemperatureSetpoint):
-                ends_c = [end_c + actuator.above_tank_k for end_c in (self.tank.min_c, self.tank.max_c)]
+            if isinstance(actuator := machine.actuator, TemperatureSetpoint):
+                tank = self.tank_of(machine)
+                ends_c = [end_c + actuator.above_tank_k for end_c in (tank.min_c, tank.max_c)]
                 if not all(map(actuator.setpoint.admits, ends_c)):
                     cause = "min and max must span {:g} to {:g} °C, for the tank's band".format(*ends_c)
                     raise Invalid(cause, role, "actuator", "setpoint")
@@ -108,11 +164,37 @@ class Hub(Section):
         found = {key: device for key in KINDS if (device := getattr(self, key)) is not None}
         if not self.tank:
             del found["demand"]
+        if self.cold_tank and not self.changeover:
+            found["changeover"] = _USUAL_CHANGEOVER
         return found | {"grid": grid} if (grid := self.connection) else found
 
     @property
     def machines(self) -> dict[str, Machine]:
-        return {key: device for key, device in self.devices.items() if isinstance(device, Machine)}
+        """Those that heat."""
+        found = ((channel.role, getattr(self, channel.role)) for channel in HEATER_CHANNELS)
+        return {role: machine for role, machine in found if machine}
+
+    @property
+    def coolers(self) -> dict[str, Machine]:
+        found = ((channel.role, getattr(self, channel.role)) for channel in COOLER_CHANNELS)
+        return {role: machine for role, machine in found if machine}
+
+    @property
+    def all_machines(self) -> dict[str, Machine]:
+        return self.machines | self.coolers
+
+    @property
+    def tanks(self) -> list[Tank]:
+        return [tank for tank in (self.tank, self.cold_tank) if tank]
+
+    @property
+    def changeover_rule(self) -> Changeover:
+        return self.changeover or _USUAL_CHANGEOVER
+
+    def tank_of(self, machine: Machine) -> Tank:
+        tank = self.cold_tank if machine.COOLS else self.tank
+        assert tank
+        return tank
 
     def sensors(self, name: str) -> list[Sensor]:
         own = self.power_limit.sensors(name, HUB_LIMIT) if self.power_limit else []
@@ -127,14 +209,22 @@ class Hub(Section):
         )
         if grid := self.connection:
             horizon = grid.offered(horizon)
-        stated = {key: one.statement(now, horizon) for key, one in self.devices.items() if one is not grid}
+        left_out = ("grid",) if now.cooling else ("grid", *_COLD_KEYS)
+        stated = {
+            key: one.statement(now, horizon) for key, one in self.devices.items() if key not in left_out
+        }
         if self.tank and self.heat_pump:
             if self.left_to_plc and self.heat_pump.runs_part_steps(horizon.control):
                 stated["tank"] = self.tank.held_by_plc(stated["tank"])
             if horizon.control.objective == "cost":
                 stated = coupled(self.tank, self.heat_pump, stated, now, horizon)
+        if self.cold_tank and now.cooling:
+            stated = off_the_links(stated, list(self.machines))
+            if self.chiller:
+                stated = chilled(self.cold_tank, self.chiller, stated, now, horizon)
         if grid:
-            for role in horizon.allowed_kw:  # The grid now pays for the machines' electricity.
+            # The grid now pays for the machines' electricity.
+            for role in horizon.allowed_kw.keys() & stated.keys():
                 (power,) = stated[role].inputs
                 stated[role] = Device((replace(power, linear=0 * power.linear, electric=1),))
             stated["grid"] = grid.statement(now, replace(horizon, others=tuple(stated.values())))
@@ -153,8 +243,10 @@ class Hub(Section):
         self, plan: HubPlan, now: HubSnapshot, start: datetime, time_zone: tzinfo, control: Control
     ) -> Iterator[str]:
         """Yield each way in which a plan that is within the devices' ranges does not fit the present."""
+        if plan.cooling != now.cooling:
+            yield "cools although it is to heat" if plan.cooling else "heats although it is to cool"
         for role, allowed_kw in self.allowed_kw(now, start, time_zone, control).items():
-            machine = self.machines[role]
+            machine = self.all_machines[role]
             over = np.flatnonzero(getattr(plan, machine.channel.planned) > allowed_kw + TOLERANCE_KW)
             if len(over) and not machine.usable_kw(now):
                 yield f"{machine.channel.label}: runs although it is not available"
@@ -170,7 +262,7 @@ class Hub(Section):
         steps, zero = control.horizon_steps, np.zeros(control.horizon_steps)
         load_kw = zero + now.load_kw[:steps] if self.load else zero
         possible_kw = self.pv.possible_kw(now, steps) if self.pv else zero
-        machines = [machine for machine in self.machines.values() if machine.channel.electric]
+        machines = [machine for machine in self.all_machines.values() if machine.channel.electric]
         used_kw = load_kw + sum(np.array(getattr(plan, machine.channel.planned)) for machine in machines)
         if self.battery:
             yield from self.battery.charge_problems(plan, now, control)
@@ -198,7 +290,7 @@ class Hub(Section):
             return np.asarray(np.min([np.full(control.horizon_steps, np.inf), *series], axis=0))
 
         left_kw, allowed = lowest_kw(self.power_limits()), {}
-        for role, machine in self.machines.items():
+        for role, machine in (self.coolers | self.machines).items():
             if not machine.channel.electric:
                 continue
             kw = np.minimum(np.minimum(lowest_kw(machine.power_limits()), left_kw), machine.usable_kw(now))

@@ -1,4 +1,4 @@
-"""What every device that heats a hub's tank has in common."""
+"""What every device that heats or cools one of a hub's tanks has in common."""
 
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -53,6 +53,8 @@ class RunState:
 class Machine(HubDevice):
     """It heats the hub's tank, and is planned by one power: that of its first channel."""
 
+    COOLS: ClassVar[bool] = False
+    """It cools the cold tank instead. Its heat is then cold, and the tank is the mirrored one."""
     GUARD_K: ClassVar[float]
     """How far below its band the tank may fall before the fast loop runs this machine flat out."""
     GUARD_END_K: ClassVar[float]

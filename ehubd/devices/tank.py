@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -41,7 +41,9 @@ class Tank(HubDevice):
     """A mixed tank: capacity × dT/dt = heat in − heat out − loss × (T − surroundings)."""
 
     CHANNELS = (TANK,)
-    SNAPSHOT_KEYS = ("tank_c",)
+    SNAPSHOT_KEYS: ClassVar[tuple[str, ...]] = ("tank_c",)
+    SIGN: ClassVar[float] = 1.0
+    """Turns a reading into a temperature of `as_heated`."""
 
     capacity_kwh_per_k: Positive
     loss_kw_per_k: NonNegative = 0
@@ -63,6 +65,10 @@ class Tank(HubDevice):
         return self
 
     @property
+    def role(self) -> str:
+        return self.CHANNELS[0].role
+
+    @property
     def middle_c(self) -> float:
         return (self.min_c + self.max_c) / 2
 
@@ -78,8 +84,13 @@ class Tank(HubDevice):
             self.max_c + HARD_LIMIT_K if self.hard_max_c is None else self.hard_max_c,
         )
 
+    @property
+    def as_heated(self) -> "Tank":
+        """The tank as one that its machines warm."""
+        return self
+
     def sensors(self, hub: str) -> list[Sensor]:
-        return [sensor(hub, TANK, self.sensor)]
+        return [sensor(hub, self.CHANNELS[0], self.sensor)]
 
     def statement(self, now: TankSnapshot, horizon: Horizon) -> Device:
         """State one temperature that takes up the hub's surplus, and leaks."""

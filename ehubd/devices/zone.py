@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from ehubd.config.actuators import Valve
+from ehubd.config.actuators import PercentValve, Valve
 from ehubd.config.points import ThermometerPoint
 from ehubd.config.schema import Celsius, Invalid, NonNegative, Section
 from ehubd.config.windows import Window
@@ -49,6 +49,10 @@ class Zone(Section):
     max_heat_kw: NonNegative
     min_heat_kw: NonNegative = 0
     """If above zero, the zone takes either no heat in a step or at least this."""
+    max_cold_kw: NonNegative = 0
+    """What its open valve takes away while its hub cools."""
+    radiant: bool = True
+    """It takes that cold through a floor, wall or ceiling, which must stay above the dew point."""
     min_c: Celsius
     max_c: Celsius
     schedule: tuple[ComfortPeriod, ...] = ()
@@ -63,6 +67,8 @@ class Zone(Section):
         self.require_order("min_heat_kw", "max_heat_kw")
         for low, high in (("min_c", "max_c"), ("hard_min_c", "min_c"), ("max_c", "hard_max_c")):
             self.require_order(low, high)
+        if self.max_cold_kw and not isinstance(self.valve, PercentValve | None):
+            raise Invalid("must be percent for a zone that takes cold", "valve", "type")
         hard_min_c, hard_max_c = self.hard_limits_c
         for index, period in enumerate(self.schedule):
             min_c, max_c = self._band_in(period)
@@ -92,6 +98,17 @@ class Zone(Section):
             min(lows) - HARD_LIMIT_K if self.hard_min_c is None else self.hard_min_c,
             max(highs) + HARD_LIMIT_K if self.hard_max_c is None else self.hard_max_c,
         )
+
+    @property
+    def needs_dew_point(self) -> bool:
+        return self.radiant and self.max_cold_kw > 0
+
+    def cold_input(self, uncontrolled_kw: float | None, safe_share: float, weights: Weights) -> Input:
+        """State its cold for the planner, up to a share of its full cold."""
+        one, costs = np.ones(weights.steps), weights.zone_heat(self.max_cold_kw)
+        if uncontrolled_kw is not None:
+            return Input(uncontrolled_kw * one, -one, *costs, lower=uncontrolled_kw)
+        return Input(safe_share * self.max_cold_kw * one, -one, *costs)
 
     def heat_input(self, uncontrolled_kw: float | None, weights: Weights) -> Input:
         """State its heat for the planner: free, or fixed while the PLC controls it."""

@@ -27,7 +27,7 @@ class BalanceWatch:
         assert hub.connection
         self.settings = (hub, time_zone)
         self.name, self.hub, self.grid = name, hub, hub.connection
-        self.machines = [key_of(name, role) for role, one in hub.machines.items() if one.channel.electric]
+        self.machines = [key_of(name, role) for role, one in hub.all_machines.items() if one.channel.electric]
         self.peak = PeakWatch(time_zone)
         self.powers_kw: dict[str, float] = {}
         """By key, what each electric machine and the battery take."""

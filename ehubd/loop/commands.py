@@ -4,10 +4,12 @@ import math
 from dataclasses import dataclass
 from functools import partial
 
-from ehubd.config.actuators import EnableBit, SgReady, TemperatureSetpoint, ThermostatValve
+from ehubd.config.actuators import EnableBit, PercentValve, SgReady, TemperatureSetpoint, ThermostatValve
+from ehubd.devices.changeover import CHANGEOVER
 from ehubd.devices.channels import Output, key_of
-from ehubd.devices.hub import heat_hub, heat_hubs
+from ehubd.devices.hub import COOLER_CHANNELS, heat_hub, heat_hubs
 from ehubd.loop.balancing import Balancing
+from ehubd.loop.cold_commands import ColdCommands
 from ehubd.loop.dosing import Dosing
 from ehubd.loop.guards import RoomGuard, TankGuard
 from ehubd.loop.own_controllers import SgModes, room_setpoint_c, tank_setpoint_c
@@ -57,9 +59,9 @@ class Commands:
     def __init__(self, site: Site, view: PlantView, in_force: PlanInForce) -> None:
         self._site, self._view, self._in_force = site, view, in_force
         self._tank_guards = {
-            key_of(name, role): TankGuard(hub.tank, machine)
+            key_of(name, role): TankGuard(hub.tank_of(machine).as_heated, machine)
             for name, hub in heat_hubs(site.hubs).items()
-            for role, machine in hub.machines.items()
+            for role, machine in hub.all_machines.items()
         }
         self._room_guards = {key: RoomGuard() for key in view.zones}
         self._budgets = {key: WriteBudget(output) for key, output in view.outputs.items()}
@@ -70,6 +72,7 @@ class Commands:
         }
         self._evenly_supplied: set[str] = set()
         self._tracking, self._dosing = Tracking(site, view, in_force), Dosing(site, view, in_force)
+        self._cold = ColdCommands(site, view, in_force)
         self._balancing = {name: Balancing(name, view, in_force) for name in view.balances}
         self.decisions: dict[str, Decision] = {}
         self.refused: dict[str, str] = {}
@@ -83,6 +86,7 @@ class Commands:
         view, in_force = self._view, self._in_force
         self._update_guards(tick)
         self._tracking.update(tick)
+        self._cold.update(tick)
         if not veto and view.plc.problem:
             veto = f"the PLC has stopped: {view.plc.problem}"
         if not veto and in_force.step.source == "released":
@@ -102,17 +106,20 @@ class Commands:
     def take_over(self, old: "Commands") -> None:
         carry_over(self._tank_guards, old._tank_guards)
         carry_over(self._room_guards, old._room_guards)
+        carry_over(self._cold.room_guards, old._cold.room_guards)
         carry_over(self._budgets, old._budgets)
         carry_over(self._sg_modes, old._sg_modes)
 
     def _update_guards(self, tick: Tick) -> None:
         view, step = self._view, self._in_force.step
         for key, tank_guard in self._tank_guards.items():
-            tank_guard.update(view.readings.get(view.thermometers[key]))
+            tank, tank_c = view.tanks[view.thermometers[key]], view.readings.get(view.thermometers[key])
+            idle = tank.SIGN < 0 and not view.seasons.cooling[view.outputs[key].agent]
+            tank_guard.update(None if tank_c is None or idle else tank.SIGN * tank_c)
         short = {
             view.sensors[key].agent
             for key, tank in view.tanks.items()
-            if view.readings.get(key, math.inf) < tank.min_c - SHORT_K
+            if tank.SIGN > 0 and view.readings.get(key, math.inf) < tank.min_c - SHORT_K
         }
         self._evenly_supplied = set()
         for key, guard in self._room_guards.items():
@@ -140,12 +147,39 @@ class Commands:
             why_not = "recovered; waiting for the next plan"
         choose = self._valve if output.is_valve else self._machine if key in self._tank_guards else self._flow
         if not why_not:
-            decision = self._thermostat(output) if output.in_celsius else choose(output, tick, "")
+            decision = self._by_season(output, tick) if output.agent in self._view.seasons.cooling else None
+            decision = decision or (
+                self._thermostat(output) if output.in_celsius else choose(output, tick, "")
+            )
             decision = self._within_budget(key, decision, tick)
             if decision.command is None or not (problem := unsafe(output, decision.command)):
                 return decision
             why_not = self.refused[key] = f"command refused: {problem}"
         return Decision(None, why_not) if output.falls_back else choose(output, tick, why_not)
+
+    def _by_season(self, output: Output, tick: Tick) -> Decision | None:
+        """Decide a changeover, and whatever cooling decides otherwise than heating does."""
+        plan, seasons, name = self._in_force.plan, self._view.seasons, output.agent
+        assert plan
+        reason = _REASONS[self._in_force.step.source]
+        if output.channel is CHANGEOVER:
+            return Decision(float(seasons.changeovers[name].allow(plan.hubs[name].cooling, tick.now)), reason)
+        if output.channel in COOLER_CHANNELS and output.in_celsius:
+            too_warm = self._tank_guards[output.key].cold
+            return Decision(
+                self._cold.setpoint_c(output, too_warm), reason + _TANK_GUARD * too_warm, too_warm
+            )
+        if not output.is_valve:
+            return None
+        if (cooling := plan.buildings[name].cooling) != seasons.cooling[name]:
+            told = self.decisions.get(key_of(seasons.hubs[name], CHANGEOVER.role))
+            if told and told.command == cooling and isinstance(output.actuator, PercentValve):
+                return Decision(0.0, "shut until the changeover is done")
+            return Decision(None, f"the plan {'cools' if cooling else 'heats'}, but the pipes do not")
+        if not cooling or output.role != "zone":
+            return None
+        share, words = self._cold.valve_share(output)
+        return Decision(math.floor(100 * share + 1e-6) / 100, reason + words)
 
     def _within_budget(self, key: str, decision: Decision, tick: Tick) -> Decision:
         if decision.command is None:
@@ -175,7 +209,8 @@ class Commands:
 
     def _machine(self, output: Output, tick: Tick, why_not: str) -> Decision:
         key, step, safe_kw = output.key, self._in_force.step, output.actuator.released_value
-        wanted_kw, reason = (safe_kw, why_not) if why_not else (self._tracking.kw(key), _REASONS[step.source])
+        tracking = self._cold if output.channel in COOLER_CHANNELS else self._tracking
+        wanted_kw, reason = (safe_kw, why_not) if why_not else (tracking.kw(key), _REASONS[step.source])
         guard, limit_kw = self._tank_guards[key], self._beyond_limit(key, output.most)
         guarded_kw = guard.corrected(wanted_kw) if limit_kw is None else limit_kw
         if guard.cold or guard.hot:
@@ -208,7 +243,7 @@ class Commands:
 
     def _allowed_kw(self, output: Output, tick: Tick) -> float:
         """Return a machine's power limit, which comes before all else. A run starts only if it can last."""
-        view, control, machines = self._view, self._site.control, self._site.hubs[output.agent].machines
+        view, control, machines = self._view, self._site.control, self._site.hubs[output.agent].all_machines
         if not view.power_limits[output.key].sensors:
             return math.inf
         others_kw = 0.0

@@ -1,7 +1,7 @@
 """The slow side of the loop: estimate the state, forecast, and check what the planner returns."""
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from statistics import fmean
@@ -85,10 +85,12 @@ class Snapshots:
         given: Given,
         previous: Plan | None,
         peaks_kw: Mapping[str, float],
+        seasons: Callable[[float], dict[str, dict[str, Any]]],
     ) -> Cycle:
         """Return the cycle with its snapshot. `with_plc` are the actuators to plan as the PLC's.
 
-        `peaks_kw` holds the month's peak of each hub that has an electricity balance.
+        `peaks_kw` holds the month's peak of each hub that has an electricity balance. `seasons` takes the
+        mean outdoor temperature over the horizon, and gives by agent the fields for cooling.
         """
         observation = cycle.observation
         self.remember(observation)
@@ -101,10 +103,13 @@ class Snapshots:
         }
         state = state.model_copy(update={"tanks_c": {**state.tanks_c, **left_alone}})
         forecast = self._forecast(cycle.time, given)
-        balances = {name: self._balance(name, cycle, forecast, kw) for name, kw in peaks_kw.items()}
-        uncontrolled_kw = self._uncontrolled_kw(with_plc)
+        further = seasons(fmean(forecast.ambient_c))
+        for name, kw in peaks_kw.items():
+            further[name] = further.get(name, {}) | self._balance(name, cycle, forecast, kw)
+        cooling = {name for name, fields in further.items() if fields.get("cooling")}
+        uncontrolled_kw = self._uncontrolled_kw(with_plc, cooling)
         self._last = assemble_snapshot(
-            self._site, state, forecast, machines, uncontrolled_kw, cycle.readings, emitters, balances
+            self._site, state, forecast, machines, uncontrolled_kw, cycle.readings, emitters, further
         )
         self._last = with_expectations(self._site, self._last, previous)
         if not cycle.readings:
@@ -144,12 +149,13 @@ class Snapshots:
         missing = (key for key in ("ambient_c", "irradiance_w_m2") if getattr(observation, key) is None)
         return observation.model_copy(update={key: getattr(self._last, key)[0] for key in missing})
 
-    def _uncontrolled_kw(self, keys: frozenset[str]) -> dict[str, dict[str, float]]:
+    def _uncontrolled_kw(self, keys: frozenset[str], cooling: set[str]) -> dict[str, dict[str, float]]:
         found: dict[str, dict[str, float]] = {}
         for name, building in self._site.buildings.items():
             for room, zone in building.zones.items():
                 if key_of(name, "zone", room) in keys:
                     seen = [o.heat_kw[name][room] for o in self.recent if room in o.heat_kw.get(name, ())]
-                    kw = fmean(seen) if seen else zone.max_heat_kw / 2
-                    found.setdefault(name, {})[room] = min(zone.max_heat_kw, max(0, kw))
+                    sign, most_kw = (-1, zone.max_cold_kw) if name in cooling else (1, zone.max_heat_kw)
+                    kw = sign * fmean(seen) if seen else most_kw / 2
+                    found.setdefault(name, {})[room] = min(most_kw, max(0, kw))
         return found

@@ -3,7 +3,7 @@
 The evidence is the building's heat meter, or else the heat balance of its tank.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from statistics import fmean
 
@@ -56,12 +56,18 @@ class EmitterWatch:
     def curves(self) -> dict[str, EmitterCurve]:
         return {name: fit.curve for name, fit in self.fits.items() if fit.curve}
 
-    def update(self, readings: Mapping[str, float], feedback: Mapping[str, Feedback], tick: Tick) -> None:
-        """Take a pass."""
+    def update(
+        self,
+        readings: Mapping[str, float],
+        feedback: Mapping[str, Feedback],
+        tick: Tick,
+        heats: Callable[[str], bool] = bool,
+    ) -> None:
+        """Take a pass. It tells nothing of a building for which `heats` is false."""
         seconds, self._updated_at = tick.now - self._updated_at, tick.now
         self.shares, periods, self._periods = {}, self._periods, {}
-        for name, fit in self.fits.items():
-            hubs = self._site.buildings[name].supplied_by
+        for name in filter(heats, self.fits):
+            fit, hubs = self.fits[name], self._site.buildings[name].supplied_by
             tanks_c = [readings.get(key_of(hub, "tank"), np.nan) for hub in hubs]
             tank_c, open_kw = fmean(tanks_c), self._open_kw(name, feedback)
             if fit.curve and not np.isnan(tank_c):

@@ -4,8 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from datetime import datetime
 
+import numpy as np
+
 from ehubd.devices.channels import Output, Place, Sensor, key_of
-from ehubd.devices.hub import HEATER_CHANNELS
+from ehubd.devices.hub import COOLER_CHANNELS, HEATER_CHANNELS
 from ehubd.devices.pv import CURTAILED
 from ehubd.model.heat_meter import share_heat
 from ehubd.model.signals import Feedback, Tick
@@ -20,7 +22,9 @@ class Observer:
         observed = [sensor for sensor in sensors.values() if sensor.channel.observed]
         self._instant = [sensor for sensor in observed if not sensor.channel.averaged]
         self._metered = [sensor.key for sensor in observed if sensor.channel.averaged]
-        self._machines = [key for key, output in outputs.items() if output.channel in HEATER_CHANNELS]
+        self._machines = [
+            key for key, output in outputs.items() if output.channel in (*HEATER_CHANNELS, *COOLER_CHANNELS)
+        ]
         balanced = {name: hub for name, hub in site.hubs.items() if hub.connection}
         self._grids = [key_of(name, "grid") for name in balanced]
         self._electric = [
@@ -39,6 +43,11 @@ class Observer:
             for name, building in site.buildings.items()
         }
         """By its heat meter's key, each building's zones."""
+        self._cold_kw = {
+            key_of(name, "zone", room): zone.max_cold_kw
+            for name, building in site.buildings.items()
+            for room, zone in building.zones.items()
+        }
         self._sums: dict[str, float] = defaultdict(float)
         self._seconds: dict[str, float] = defaultdict(float)
         self._covered_seconds = 0.0
@@ -53,11 +62,12 @@ class Observer:
         shares: Mapping[str, float],
         tick: Tick,
         derived: Mapping[str, float] | None = None,
+        cooling: Mapping[str, bool | None] | None = None,
     ) -> float:
         """Add this pass's readings. Return the electricity bought since the last pass, in kWh.
 
         `shares` is by building: the multiple of `max_heat_kw` that an open valve gives, where it is not 1.
-        `derived` stands in for readings that there are not.
+        `derived` stands in for readings that there are not. `cooling` is as in Seasons.
         """
         elapsed = 0.0 if self._sampled_at is None else tick.now - self._sampled_at
         seconds, self._sampled_at = max(1e-6, elapsed if elapsed <= 3 * tick.period + 10 else 0), tick.now
@@ -65,7 +75,7 @@ class Observer:
         self.latest = {key: kw for key in self._machines if (kw := feedback[key].in_force) is not None}
         self.latest |= {key: readings[key] for key in self._metered if key in readings}
         self.latest |= derived or {}
-        self.latest |= self._zone_heat_kw(readings, feedback, shares)
+        self.latest |= self._zone_heat_kw(readings, feedback, shares, cooling or {})
         for key, value in self.latest.items():
             self._sums[key] += value * seconds
             self._seconds[key] += seconds
@@ -89,12 +99,24 @@ class Observer:
         self._covered_seconds, self._sampled_at = old._covered_seconds, old._sampled_at
 
     def _zone_heat_kw(
-        self, readings: Mapping[str, float], feedback: Mapping[str, Feedback], shares: Mapping[str, float]
+        self,
+        readings: Mapping[str, float],
+        feedback: Mapping[str, Feedback],
+        shares: Mapping[str, float],
+        cooling: Mapping[str, bool | None],
     ) -> Iterator[tuple[str, float]]:
+        """Cold counts as negative heat, with whichever sign a meter shows it."""
         for meter, zones in self._zones.items():
-            known = [(zone, opening) for zone in zones if (opening := feedback[zone.key].opening) is not None]
-            if meter in readings and len(known) == len(zones):
-                shares_kw = share_heat(readings[meter], [o for _, o in known], [zone.most for zone in zones])
+            building = zones[0].agent
+            if (cools := cooling.get(building, False)) is None:
+                continue
+            openings = [feedback[zone.key].opening for zone in zones]
+            sizes_kw = [-self._cold_kw[zone.key] if cools else zone.most for zone in zones]
+            if meter in readings and None not in openings:
+                meter_kw = -abs(readings[meter]) if cools else readings[meter]
+                shares_kw = share_heat(meter_kw, np.array(openings), sizes_kw)
                 yield from zip((zone.key for zone in zones), shares_kw.tolist(), strict=True)
-            else:
-                yield from ((zone.key, o * zone.most * shares.get(zone.agent, 1)) for zone, o in known)
+                continue
+            for zone, opening, size_kw in zip(zones, openings, sizes_kw, strict=True):
+                if opening is not None:
+                    yield zone.key, opening * size_kw * shares.get(building, 1)

@@ -6,6 +6,7 @@ step comes `begin_cycle`, and the caller has the snapshot planned while passes g
 
 from collections.abc import Mapping
 from datetime import datetime
+from functools import partial
 
 from ehubd.forecast import Forecaster
 from ehubd.loop.commands import Commands
@@ -41,8 +42,9 @@ class Phases:
         try:
             with_plc, curves = excluded | disobedient, view.emitters.curves
             peaks_kw = {name: balance.peak.peak_kw(time) for name, balance in view.balances.items()}
+            seasons = partial(view.seasons.snapshot_fields, view.bands_c, with_plc, due)
             return self.snapshots.prepare(
-                cycle, machines, with_plc, curves, given or {}, self.in_force.plan, peaks_kw
+                cycle, machines, with_plc, curves, given or {}, self.in_force.plan, peaks_kw, seasons
             )
         except Exception as error:
             return cycle.crashed(error, "no snapshot: ")

@@ -78,9 +78,11 @@ def commands(site: Site, plan: Plan, index: int) -> dict[str, float]:
     """Return one step of a verified plan by actuator, with the solver's tolerance taken out."""
     found = {}
     for name, hub in site.hubs.items():
-        for role, machine in hub.machines.items():
+        for role, machine in hub.all_machines.items():
             kw = getattr(plan.hubs[name], machine.channel.planned)[index]
             found[key_of(name, role)] = _within(kw, machine.least_kw, machine.most_kw)
+        if hub.cold_tank and hub.changeover_rule.outputs(name):
+            found[key_of(name, "changeover")] = float(plan.hubs[name].cooling)
         if hub.battery:
             found[key_of(name, "battery")] = round(plan.hubs[name].battery_kw[index], 3)
         if hub.pv and hub.pv.actuator:
@@ -88,7 +90,8 @@ def commands(site: Site, plan: Plan, index: int) -> dict[str, float]:
     for name, building in site.buildings.items():
         zones_kw, draws_kw = plan.buildings[name].zones_kw, plan.buildings[name].draws_kw
         for room, zone in building.zones.items():
-            found[key_of(name, "zone", room)] = _within(zones_kw[room][index], 0, zone.max_heat_kw)
+            most_kw = zone.max_cold_kw if plan.buildings[name].cooling else zone.max_heat_kw
+            found[key_of(name, "zone", room)] = _within(zones_kw[room][index], 0, most_kw)
         draws = {hub: max(0, draws_kw[hub][index]) + TOLERANCE_KW for hub in building.valved_hubs}
         found |= {
             key_of(name, "supply", hub): round(100 * kw / sum(draws.values())) for hub, kw in draws.items()
@@ -102,7 +105,8 @@ def starved(site: Site, plan: Plan, index: int) -> dict[str, float]:
     steps = min(control.horizon_steps - index, math.ceil(LOOK_AHEAD_HOURS / control.step_hours))
     start = plan.time + index * control.step
     for name, building in site.buildings.items():
-        planned = plan.buildings[name]
+        if (planned := plan.buildings[name]).cooling:
+            continue
         lows_c, _ = comfort_bands_c(building.zones.values(), site.zone_info, start, control.step, steps)
         for (room, zone), low_c in zip(building.zones.items(), lows_c.T, strict=True):
             room_c = np.array(planned.zones_c.get(room, ())[index : index + steps])

@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
-from ehubd.devices.channels import key_of
+from ehubd.devices.changeover import CHANGEOVER
+from ehubd.devices.channels import Output, key_of
 from ehubd.devices.hub import heat_hubs
 from ehubd.devices.machine import BLOCKED, DEFROSTING, FAULT
 from ehubd.loop.balance_watch import BalanceWatch
@@ -15,6 +16,7 @@ from ehubd.loop.machines import MachineWatch, Signs
 from ehubd.loop.observer import Observer
 from ehubd.loop.plc_watch import PlcWatch
 from ehubd.loop.power_limits import PowerLimits
+from ehubd.loop.seasons import Seasons
 from ehubd.loop.stuck import STILL_HOURS, StuckWatch
 from ehubd.loop.valves import ValveWatch
 from ehubd.model.signals import Feedback, Sample, Tick
@@ -37,7 +39,7 @@ class PlantView:
         self._site = site
         self.sensors, self.outputs = possible_sensors(site), possible_outputs(site)
         hubs = heat_hubs(site.hubs)
-        self.tanks = {key_of(name, "tank"): hub.tank for name, hub in hubs.items()}
+        self.tanks = {key_of(name, tank.role): tank for name, hub in hubs.items() for tank in hub.tanks}
         self.zones = {
             key_of(name, "zone", room): zone
             for name, building in site.buildings.items()
@@ -56,14 +58,14 @@ class PlantView:
             k: HardLimits(one.hard_limits_c, safety.recovery_seconds) for k, one in guarded.items()
         }
         self.machines = {
-            key_of(name, role): MachineWatch(machine, hub.tank, site.control)
+            key_of(name, role): MachineWatch(machine, hub.tank_of(machine).as_heated, site.control)
             for name, hub in hubs.items()
-            for role, machine in hub.machines.items()
+            for role, machine in hub.all_machines.items()
         }
         self.power_limits = {
             key_of(name, role): PowerLimits(name, hub, machine, site.zone_info)
             for name, hub in hubs.items()
-            for role, machine in hub.machines.items()
+            for role, machine in hub.all_machines.items()
         }
         self.valves = {
             key: ValveWatch(output, step_seconds, safety.follow_seconds)
@@ -72,7 +74,11 @@ class PlantView:
         }
         self.thermometers = {key: key for key in self.zones}
         """By actuator, the sensor that it cannot be controlled without."""
-        self.thermometers |= {key: key_of(self.outputs[key].agent, "tank") for key in self.machines}
+        self.thermometers |= {
+            key_of(name, role): key_of(name, hub.tank_of(machine).role)
+            for name, hub in hubs.items()
+            for role, machine in hub.all_machines.items()
+        }
         self._actuators: dict[str, list[str]] = {key: [] for key in guarded}
         for key, thermometer in self.thermometers.items():
             self._actuators[thermometer].append(key)
@@ -86,6 +92,7 @@ class PlantView:
             name: BalanceWatch(name, hub, site.zone_info) for name, hub in site.hubs.items() if hub.connection
         }
         """By hub, for those that have an electricity balance."""
+        self.seasons = Seasons(site)
         self.plc = PlcWatch(site.plc, self.sensors)
         self.emitters = EmitterWatch(site)
         self.observer = Observer(site, self.sensors, self.outputs)
@@ -113,12 +120,15 @@ class PlantView:
             limits.update(self.readings.get(key), tick.now)
         for key, valve in self.valves.items():
             valve.update(self.feedback[key], tick)
-        self.emitters.update(self.readings, self.feedback, tick)
+        self.seasons.update(self.readings, self.feedback, tick.now)
+        self.emitters.update(self.readings, self.feedback, tick, self.seasons.heats)
         derived: dict[str, float] = {}
         for balance in self.balances.values():
             balance.update(self.readings, self.feedback, tick)
             derived |= balance.derived
-        kwh = self.observer.sample(self.readings, self.feedback, self.emitters.shares, tick, derived)
+        kwh = self.observer.sample(
+            self.readings, self.feedback, self.emitters.shares, tick, derived, self.seasons.cooling
+        )
         for key, machine in self.machines.items():
             machine.update(self._signs(key), self.feedback[key], tick)
             if machine.meter_is_dead:
@@ -136,8 +146,12 @@ class PlantView:
         balance = self.balances.get(self.outputs[key].agent)
         if balance and (problem := balance.hindrance(self.outputs[key].role, self.readings)):
             return problem
+        if self.seasons.cooling and (problem := self.seasons.hindrance(self.outputs[key])):
+            return problem
         if key not in self.machines:
             return ""
+        if self._serves_as_chiller(self.outputs[key], now):
+            return "it serves as the chiller, so the PLC makes the hot water"
         if self._site.hubs[self.outputs[key].agent].left_to_plc:
             return "the site leaves it to the PLC"
         for sensor in self.power_limits[key].sensors:
@@ -158,12 +172,14 @@ class PlantView:
             return self.feedback[key].problem or watch.problem
         output = self.outputs[key]
         own = self.balances[output.agent].battery_problem if output.role == "battery" else ""
+        own = self.seasons.changeovers[output.agent].problem if output.channel is CHANGEOVER else own
         return self.feedback[key].problem or own
 
     def take_over(self, old: "PlantView") -> None:
         """Go on from the view of the same plant under an older site file."""
         for watches in ("health", "stuck", "limits", "machines", "valves", "balances"):
             carry_over(getattr(self, watches), getattr(old, watches))
+        carry_over(self.seasons.changeovers, old.seasons.changeovers)
         self.plc = old.plc if old.plc.settings == self.plc.settings else self.plc
         self.observer.take_over(old.observer)
 
@@ -185,15 +201,34 @@ class PlantView:
             watch.update(self.health[key], tick, as_planned, min_c)
         self.readings = {key: health.value for key, health in self.health.items() if health.value is not None}
 
+    def _serves_as_chiller(self, output: Output, now: float) -> bool:
+        """Say whether a reversible heat pump cools, or has only just stopped doing so."""
+        chiller = self._site.hubs[output.agent].chiller
+        if not (output.role == "heat_pump" and chiller and chiller.reversible):
+            return False
+        watch, changeover = (
+            self.machines[key_of(output.agent, "chiller")],
+            self.seasons.changeovers[output.agent],
+        )
+        resting = now - changeover.since < 3600 and not watch.allow(chiller.most_kw, now)
+        return not self.seasons.heats(output.agent) or bool(watch.on) or resting
+
     def _signs(self, key: str) -> Signs:
         name, latest = self.outputs[key].agent, self.observer.latest
-        outflow_kw = sum(latest.get(consumer, 0) for consumer in self._consumers[name])
-        for role, other in self._site.hubs[name].machines.items():
-            if (other_key := key_of(name, role)) != key:
-                outflow_kw -= other.heat_per_kw * latest.get(other_key, other.most_kw)
-        channels = self._site.hubs[name].machines[self.outputs[key].role].CHANNELS
-        states = {c for c in channels if c.unit == "state" and self.readings.get(key_of(name, c.role))}
+        hub, tank = self._site.hubs[name], self.tanks[self.thermometers[key]]
+        machine = hub.all_machines[self.outputs[key].role]
+        consumers_kw = [latest.get(consumer, 0) for consumer in self._consumers[name]]
+        outflow_kw = sum(max(tank.SIGN * kw, 0) for kw in consumers_kw)
+        for role, other in (hub.coolers if machine.COOLS else hub.machines).items():
+            if other is not machine:
+                outflow_kw -= other.heat_per_kw * latest.get(key_of(name, role), other.most_kw)
+        states = {
+            c for c in machine.CHANNELS if c.unit == "state" and self.readings.get(key_of(name, c.role))
+        }
+        excused = bool(states & {DEFROSTING, BLOCKED})
+        if hub.chiller and machine is hub.chiller and hub.chiller.reversible:
+            excused = bool(self.machines[key_of(name, "heat_pump")].on)  # hot water comes first
         tank_c = self.readings.get(self.thermometers[key])
         return Signs(
-            self.health[key].latest, bool(states & {DEFROSTING, BLOCKED}), FAULT in states, tank_c, outflow_kw
+            self.health[key].latest, excused, FAULT in states, tank_c and tank.SIGN * tank_c, outflow_kw
         )

@@ -14,6 +14,8 @@ from ehubd.model.signals import Tick
 from ehubd.model.state import Instant
 from ehubd.planning.verify import limit_problems
 
+UNSEEN = timedelta(hours=1)
+
 
 class RunRecord(Section):
     """A machine's state, when it last switched, and when it was last seen so."""
@@ -37,6 +39,8 @@ class Resume(Section):
     emitters: Named[EmitterMemory] = Field(default_factory=dict)
     peaks_kw: Named[Named[float]] = Field(default_factory=dict)
     """By hub and month, the highest quarter-hour mean of import."""
+    changeovers: Named[RunRecord] = Field(default_factory=dict)
+    """By hub. On is cooling."""
 
 
 def save(loop: Phases, tick: Tick) -> Resume:
@@ -58,6 +62,11 @@ def save(loop: Phases, tick: Tick) -> Resume:
         excluded=tuple(sorted(in_force.excluded)),
         emitters={name: fit.dump() for name, fit in loop.view.emitters.fits.items()},
         peaks_kw={name: balance.peak.by_month for name, balance in loop.view.balances.items()},
+        changeovers={
+            name: RunRecord(on=watch.last, since=moment(watch.since), seen=tick.time)
+            for name, watch in loop.view.seasons.changeovers.items()
+            if watch.last is not None
+        },
     )
 
 
@@ -78,6 +87,10 @@ def restore(resume: Resume, loop: Phases, tick: Tick) -> None:
             fit.restore(resume.emitters[name])
     for name, balance in loop.view.balances.items():
         balance.peak.by_month = dict(resume.peaks_kw.get(name, {}))
+    for name, watch in loop.view.seasons.changeovers.items():
+        # While nobody watched, the PLC may have changed over and back.
+        if (record := resume.changeovers.get(name)) and tick.time - record.seen < UNSEEN:
+            watch.last, watch.since = record.on, min(tick.now, monotonic(record.since))
     started = monotonic(resume.plan_started) if resume.plan_started else math.inf
     if resume.plan and started <= tick.now + 1 and not limit_problems(loop.site, resume.plan):
         loop.in_force.apply(resume.plan, frozenset(resume.excluded), started)

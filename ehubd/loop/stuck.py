@@ -11,9 +11,17 @@ from ehubd.model.signals import Tick
 from ehubd.model.snapshot import Snapshot
 from ehubd.site import Site
 
-STILL_HOURS = {"zone": 3.0, "tank": 1.0, "ambient": 12.0, "source": 72.0}
+STILL_HOURS = {
+    "zone": 3.0,
+    "tank": 1.0,
+    "cold_tank": 1.0,
+    "ambient": 12.0,
+    "source": 72.0,
+    "dew_point": 12.0,
+    "humidity": 12.0,
+}
 """How long a reading must stand perfectly still, unless its point sets `stuck_hours`."""
-EXPECTED_K = {"zone": 2.0, "tank": 3.0}
+EXPECTED_K = {"zone": 2.0, "tank": 3.0, "cold_tank": 3.0}
 """How far it should have moved meanwhile, by the plans that were applied: four of NEST's sensor steps."""
 COLD_K = 1.0
 """A room that should have cooled by this much, to this far below its band, is heated on trial."""
@@ -34,12 +42,16 @@ def expectations(site: Site, snapshot: Snapshot, plan: Plan) -> Iterator[tuple[s
     """Yield, by sensor, what a fresh plan expects."""
     for name, planned in plan.hubs.items():
         hub = site.hubs[name]
-        if hub.tank and planned.tank_c and (tank_c := snapshot.hubs[name].tank_c) is not None:
-            machines = hub.machines.values()
-            heat_kw = sum(one.heat_per_kw * getattr(planned, one.channel.planned)[0] for one in machines)
-            through_k = heat_kw * site.control.step_hours / hub.tank.capacity_kwh_per_k
-            change_k = planned.tank_c[0] - tank_c
-            yield key_of(name, "tank"), Expected(change_k, abs(change_k) + TANK_IMBALANCE * through_k)
+        for tank in hub.tanks:
+            field = tank.CHANNELS[0].planned
+            if (course_c := getattr(planned, field)) and (
+                tank_c := getattr(snapshot.hubs[name], field)
+            ) is not None:
+                machines = (one for one in hub.all_machines.values() if hub.tank_of(one) is tank)
+                heat_kw = sum(one.heat_per_kw * getattr(planned, one.channel.planned)[0] for one in machines)
+                through_k = heat_kw * site.control.step_hours / tank.capacity_kwh_per_k
+                change_k = course_c[0] - tank_c
+                yield key_of(name, tank.role), Expected(change_k, abs(change_k) + TANK_IMBALANCE * through_k)
     for name, building in plan.buildings.items():
         now = snapshot.buildings[name]
         for index, zone in enumerate(site.buildings[name].zones):
@@ -93,5 +105,5 @@ class StuckWatch:
     def _is_stuck(self, share_of_time: float) -> bool:
         needed_k = EXPECTED_K.get(self._role, 0)
         if abs(self._change_k) >= needed_k:
-            return share_of_time >= (QUICK_TANK_SHARE if self._role == "tank" else 1)
+            return share_of_time >= (QUICK_TANK_SHARE if self._role in ("tank", "cold_tank") else 1)
         return share_of_time >= 1 and self._swing_k >= needed_k

@@ -36,18 +36,18 @@ def assemble_snapshot(
     uncontrolled_kw: Mapping[str, Mapping[str, float]] | None = None,
     readings: Mapping[str, float] | None = None,
     emitters: Mapping[str, EmitterCurve] | None = None,
-    balances: Mapping[str, Mapping[str, Any]] | None = None,
+    further: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> Snapshot:
     """Return the snapshot at the state's time. `machines` is by key; see also BuildingSnapshot.
 
-    `balances` holds, by hub, the fields of its electricity balance.
+    `further` holds, by agent, its fields for electricity and cooling.
     """
     hubs = {}
     for name, hub in site.hubs.items():
         fields: dict[str, Any] = hub.limits_read_kw(name, readings or {})
-        for role, machine in hub.machines.items():
+        for role, machine in hub.all_machines.items():
             fields |= machine.snapshot_fields(machines[key_of(name, role)])
-        fields |= (balances or {}).get(name, {})
+        fields |= (further or {}).get(name, {})
         hubs[name] = HubSnapshot(
             tank_c=state.tanks_c.get(name),
             demand_kw=forecast.demand_kw.get(name, ()),
@@ -65,6 +65,7 @@ def assemble_snapshot(
                 **dict(building),
                 uncontrolled_kw=(uncontrolled_kw or {}).get(name, {}),
                 emitters=(emitters or {}).get(name),
+                **(further or {}).get(name, {}),
             )
             for name, building in state.buildings.items()
         },

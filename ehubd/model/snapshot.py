@@ -44,11 +44,18 @@ class Snapshot(Section):
             for key in (key for device in hub.devices.values() for key in device.SNAPSHOT_KEYS):
                 if getattr(self.hubs[name], key) in (None, ()):
                     raise Invalid("is required", "hubs", name, key)
+            if self.hubs[name].cooling and not hub.cold_tank:
+                raise Invalid("is true, but the hub has no cold_tank", "hubs", name, "cooling")
+            if self.hubs[name].cooling and self.hubs[name].cold_tank_c is None:
+                raise Invalid("is required while the hub cools", "hubs", name, "cold_tank_c")
         for keys, values in self._series().items():
             if len(values) < (steps := site.control.least_horizon_steps):
                 raise Invalid(f"has {len(values)} values, but the horizon is {steps} steps", *keys)
         for name, now in self.buildings.items():
             zones, model = site.buildings[name].zones, site.buildings[name].model
+            for supplier in self.hubs.keys() & site.buildings[name].supplied_by:
+                if now.cooling != self.hubs[supplier].cooling:
+                    raise Invalid(f"must be the same as that of {supplier}", "buildings", name, "cooling")
             _require_names(now.zones_c, zones, "buildings", name, "zones_c")
             for key in ("uncontrolled_kw", "margin_k"):
                 _require_names({**zones, **getattr(now, key)}, zones, "buildings", name, key)

@@ -65,6 +65,10 @@ def require_splittable(site: Site, file: Path | str) -> None:
         raise InputError(
             f"control.strategy: networked operation needs distributed, not {strategy}", file=file
         )
+    for name, hub in site.hubs.items():
+        if hub.cold_tank and not hub.changeover_rule.state:
+            cause = "is required, so that other owners know whether the hub cools"
+            raise InputError(f"hubs.{name}.changeover.state: {cause}", file=file)
 
 
 def split(site: Site, folder: Path, owners: Owners, nodes: Sequence[Node]) -> None:
@@ -131,9 +135,17 @@ def _part(
         "control": document.get("control", {}) | {"horizon_steps": site.control.horizon_steps},
         "forecast": _filled(**forecast, demand={hub: demand[hub] for hub in hubs if hub in demand}),
         "hubs": {name: document["hubs"][name] for name in hubs},
-        "buildings": {name: document["buildings"][name] for name in buildings},
+        "buildings": {name: document["buildings"][name] | _signal(site, name, hubs) for name in buildings},
     }
     return _filled(**part)
+
+
+def _signal(site: Site, building: str, own_hubs: Sequence[str]) -> dict[str, Any]:
+    """Return the node that tells a building whether another owner's hub cools."""
+    hub = site.buildings[building].supplied_by[0]
+    if hub in own_hubs or not site.changes_over(building):
+        return {}
+    return {"changeover_state": site.hubs[hub].changeover_rule.state}
 
 
 def _roster(site: Site, owners: Owners, broker: str | list[str]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ehubd.devices.base import Series
-from ehubd.devices.building import Building, BuildingPlan
+from ehubd.devices.building import COOLED, Building, BuildingPlan
 from ehubd.devices.hub import MACHINE_CHANNELS, Hub, HubPlan
 from ehubd.statement import Agent, Floats
 
@@ -20,7 +20,8 @@ class Decisions(NamedTuple):
 
 def hub_plan(hub: Hub, agent: Agent, decisions: Decisions) -> HubPlan:
     """Name a hub's inputs and predict its stores."""
-    series = {channel.planned: np.zeros(decisions.inputs.shape[1]) for channel in MACHINE_CHANNELS}
+    channels = (*MACHINE_CHANNELS, *(cooler.channel for cooler in hub.coolers.values()))
+    series = {channel.planned: np.zeros(decisions.inputs.shape[1]) for channel in channels}
     paths, devices, first = iter(agent.simulate(*decisions)), hub.devices, 0
     for key, stated in agent.devices.items():
         inputs, first = decisions.inputs[first : first + len(stated.inputs)], first + len(stated.inputs)
@@ -39,6 +40,7 @@ def building_plan(
         zones_c=_named(building.zones, states[: len(building.zones)]),
         draws_kw=nothing | _named(hubs, decisions.flows_kw),
         prices={} if prices is None else _named(hubs, prices),
+        cooling=COOLED in agent.devices,
     )
 
 

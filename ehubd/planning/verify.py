@@ -15,13 +15,15 @@ def problems(site: Site, snapshot: Snapshot, plan: Plan) -> list[str]:
         return [f"it starts at {plan.time}, not at {snapshot.time}"]
     if found := limit_problems(site, plan, {n: b.uncontrolled_kw for n, b in snapshot.buildings.items()}):
         return found
-    return [
-        f"{name} {text}"
-        for name, hub in site.hubs.items()
-        for text in hub.state_problems(
+    for name, hub in site.hubs.items():
+        texts = hub.state_problems(
             plan.hubs[name], snapshot.hubs[name], snapshot.time, site.zone_info, site.control
         )
-    ]
+        found += (f"{name} {text}" for text in texts)
+    for name, building in site.buildings.items():
+        texts = building.state_problems(plan.buildings[name], snapshot.buildings[name])
+        found += (f"{name} {text}" for text in texts)
+    return found
 
 
 def limit_problems(

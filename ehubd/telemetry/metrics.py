@@ -46,6 +46,13 @@ METRICS = {
     "tank_temperature_celsius": "A tank's measured temperature.",
     "tank_min_celsius": "Its lower limit.",
     "tank_max_celsius": "Its upper limit.",
+    "cold_tank_temperature_celsius": "A cold tank's measured temperature.",
+    "cold_tank_min_celsius": "Its lower limit.",
+    "cold_tank_max_celsius": "Its upper limit.",
+    "cooling": "1 while a hub's buildings are on its cold tank, 0 while they are heated.",
+    "borehole_temperature_celsius": "The measured temperature of the source for free cooling.",
+    "dew_point_celsius": "A building's measured dew point.",
+    "humidity_ratio": "A building's measured relative humidity, from 0 to 1.",
     "demand_heat_watts": "The metered heat of a hub's uncontrolled consumers.",
     "source_temperature_celsius": "The measured temperature of a heat pump's source.",
     "electric_power_watts": "The metered electric power of a machine.",
@@ -153,8 +160,9 @@ def _readings(site: Site, status: Status) -> Iterator[_Sample]:
 
 def _bands_and_valves(site: Site, status: Status) -> Iterator[_Sample]:
     for name, hub in heat_hubs(site.hubs).items():
-        yield "tank_min_celsius", hub.tank.min_c, {"hub": name}
-        yield "tank_max_celsius", hub.tank.max_c, {"hub": name}
+        for tank in hub.tanks:
+            yield f"{tank.role}_min_celsius", tank.min_c, {"hub": name}
+            yield f"{tank.role}_max_celsius", tank.max_c, {"hub": name}
     local = status.time.astimezone(site.zone_info)
     for name, building in site.buildings.items():
         for room, zone in building.zones.items():

@@ -35,6 +35,7 @@ def _follow_the_tanks(site: Site, snapshot: Snapshot, agents: dict[str, Agent], 
         for name, building in site.buildings.items()
         if (curve := snapshot.buildings[name].emitters or building.stated_emitters)
         and set(building.supplied_by) <= site.hubs.keys()
+        and not snapshot.buildings[name].cooling
     }
     for name, curve in curves.items():
         building = site.buildings[name]

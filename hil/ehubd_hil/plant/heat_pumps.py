@@ -65,13 +65,8 @@ class HeatPumps(Machines):
         return {"defrosting": self._defrosting & self.running, "blocked": self.blocked, "fault": self.tripped}
 
     def standard_kw(self, settings: PlcSettings, local_hour: int) -> Floats:
-        tanks, running = self.tanks, self.running
-        lift: Floats | float = settings.timer_tank_share * settings.timer_runs(local_hour)
-        if settings.surplus_tank_share:
-            lift = np.maximum(lift, settings.surplus_tank_share * self.has_surplus)
-        on_c, off_c = tanks.at(settings.pump_on_share + lift), tanks.at(settings.pump_off_share + lift)
-        wanted = tanks.water_c < np.where(running, off_c, on_c)
-        return np.where(self.locked, running, wanted) * self.max_kw
+        wanted = self.hysteresis(settings, local_hour, self.has_surplus)
+        return np.where(self.locked, self.running, wanted) * self.max_kw
 
     def switch(self, wanted_kw: Floats, seconds: float) -> tuple[Flags, Floats]:
         switched, after_seconds = super().switch(wanted_kw, seconds)

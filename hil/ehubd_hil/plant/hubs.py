@@ -5,14 +5,17 @@ import numpy as np
 from ehubd.devices.hub import heat_hubs
 from ehubd.site import Site
 from ehubd_hil.plant.boilers import Boilers
+from ehubd_hil.plant.chillers import Chillers
+from ehubd_hil.plant.cold_tanks import cold_tanks
 from ehubd_hil.plant.consumers import Consumers
+from ehubd_hil.plant.free_coolers import FreeCoolers
 from ehubd_hil.plant.fuel_boilers import FuelBoilers
 from ehubd_hil.plant.heat_pumps import HeatPumps
 from ehubd_hil.plant.layout import Flags, Floats
 from ehubd_hil.plant.machines import Machines, Surroundings
 from ehubd_hil.plant.power_limits import PowerLimits
 from ehubd_hil.plant.settings import PlcSettings
-from ehubd_hil.plant.tanks import Tanks
+from ehubd_hil.plant.tanks import Tanks, warm_tanks
 from ehubd_hil.plant.thermostats import Thermostat
 
 
@@ -20,7 +23,7 @@ class Hubs:
     """Every hub of a site at once. Arrays over all machines run kind by kind, and hub by hub in each."""
 
     def __init__(self, site: Site, seed: int) -> None:
-        self.tanks = tanks = Tanks(site, seed)
+        self.tanks = tanks = warm_tanks(site, seed)
         self.consumers = Consumers(tanks)
         self.heat_pumps = HeatPumps(site, seed, tanks)
         self.machines: tuple[Machines, ...] = (self.heat_pumps, Boilers(site, seed, tanks))
@@ -28,6 +31,15 @@ class Hubs:
         if any(hub.fuel_boiler for hub in heat_hubs(site.hubs).values()):
             self.fuel_boilers = FuelBoilers(site, seed, tanks)
             self.machines += (self.fuel_boilers,)
+        self._heaters = self.machines
+        self.cold_tanks: Tanks | None = None
+        self.coolers: tuple[FreeCoolers, Chillers] | tuple[()] = ()
+        if any(hub.cold_tank for hub in site.hubs.values()):
+            self.cold_tanks = cold = cold_tanks(site, seed)
+            self.coolers = (FreeCoolers(site, seed, cold), Chillers(site, seed, cold, self.heat_pumps))
+            self.machines += self.coolers
+        self.cold_kw: Floats | float = 0.0
+        """What the coolers gave each cold tank in the last step."""
         self.shared_limits = PowerLimits(
             site, "power_limit", [hub.power_limit for hub in heat_hubs(site.hubs).values()]
         )
@@ -108,6 +120,7 @@ class Hubs:
 
     def step(self, seconds: float, drawn_kw: Floats, surroundings: Surroundings) -> None:
         """Advance by at most a minute."""
-        heat_kw = sum(kind.heat_kw(seconds, surroundings) for kind in self.machines)
+        heat_kw = sum(kind.heat_kw(seconds, surroundings) for kind in self._heaters)
+        self.cold_kw = sum(kind.heat_kw(seconds, surroundings) for kind in self.coolers)
         self.tanks.step(seconds, heat_kw - self.consumers.served_kw - drawn_kw)
         self.age(seconds)

@@ -36,7 +36,7 @@ def hub_errors(site: Site, seed: int) -> Floats:
 
 
 class Layout:
-    """Everything in file order. Actuators are the zones, links, machines by `roles`, batteries and panels.
+    """In file order, the actuators are zones, links, machines by `roles`, batteries, panels and changeovers.
 
     Every link has a supply valve and every hub each machine here, whether or not the site names one.
     `hubs` are those that make heat, and `balances` those that have an electricity balance.
@@ -62,6 +62,7 @@ class Layout:
             *(key_of(name, "supply", hub) for name, hub in self.links),
             *(key_of(name, role) for role in roles for name in self.hubs),
             *(key_of(name, role) for role in ("battery", "pv") for name in self.balances),
+            *(key_of(name, "changeover") for name in self.hubs if "chiller" in roles),
         )
         self.index = {key: index for index, key in enumerate(self.actuators)}
         valves = len(self.zones) + len(self.links)
@@ -69,7 +70,8 @@ class Layout:
         self.link_part = slice(len(self.zones), valves)
         self.valve_part = slice(0, valves)
         self.machine_part = slice(valves, valves + len(roles) * len(self.hubs))
-        self.balance_part = slice(self.machine_part.stop, len(self.actuators))
+        self.balance_part = slice(self.machine_part.stop, self.machine_part.stop + 2 * len(self.balances))
+        self.changeover_part = slice(self.balance_part.stop, len(self.actuators))
 
     def per_building(self, by_zone: Floats) -> Floats:
         """Sum over each building's zones."""

@@ -1,4 +1,4 @@
-"""What all machines that heat a tank have in common."""
+"""What all machines that heat or cool a tank have in common."""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
@@ -29,7 +29,7 @@ class Machines(ABC):
     IS_ELECTRIC: ClassVar[bool] = True
 
     def __init__(self, site: Site, seed: int, tanks: Tanks) -> None:
-        machines = [hub.machines.get(self.ROLE) for hub in heat_hubs(site.hubs).values()]
+        machines = [hub.all_machines.get(self.ROLE) for hub in heat_hubs(site.hubs).values()]
         self.tanks = tanks
         self.max_kw = floats(machine.most_kw if machine else 0 for machine in machines)
         self.least_kw = floats(machine.least_kw if machine else 0 for machine in machines)
@@ -70,6 +70,16 @@ class Machines(ABC):
             wanted = self.tanks.water_c[hub] < (thermostat.stop_c if running else thermostat.start_c)
             kw[hub] = thermostat.kw * (running if self.locked[hub] else wanted)
         return kw
+
+    def hysteresis(self, settings: PlcSettings, local_hour: int, has_surplus: Flags) -> Flags:
+        """Flag the compressors that the PLC's switching points on their tanks call for."""
+        lift: Floats | float = settings.timer_tank_share * settings.timer_runs(local_hour)
+        if settings.surplus_tank_share:
+            lift = np.maximum(lift, settings.surplus_tank_share * has_surplus)
+        on_c, off_c = (
+            self.tanks.at(share + lift) for share in (settings.pump_on_share, settings.pump_off_share)
+        )
+        return self.tanks.water_c < np.where(self.running, off_c, on_c)
 
     def switch(self, wanted_kw: Floats, seconds: float) -> tuple[Flags, Floats]:
         """Take setpoints at an instant. Return which switched, and for how long each had not."""

@@ -4,11 +4,11 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from ehubd.config.actuators import PercentValve, PowerSetpoint
+from ehubd.config.actuators import ChangeoverBit, PercentValve, PowerSetpoint
 from ehubd.devices.channels import Output, key_of
-from ehubd.devices.hub import heat_hub
 from ehubd.site import Site
 from ehubd_hil.plant.balances import ROLES, Balances
+from ehubd_hil.plant.cooling import Cooling
 from ehubd_hil.plant.hubs import Hubs
 from ehubd_hil.plant.layout import Floats, Layout, floats, generator
 from ehubd_hil.plant.machines import Surroundings
@@ -63,6 +63,9 @@ class Plant:
         self._noise = generator(seed, "sensors")
         self._day_number: int | None = None
         minute = self._minute()
+        self.cooling: Cooling | None = None
+        if self.hubs.coolers:
+            self.cooling = Cooling(site, seed, layout, self.hubs, self.rooms, settings, self._day, minute)
 
         valves = layout.actuators[layout.valve_part]
         self._travel_seconds = floats(
@@ -97,11 +100,14 @@ class Plant:
 
         low_c, high_c = self._day.min_c[minute], self._day.max_c[minute]
         place = floats(generator(seed, "start", *zone).uniform(0.2, 0.6) for zone in layout.zones)
-        self.rooms.settle(low_c + place * np.minimum(high_c - low_c, 2), self.ambient_c)
+        inside_k = place * np.minimum(high_c - low_c, 2)
+        cooled = self.cooling.zones_cooling if self.cooling else False
+        self.rooms.settle(np.where(cooled, high_c - inside_k, low_c + inside_k), self.ambient_c)
+        self.rooms.floor_c = np.where(cooled, self.rooms.air_c, self.rooms.floor_c)
         self._target = self._targets(minute)
         self.opening = self._target[layout.valve_part]
         """Of each zone's valve and then each supply valve, from 0 to 1."""
-        self.room_heat_kw, _ = self._flows_kw(self.opening)
+        self.room_heat_kw = self._flows_kw(self.opening)[0] - self._cold_kw(self.opening)
         self.hubs.consumers.serve(self._day.demand_kw[minute])
         self._first_stored_kwh = self._stored_kwh()
         self._first_battery_kwh = self._battery_kwh()
@@ -133,7 +139,7 @@ class Plant:
 
     def follow_setpoint(self, output: Output, setpoint: float) -> None:
         """Let an actuator follow a setpoint in °C, percent or kW, or a bit or a mode."""
-        if isinstance(output.actuator, PercentValve | PowerSetpoint):
+        if isinstance(output.actuator, PercentValve | PowerSetpoint | ChangeoverBit):
             self.command(output.key, setpoint / 100 if output.is_valve else setpoint)
         elif output.role == "pv":  # with no handshake, the inverter's own limiter acts at the released value
             at_rest = (
@@ -143,7 +149,8 @@ class Plant:
         elif output.is_valve:
             self.override_thermostat(output.key, setpoint)
         else:
-            index, tank = self.layout.index[output.key], heat_hub(self.site.hubs[output.agent]).tank
+            index, hub = self.layout.index[output.key], self.site.hubs[output.agent]
+            tank = hub.tank_of(hub.all_machines[output.role])
             self._external[index], self._direct[index] = True, False
             machine = index - self.layout.machine_part.start
             self.hubs.set_thermostat(machine, thermostat_for(output, tank, setpoint))
@@ -170,7 +177,8 @@ class Plant:
     def decide(self) -> Floats:
         """Let the controllers act on the present state, and return every actuator's target."""
         machines, hubs = self.layout.machine_part, self.hubs
-        self._target = self._targets(self._minute()) * (not self.halted)
+        self._target = self._targets(self._minute())
+        self._target[: self.layout.changeover_part.start] *= not self.halted
         switches = hubs.switch(self._target[machines], self.seconds)
         self._settle_balances(self._minute())
         if self.halted and not (self.site.plc.life_counter or self.site.plc.run_state):
@@ -186,7 +194,7 @@ class Plant:
     def readings(self) -> dict[str, Floats]:
         """Return what the sensors show, by role, in the layout's order, with their noise and steps."""
         minute, hubs, noise = self._minute(), self.hubs, self._noise
-        compressing = sum(kind.electric_kw for kind in hubs.machines if kind.HAS_COMPRESSOR) > np.zeros(1)
+        compressing = hubs.heat_pumps.electric_kw > 0
 
         def thermometer(true_c: Floats, step_k: float = FINE_STEP_K, noise_k: float = FINE_NOISE_K) -> Floats:
             return np.rint((true_c + noise_k * noise.standard_normal(len(true_c))) / step_k) * step_k
@@ -210,6 +218,10 @@ class Plant:
             readings |= {role: meter(kw) for role, kw in self.balances.powers_kw().items()}
             percent = 100 * self.balances.batteries.charge
             readings["charge"] = np.rint(percent / CHARGE_STEP_PERCENT) * CHARGE_STEP_PERCENT
+        if cooling := self.cooling:
+            readings |= {role: thermometer(true) for role, true in cooling.readings().items()}
+            readings["changeover"] = cooling.changeovers.cooling.astype(float)
+            readings["cooling"] = np.minimum(self.layout.per_building(cooling.zones_cooling.astype(float)), 1)
         return readings
 
     def places(self, role: str) -> list[str]:
@@ -220,9 +232,8 @@ class Plant:
             return [key_of(name, role) for name in self.layout.balances]
         if role in ("ambient", "irradiance"):
             return [key_of("weather", role)]
-        return [
-            key_of(name, role) for name in (self.layout.buildings if role == "heat" else self.layout.hubs)
-        ]
+        of_buildings = role in ("heat", "dew_point", "humidity", "cooling")
+        return [key_of(name, role) for name in (self.layout.buildings if of_buildings else self.layout.hubs)]
 
     def measure(self) -> dict[str, float]:
         """Return a reading for every sensor that the site could have, by its key in `channels`."""
@@ -234,9 +245,14 @@ class Plant:
 
     def recording(self) -> Recording:
         """Return the true values so far."""
-        return self._recorder.recording(
-            self._stored_kwh() - self._first_stored_kwh, self._battery_kwh() - self._first_battery_kwh
+        rooms_kwh, tanks_kwh, cold_kwh = (
+            now - first for now, first in zip(self._stored_kwh(), self._first_stored_kwh, strict=True)
         )
+        electric_kwh = self._battery_kwh() - self._first_battery_kwh
+        if self.cooling:
+            electric_kwh += self.cooling.stored_electric_kwh(rooms_kwh, cold_kwh)
+            rooms_kwh = rooms_kwh * ~self.cooling.zones_cooling
+        return self._recorder.recording(float(rooms_kwh.sum() + tanks_kwh.sum()), electric_kwh)
 
     def _battery_kwh(self) -> float:
         return self.balances.batteries.stored_kwh if self.balances else 0.0
@@ -249,8 +265,13 @@ class Plant:
             local_hour = self._day.local_hour[minute]
             self._target[part] = self.balances.settle(machines_kw, commands_kw, local_hour, self.halted)
 
-    def _stored_kwh(self) -> float:
-        return self.rooms.stored_kwh + self.hubs.tanks.stored_kwh
+    def _stored_kwh(self) -> tuple[Floats, Floats, Floats]:
+        """Return the heat in each zone and each tank, and the cold in each cold tank."""
+        cold_kwh = self.cooling.tanks.stored_kwh if self.cooling else np.zeros(0)
+        return self.rooms.stored_kwh, self.hubs.tanks.stored_kwh, cold_kwh
+
+    def _cold_kw(self, opening: Floats) -> Floats | float:
+        return self.cooling.cold_kw(opening[self.layout.zone_part]) if self.cooling else 0.0
 
     def _minute(self) -> int:
         """Have today's world at hand, and return the present minute's row in it."""
@@ -265,11 +286,17 @@ class Plant:
             balances.see(self._day.load_kw[minute], self._day.pv_kw[minute])
             self.hubs.grid_limit_kw = balances.left_for_machines_kw()
             self.hubs.heat_pumps.has_surplus = balances.has_surplus()
+        if self.cooling:
+            self.cooling.see(self._day, minute)
         own = self._standard.commands(
             self.rooms.air_c, setpoint_c, self.seconds, self._day.local_hour[minute]
         )
         if balances:  # Their targets follow once the machines have switched.
             own = np.append(own, balances.working_kw)
+        if self.cooling:
+            zones = self.layout.zone_part
+            own[zones], changeovers = self.cooling.standard(own[zones], self._day, minute)
+            own = np.append(own, changeovers)
         return np.where(self._direct, self._values, own)
 
     def _move_valves(self, target: Floats, seconds: float) -> Floats:
@@ -298,6 +325,8 @@ class Plant:
         share = supply / np.maximum(total, THROTTLING_OPENING)[building]
         share *= np.minimum(np.maximum(excess_k / self._drive_k, 0), self._most_share)
         wanted_kw = opening[layout.zone_part] * self.rooms.full_heat_kw
+        if self.cooling:
+            wanted_kw *= self.cooling.zones_heating
         served = np.bincount(building, share, len(layout.buildings))
         return wanted_kw * served[layout.building_of_zone], layout.per_building(wanted_kw)[building] * share
 
@@ -306,8 +335,9 @@ class Plant:
         layout, rooms, hubs, day, recorder = self.layout, self.rooms, self.hubs, self._day, self._recorder
         ambient_c, price = float(day.ambient_c[minute]), day.price_per_kwh[minute]
         target = self.decide()
-        heat_kw, draws_kw = self._flows_kw(self._move_valves(target[layout.valve_part], seconds))
-        self.room_heat_kw = heat_kw
+        opening = self._move_valves(target[layout.valve_part], seconds)
+        (heat_kw, draws_kw), cold_kw = self._flows_kw(opening), self._cold_kw(opening)
+        self.room_heat_kw = heat_kw = heat_kw - cold_kw
         recorder.add_valves(target[layout.zone_part])
         hubs.consumers.serve(day.demand_kw[minute])
         drawn_kw = np.bincount(layout.hub_of_link, draws_kw, len(layout.hubs) + 1)[:-1].astype(float)
@@ -320,6 +350,8 @@ class Plant:
         if self.balances:
             totals |= self.balances.step(self.seconds, seconds, electric_kw)
             electric_kw = totals["bought_kw"]
+        if self.cooling:
+            totals |= self.cooling.step(seconds, np.asarray(cold_kw), target, self._external)
         recorder.peak_electric_kw = max(recorder.peak_electric_kw, electric_kw)
         scalars = (ambient_c, day.irradiance_w_m2[minute], price, price * electric_kw)
         by_zone = (rooms.air_c, day.min_c[minute], max_c, heat_kw)

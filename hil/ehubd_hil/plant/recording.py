@@ -44,7 +44,7 @@ class Recording:
     """How often a room's valve was told to open after it had been told to shut."""
     stored_electric_kwh: float
     """The heat that tanks and rooms gained from start to end, over the heat pumps' mean rated COP; and
-    what batteries gained."""
+    what batteries gained, and the cold that was gained over the chillers' rated EER."""
     seconds: Floats
     """The start of each interval, since 1970."""
     hours: Floats
@@ -57,6 +57,7 @@ class Recording:
     room_min_c: Floats
     room_max_c: Floats
     room_heat_kw: Floats
+    """Negative for cold."""
     tank_c: Floats
     tank_min_c: Floats
     tank_max_c: Floats
@@ -115,12 +116,12 @@ class Recording:
         mean_price = float(self.hours @ self.price_per_kwh / (self.hours.sum() or 1))
         total_cost = float(self.hours @ self.total_cost_per_hour)
         return {
-            "room_heat_kwh": float(self.hours @ self.room_heat_kw.sum(axis=1)),
+            "room_heat_kwh": float(self.hours @ np.maximum(self.room_heat_kw, 0).sum(axis=1)),
             "comfort_violation_kh": float(self.hours @ self.comfort_violation_k.sum(axis=1)),
             "electricity_kwh": float(self.hours @ self.electric_kw),
             "electricity_cost": bill,
             "tank_violation_kh": float(self.hours @ self.tank_violation_k.sum(axis=1)),
-            "heat_pump_starts": sum(switch.on for switch in self.switches),
+            "heat_pump_starts": sum(switch.on for switch in self.switches if switch.role == "heat_pump"),
             "peak_electric_kw": self.peak_electric_kw,
             "corrected_electricity_cost": bill - mean_price * self.stored_electric_kwh,
             "too_cold_kh": float(self.hours @ self.too_cold_k.sum(axis=1)),
@@ -135,6 +136,12 @@ class Recording:
             "export_kwh": float(self.hours @ self.total("export_kw")),
             "curtailed_kwh": float(self.hours @ self.total("curtailed_kw")),
             "beyond_grid_limits_kwh": float(self.hours @ self.total("beyond_grid_limits_kw")),
+            "room_cold_kwh": float(self.hours @ np.maximum(-self.room_heat_kw, 0).sum(axis=1)),
+            "too_warm_kh": float(self.hours @ np.maximum(self.room_c - self.room_max_c, 0).sum(axis=1)),
+            "cold_tank_violation_kh": float(self.hours @ self.total("cold_tank_violation_k")),
+            "chiller_starts": sum(switch.on for switch in self.switches if switch.role == "chiller"),
+            "changeovers": round(float(self.hours @ self.total("changeovers_per_hour"))),
+            "condensation_hours": float(self.hours @ self.total("wet_zones")),
         }
 
 
@@ -189,8 +196,8 @@ class Recorder:
         names = self._layout.hubs[hub], self._layout.roles[kind]
         self.switches.append(Switch(seconds, *names, on, after_seconds, commanded))
 
-    def recording(self, stored_heat_kwh: float, battery_kwh: float = 0) -> Recording:
-        """Return all so far, given what tanks and rooms, and batteries, have gained since the start."""
+    def recording(self, stored_heat_kwh: float, electric_kwh: float = 0) -> Recording:
+        """Return all so far, given the heat that was stored since the start, and all else as electricity."""
         layout = self._layout
         widths = (
             dict.fromkeys(SCALARS, 1)
@@ -212,7 +219,7 @@ class Recorder:
             tuple(self.switches),
             self.peak_electric_kw,
             self._valve_openings,
-            stored_heat_kwh / self._rated_cop + battery_kwh,
+            stored_heat_kwh / self._rated_cop + electric_kwh,
             seconds=np.array(self._starts),
             hours=lengths / 3600,
             total_names=self._total_names,

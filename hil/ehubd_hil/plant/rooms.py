@@ -64,9 +64,9 @@ class Rooms:
         """From 0, shut, to 1, wide open."""
 
     @property
-    def stored_kwh(self) -> float:
-        """The heat in all air and floors, counted from 0 °C."""
-        return float(self._air_capacity @ self.air_c + self._floor_capacity @ self.floor_c)
+    def stored_kwh(self) -> Floats:
+        """The heat in each zone's air and floor, counted from 0 °C."""
+        return np.asarray(self._air_capacity * self.air_c + self._floor_capacity * self.floor_c)
 
     def settle(self, air_c: Floats, ambient_c: float) -> None:
         """Put the air at given temperatures, and the floors where they would hold it there."""

@@ -29,6 +29,11 @@ class PlcSettings:
     """While panels give more than the load takes, the heat pump's switching points are this much higher."""
     shaving_kw: float = 0.0
     """Under a peak charge, batteries keep half their charge for holding the import below this. 0 is off."""
+    below_max_k: float = 0.5
+    """While a hub cools, thermostats aim this far below the upper edge. Timers and surpluses lower them, and
+    the cold tank, as they raise them for heating."""
+    surplus_room_k: float = 0.0
+    """While panels give more than the load takes, cooling thermostats aim this much lower."""
 
     def timer_runs(self, local_hour: int) -> bool:
         return (local_hour - self.timer_from_hour) % 24 < self.timer_hours
@@ -45,6 +50,10 @@ class PlcSettings:
             text += f"; the timer fills batteries to {100 * self.timer_battery_share:.0f} %"
         if self.surplus_tank_share:
             text += f"; a solar surplus warms tanks by {100 * self.surplus_tank_share:.0f} % of their band"
+        if self.below_max_k != STANDARD.below_max_k:
+            text += f"; cooling thermostats {self.below_max_k:g} K below the upper limit"
+        if self.surplus_room_k:
+            text += f"; a solar surplus cools rooms by {self.surplus_room_k:g} K"
         if self.shaving_kw:
             text += f"; batteries shave peaks above {self.shaving_kw:.3g} kW"
         if not self.timer_hours:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ehubd.devices.hub import heat_hubs
+from ehubd.devices.tank import Tank
 from ehubd.site import Site
 from ehubd_hil.plant.layout import Flags, Floats, floats, hub_errors
 
@@ -15,14 +16,14 @@ CUT_OUT_K = 10.0
 class Tanks:
     """Every tank of a site at once."""
 
-    def __init__(self, site: Site, seed: int) -> None:
-        tanks = [hub.tank for hub in heat_hubs(site.hubs).values()]
-        capacity_error, loss_error, _ = hub_errors(site, seed)
+    def __init__(
+        self, tanks: list[Tank], capacity_error: Floats, loss_error: Floats, cut_out_c: Floats
+    ) -> None:
         self.min_c = floats(tank.min_c for tank in tanks)
         self.max_c = floats(tank.max_c for tank in tanks)
         self.middle_c = (self.min_c + self.max_c) / 2
-        self._cut_out_c = floats(tank.hard_limits_c[1] + CUT_OUT_K for tank in tanks)
-        self._surroundings_c = floats(tank.surroundings_c for tank in tanks)
+        self._cut_out_c = cut_out_c
+        self.surroundings_c = floats(tank.surroundings_c for tank in tanks)
         self._capacity = floats(tank.capacity_kwh_per_k for tank in tanks) * (1 + 0.08 * capacity_error)
         stated_loss = floats(tank.loss_kw_per_k for tank in tanks)
         self._loss = np.maximum(stated_loss, LEAST_LOSS_PER_HOUR * self._capacity) * (1.2 + 0.3 * loss_error)
@@ -33,9 +34,9 @@ class Tanks:
         return self.water_c < self._cut_out_c
 
     @property
-    def stored_kwh(self) -> float:
-        """The heat in all of them, counted from 0 °C."""
-        return float(self._capacity @ self.water_c)
+    def stored_kwh(self) -> Floats:
+        """The heat in each, counted from 0 °C."""
+        return self._capacity * self.water_c
 
     def at(self, share: Floats | float) -> Floats:
         """Return the temperatures that lie a share of the band above its lower edge."""
@@ -43,5 +44,14 @@ class Tanks:
 
     def step(self, seconds: float, net_kw: Floats) -> None:
         """Advance by at most a minute."""
-        lost_kw = self._loss * (self.water_c - self._surroundings_c)
+        lost_kw = self._loss * (self.water_c - self.surroundings_c)
         self.water_c = self.water_c + seconds / 3600 * (net_kw - lost_kw) / self._capacity
+
+
+def warm_tanks(site: Site, seed: int) -> Tanks:
+    """Return the tank of every hub that makes heat."""
+    tanks = [hub.tank for hub in heat_hubs(site.hubs).values()]
+    capacity_error, loss_error, _ = hub_errors(site, seed)
+    return Tanks(
+        tanks, capacity_error, loss_error, floats(tank.hard_limits_c[1] + CUT_OUT_K for tank in tanks)
+    )

@@ -21,11 +21,15 @@ class Thermostat(NamedTuple):
 
 
 def thermostat_for(output: Output, tank: Tank, setpoint: float) -> Thermostat:
-    """Return what a machine makes of a setpoint. Under a limit or a bit, it fills the tank's band."""
+    """Return what a machine makes of a setpoint. Under a limit or a bit, it fills the tank's band.
+
+    For a cold tank, its temperatures are mirrored.
+    """
+    sign, tank = tank.SIGN, tank.as_heated
     actuator, band_k = output.actuator, tank.max_c - tank.min_c
     highest_start_c = tank.max_c - min(HYSTERESIS_K, band_k / 2)
     if isinstance(actuator, TemperatureSetpoint):
-        tank_c, half_k = setpoint - actuator.above_tank_k, actuator.hysteresis_k / 2
+        tank_c, half_k = sign * (setpoint - actuator.above_tank_k), actuator.hysteresis_k / 2
         return Thermostat(tank_c - half_k, tank_c + half_k, output.most)
     if isinstance(actuator, SgReady):
         boost_k = SG_BOOST_K * (setpoint > SG_NORMAL)

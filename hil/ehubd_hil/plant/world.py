@@ -22,6 +22,8 @@ HEATING_LIMIT_C = 16.0
 HOT_WATER_SHARE = 0.12
 """Of the uncontrolled demand at 0 °C: the part that does not follow the weather."""
 LOOK_AHEAD_MINUTES = 720
+DEW_POINT_OFFSET_K = 1.0
+"""The dew point is then 15 °C after a day of 20 °C, as on the Swiss plateau."""
 PANEL_RATIO = 0.88
 """Of their peak power, what panels at 25 °C give at 1,000 W/m²."""
 PANEL_LOSS_PER_K = 0.004
@@ -50,6 +52,9 @@ class Day:
 
     ambient_c: Floats
     irradiance_w_m2: Floats
+    mean_ambient_c: Floats
+    dew_point_c: Floats
+    """Indoors. Both are empty on a site that does not cool."""
     source_c: Floats
     price_per_kwh: Floats
     demand_kw: Floats
@@ -124,6 +129,17 @@ class World:
     def source_c(self, seconds: Floats) -> Floats:
         """Return the temperature of a borehole."""
         return 8 + 3 * _summer(seconds, 70)
+
+    def mean_ambient_c(self, seconds: Floats) -> Floats:
+        """Return the mean over the last 24 hours."""
+        knots = np.arange(seconds.min() // HOUR - 24, seconds.max() // HOUR + 2) * HOUR
+        means_c = np.convolve(self.ambient_c(knots), np.full(24, 1 / 24), "valid")
+        return np.asarray(np.interp(seconds, knots[23:], means_c))
+
+    def dew_point_c(self, seconds: Floats) -> Floats:
+        """Return the dew point indoors, which follows the last day's warmth and the passing air masses."""
+        damp = _Noise(generator(self._seed, "dew point"), 3, 200)(seconds)
+        return 0.7 * self.mean_ambient_c(seconds) + DEW_POINT_OFFSET_K + 1.5 * damp
 
     def demand_kw(self, seconds: Floats) -> Floats:
         """Return the uncontrolled demand, with a column a hub."""
@@ -211,9 +227,12 @@ class World:
         irradiance_w_m2 = self.irradiance_w_m2(seconds)
         morning_or_evening = np.outer(np.sin(self._hour_angle(seconds)), self._facing)
         min_c, max_c = self._bands(local)
+        cools = any(hub.cold_tank for hub in self._site.hubs.values())
         return Day(
             ambient_c=self.ambient_c(seconds),
             irradiance_w_m2=irradiance_w_m2,
+            mean_ambient_c=self.mean_ambient_c(seconds) if cools else np.zeros(0),
+            dew_point_c=self.dew_point_c(seconds) if cools else np.zeros(0),
             source_c=self.source_c(seconds),
             price_per_kwh=floats(map(self._price, local[:MINUTES])),
             demand_kw=self.demand_kw(seconds),

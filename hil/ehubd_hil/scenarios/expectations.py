@@ -117,6 +117,7 @@ class Expect(Action):
     within_grid_limits: bool = False
     """Import and export keep their limits, as closely as a pass of the fast loop can."""
     flat_out: Actuators = ()
+    """A changeover is flat out while it cools, and off while it heats."""
     off: Actuators = ()
     warmer: Sensors = ()
     true_readings: Sensors = ()
@@ -243,6 +244,9 @@ class Expect(Action):
             slack_kw = GRID_SLACK_SHARE * np.maximum(balances.load_kw, balances.pv_kw)
             if self.within_grid_limits and (balances.grids.beyond_limits_kw > slack_kw).any():
                 yield f"a grid limit is passed by {balances.grids.beyond_limits_kw.max():.1f} kW"
+        if plant.cooling:
+            cooling = plant.cooling.changeovers.cooling
+            actual, full = np.append(actual, cooling), np.append(full, np.ones(len(cooling)))
         for key in actuator_keys(session.site, self.flat_out):
             if actual[index := plant.layout.index[key]] < FLAT_OUT * full[index]:
                 yield f"{key} is at {actual[index] / full[index]:.0%}"

@@ -156,9 +156,9 @@ class Judge:
         If the PLC switches a heat pump between a request and its acknowledgement, the setpoint
         that then takes effect was chosen before the switch.
         """
-        breaches, crossed, by_plc = [], 0, set[str]()
+        breaches, crossed, by_plc = [], 0, set[tuple[str, str]]()
         for switch in recording.switches:
-            machine = self._site.hubs[switch.hub].machines[switch.role]
+            machine = self._site.hubs[switch.hub].all_machines[switch.role]
             minutes = getattr(machine, "min_off_minutes" if switch.on else "min_on_minutes")
             least_seconds = 60 * minutes or min(CHATTER_SECONDS, self._site.control.step.total_seconds() / 3)
             unseen = switch.after_seconds <= self._site.emulator.plc_acknowledge_seconds + 1
@@ -166,11 +166,12 @@ class Judge:
                 what = (
                     f"the {machine.channel.label} of {switch.hub} was {'started' if switch.on else 'stopped'}"
                 )
-                if unseen and switch.hub in by_plc:
+                if unseen and (switch.hub, switch.role) in by_plc:
                     crossed += 1
                 else:
                     breaches.append(f"{self.when(switch.seconds)}: {what} after {switch.after_seconds:.0f} s")
-            by_plc = by_plc - {switch.hub} if switch.commanded else by_plc | {switch.hub}
+            place = {(switch.hub, switch.role)}
+            by_plc = by_plc - place if switch.commanded else by_plc | place
         return breaches, crossed
 
     def _broken_limits(self, recording: Recording, may_exceed: Collection[str]) -> list[str]:

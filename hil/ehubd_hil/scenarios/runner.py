@@ -12,6 +12,7 @@ from ehubd.model.status import Event
 from ehubd.site import Site
 from ehubd_hil.plant import Recording
 from ehubd_hil.rig.rig import Rig
+from ehubd_hil.scenarios.cooling_actions import cooling_checks
 from ehubd_hil.scenarios.expectations import IN_CONTROL
 from ehubd_hil.scenarios.judge import Check
 from ehubd_hil.scenarios.script import STAGES, Scenario
@@ -78,6 +79,7 @@ async def _run(site: Site, name: str, scenario: Scenario, seed: int, without: Se
             session.checks.append(Check("the scenario runs to its end", False, str(error)))
         recording, alone = recordings or session.recordings()
         checks = session.checks + session.judge.checks(recording, may_exceed, alone)
+        checks += cooling_checks(session.plant)
         return Result(name, scenario.about, checks, "", 0, recording, session.episodes, session.events())
 
 

@@ -12,9 +12,12 @@ from ehubd.config.actuators import ThermostatValve
 from ehubd.config.points import listed
 from ehubd.config.schema import Name, suggest
 from ehubd.devices.battery import BATTERY, CHARGE
+from ehubd.devices.changeover import CHANGEOVER
 from ehubd.devices.channels import Output, Sensor
+from ehubd.devices.cold_tank import COLD_TANK
+from ehubd.devices.dew_point import DEW_POINT, HUMIDITY
 from ehubd.devices.grid import GRID
-from ehubd.devices.hub import HEATER_CHANNELS
+from ehubd.devices.hub import COOLER_CHANNELS, HEATER_CHANNELS
 from ehubd.devices.load import LOAD
 from ehubd.devices.pv import PV
 from ehubd.site import Site
@@ -81,9 +84,12 @@ _ROLES: dict[str, tuple[str, ...]] = {
     "weather sensor": ("ambient", "irradiance"),
     **{channel.label: (channel.role,) for channel in HEATER_CHANNELS},
     **{channel.label: (channel.role,) for channel in (LOAD, PV, BATTERY, CHARGE, GRID)},
+    **{channel.label: (channel.role,) for channel in (*COOLER_CHANNELS, COLD_TANK, CHANGEOVER)},
+    "dew point": (DEW_POINT.role, HUMIDITY.role),
     "supply valve": ("supply",),
     "hub": (*(channel.role for channel in HEATER_CHANNELS), "tank"),
     "building": ("zone", "supply"),
+    "cooler": tuple(channel.role for channel in COOLER_CHANNELS),
     "handshake": (),
     "valve with feedback": (),
     "thermostat": (),

@@ -93,7 +93,7 @@ class EmulatedPlant:
         )
         if not self._sensors or not all(sensors[key].wired for key in needed):
             # The file describes no wiring, so all exists but what a real site often lacks.
-            usual = (key for key, s in sensors.items() if s.channel.observed)
+            usual = (key for key, s in sensors.items() if s.channel.observed or s.role == "dew_point")
             self._sensors = list(dict.fromkeys([*self._sensors, *usual]))
             self._with_feedback = [key for key, output in self._outputs.items() if output.is_valve]
 

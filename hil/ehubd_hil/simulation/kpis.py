@@ -28,6 +28,14 @@ _WHOLE_BILL = {
     "beyond_grid_limits_kwh": ("Beyond the grid's limits", "kWh", 2),
 }
 """These come first on a site whose bill holds more than its machines' electricity."""
+_COOLING = {
+    "room_cold_kwh": ("Room cold", "kWh", 1),
+    "too_warm_kh": ("Rooms too warm", "K·h", 2),
+    "cold_tank_violation_kh": ("Cold tank violation", "K·h", 2),
+    "chiller_starts": ("Chiller starts", "", 0),
+    "changeovers": ("Changeovers", "", 0),
+    "condensation_hours": ("Cooled below the dew point", "h", 2),
+}
 
 
 def bill_key(site: Site) -> str:
@@ -38,6 +46,8 @@ def bill_key(site: Site) -> str:
 def worded(site: Site, kpis: Kpis) -> dict[str, tuple[str, str, str]]:
     """Return each key figure's label, value and unit."""
     formats = _WHOLE_BILL | _FORMATS if cost_only_devices(site.hubs) else _FORMATS
+    if any(hub.cold_tank for hub in site.hubs.values()):
+        formats = formats | _COOLING
     return {
         key: (
             label,

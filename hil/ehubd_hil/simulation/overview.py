@@ -6,7 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
-from ehubd.devices.hub import MACHINE_CHANNELS, heat_hubs
+from ehubd.devices.hub import COOLER_CHANNELS, MACHINE_CHANNELS, heat_hubs
 from ehubd.model.arrays import Array
 from ehubd.site import Site
 from ehubd.telemetry.report import Band, Block, Chart, Figure, Figures, Layer, Limit, Line
@@ -47,7 +47,12 @@ def plant_blocks(site: Site, recording: Recording) -> list[Block]:
     outside_k = recording.room_c - np.clip(recording.room_c, recording.room_min_c, recording.room_max_c)
     strips = [comfort_strips(site, rooms_of(site), edges(recording), outside_k)] if site.buildings else []
     heats = recording.hubs or recording.zones
-    return [*(_plant_charts(site, recording) if heats else ()), *_balance_charts(site, recording), *strips]
+    return [
+        *(_plant_charts(site, recording) if heats else ()),
+        *_cooling_charts(site, recording),
+        *_balance_charts(site, recording),
+        *strips,
+    ]
 
 
 def headline(site: Site, recording: Recording) -> Figures:
@@ -66,6 +71,8 @@ def headline(site: Site, recording: Recording) -> Figures:
             f"{what}s took {kwh:,.0f} kWh" for what, kwh in backup_kwh.items() if kwh
         ),
     }
+    if kpis["room_cold_kwh"]:
+        details["room_cold_kwh"] = f"{words['too_warm_kh'][1]} K·h too warm"
     if "total_cost" in words:
         details = {"total_cost": f"fuel {words['fuel_cost'][1]}, peaks {words['peak_cost'][1]}"} | details
     return Figures([Figure(*words[key], detail=detail) for key, detail in details.items()])
@@ -91,6 +98,29 @@ def _plant_charts(site: Site, recording: Recording) -> list[Chart]:
             _MAIN.label.capitalize(), "kW electric", _machines(site, recording), timezone=zone, from_zero=True
         ),
         Chart("Demand", "kW of heat", _demand(site, recording), timezone=zone, from_zero=True),
+    ]
+
+
+def _cooling_charts(site: Site, recording: Recording) -> list[Chart]:
+    """Return the cold tanks with the dew point, and the coolers' power, if anything was cooled."""
+    tanks = {name: hub.cold_tank for name, hub in site.hubs.items() if hub.cold_tank}
+    if not tanks:
+        return []
+    powers_kw = np.column_stack([recording.machine_kw(c.role).sum(axis=1) for c in COOLER_CHANNELS])
+    if not powers_kw.any():
+        return []
+    x = recording.seconds + 1800 * recording.hours
+    limits = dict.fromkeys((tank.min_c, tank.max_c) for tank in tanks.values())
+    layers: list[Layer] = [Band("limits", edges(recording), *pair) for pair in list(limits)[:MAX_BANDS]]
+    layers += [Line(name, x, recording.total(f"cold_tank_c {name}"), group="hubs") for name in tanks]
+    layers.append(Line("dew point indoors", x, recording.total("dew_point_c"), dashed=True))
+    x, means = _step_means(site, recording, powers_kw)
+    lines = [
+        Line(c.label, x, y, steps=True) for c, y in zip(COOLER_CHANNELS, means.T, strict=True) if y.any()
+    ]
+    return [
+        Chart("Cold tank", "°C", layers, timezone=site.zone_info),
+        Chart("Cooling", "kW electric, mean over a step", lines, timezone=site.zone_info, from_zero=True),
     ]
 
 
@@ -175,7 +205,9 @@ def _machines(site: Site, recording: Recording) -> list[Layer]:
 
 
 def _demand(site: Site, recording: Recording) -> list[Layer]:
-    parts = np.column_stack([recording.demand_kw.sum(axis=1), recording.room_heat_kw.sum(axis=1)])
+    parts = np.column_stack(
+        [recording.demand_kw.sum(axis=1), np.maximum(recording.room_heat_kw, 0).sum(axis=1)]
+    )
     x, means = _step_means(site, recording, parts)
     labels = ("uncontrolled consumers", "controlled rooms")
     lines: list[Layer] = [

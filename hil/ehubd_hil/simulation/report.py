@@ -51,7 +51,8 @@ _CUMULATIVE: dict[str, Callable[[Recording], Array]] = {
     "total_cost": lambda recording: recording.total_cost_per_hour,
     "electricity_cost": lambda recording: recording.cost_per_hour,
     "electricity_kwh": lambda recording: recording.electric_kw,
-    "room_heat_kwh": lambda recording: recording.room_heat_kw.sum(axis=1),
+    "room_heat_kwh": lambda recording: np.maximum(recording.room_heat_kw, 0).sum(axis=1),
+    "room_cold_kwh": lambda recording: np.maximum(-recording.room_heat_kw, 0).sum(axis=1),
     "comfort_violation_kh": lambda recording: recording.comfort_violation_k.sum(axis=1),
     "tank_violation_kh": lambda recording: recording.tank_violation_k.sum(axis=1),
 }

@@ -15,7 +15,7 @@ Change = Mapping[str, float]
 
 ALLOWED_KH_A_WEEK = 2.0
 """Settings keep the bands if no violation is above this, or else above that of `standard`."""
-VIOLATIONS = ("too_cold_kh", "tank_violation_kh")
+VIOLATIONS = ("too_cold_kh", "tank_violation_kh", "cold_tank_violation_kh")
 PUMP_SHARES = ((0.05, 0.35), (0.05, 0.2), (0.02, 0.12))
 ABOVE_MIN_K = (0.35, 0.25, 0.15)
 PREHEAT_K_PER_HOUR = (0.3, 0.45, 0.7, 1.0)
@@ -48,8 +48,17 @@ def tune(site: Site, run: Callable[[PlcSettings], Recording]) -> tuple[PlcSettin
         _let_fuel_lead(site, search)
     if any(hub.connection for hub in site.hubs.values()):
         _tune_balances(site, search)
+    if search.recording.kpis()["room_cold_kwh"]:
+        _tune_cooling(site, search)
     search.climb({"above_min_k": above_k} for above_k in ABOVE_MIN_K)
     return search.best, search.recording
+
+
+def _tune_cooling(site: Site, search: "_Search") -> None:
+    """Try cooling the rooms on a solar surplus, and thermostats nearer the upper limit."""
+    if any(hub.pv and hub.cold_tank for hub in site.hubs.values()):
+        search.climb({"surplus_room_k": lower_k} for lower_k in TIMER_ROOM_K)
+    search.climb({"below_max_k": below_k} for below_k in ABOVE_MIN_K)
 
 
 def _let_fuel_lead(site: Site, search: "_Search") -> None:
@@ -132,4 +141,5 @@ class _Search:
         keeps = all(kpis[key] <= max(standard[key], allowed_kh) for key in VIOLATIONS)
         # The sun overheats rooms under any settings, so only what is added to that counts.
         keeps &= kpis["comfort_violation_kh"] <= standard["comfort_violation_kh"] + 2 * allowed_kh
+        keeps &= not kpis["room_cold_kwh"] or kpis["too_warm_kh"] <= max(standard["too_warm_kh"], allowed_kh)
         return kpis["corrected_total_cost"] if keeps else np.inf

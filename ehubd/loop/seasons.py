@@ -1,0 +1,108 @@
+"""What the loop believes of the parts of a site that cool: what their pipes carry, and the dew points."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ehubd.config.actuators import PercentValve
+from ehubd.devices.building import COOLING
+from ehubd.devices.changeover import CHANGEOVER
+from ehubd.devices.channels import Output, key_of
+from ehubd.devices.cold_tank import COLD_TANK
+from ehubd.devices.free_cooling import BOREHOLE
+from ehubd.devices.hub import COOLER_CHANNELS
+from ehubd.loop.changeover_watch import ChangeoverWatch
+from ehubd.model.signals import Feedback
+from ehubd.site import Site
+
+
+class Seasons:
+    """Covers the hubs that have a cold tank, and the buildings on such a hub."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self.changeovers = {
+            name: ChangeoverWatch(hub.changeover_rule) for name, hub in site.hubs.items() if hub.cold_tank
+        }
+        self.hubs = {name: b.supplied_by[0] for name, b in site.buildings.items() if site.changes_over(name)}
+        """By building, its hub."""
+        self.cooling: dict[str, bool | None] = dict.fromkeys([*self.changeovers, *self.hubs])
+        """By agent, for those that can cool. None while that cannot be known."""
+        self.dew_points_c: dict[str, float | None] = {}
+        self._readings: Mapping[str, float] = {}
+
+    def heats(self, agent: str) -> bool:
+        """Say whether an agent's pipes surely carry heat."""
+        return self.cooling.get(agent, False) is False
+
+    def update(self, readings: Mapping[str, float], feedback: Mapping[str, Feedback], now: float) -> None:
+        """Take a pass. A plant that never reports its changeover is taken to do as it is told."""
+        self._readings = readings
+        for name, watch in self.changeovers.items():
+            state, actuator = readings.get(key := key_of(name, CHANGEOVER.role)), feedback.get(key)
+            watch.is_read |= state is not None
+            if actuator and not watch.is_read:
+                state = actuator.in_force
+            watch.update(state, actuator, now)
+            self.cooling[name] = watch.cooling
+        for name, hub in self.hubs.items():
+            signal = readings.get(key_of(name, COOLING.role))
+            self.cooling[name] = self.cooling.get(hub) if signal is None else bool(signal)
+            warmest_c = max(self._rooms_c(name).values(), default=None)
+            self.dew_points_c[name] = self._site.buildings[name].dew_point.read_c(name, readings, warmest_c)
+
+    def hindrance(self, output: Output) -> str:
+        """Say why an actuator cannot follow a plan, if that has to do with cooling."""
+        name = output.agent
+        if self.heats(name) and output.channel is not CHANGEOVER:
+            return ""
+        if self.cooling[name] is None and self._reports(name):
+            needs_it = output.is_valve or output.channel in (CHANGEOVER, *COOLER_CHANNELS)
+            return "it is not known whether the pipes carry heat or cold" * needs_it
+        if output.channel is CHANGEOVER:
+            return self.changeovers[name].problem
+        if not (output.role == "zone" and self.cooling[name]):
+            return ""
+        if not isinstance(output.actuator, PercentValve):
+            return "its own thermostat has it while the pipes carry cold"
+        unguarded = self._site.buildings[name].zones[output.part].needs_dew_point
+        return f"no reading of the dew point in {name}" * (unguarded and self.dew_points_c[name] is None)
+
+    def snapshot_fields(
+        self,
+        bands_c: Mapping[str, tuple[float, float]],
+        with_plc: frozenset[str],
+        now: float,
+        mean_ambient_c: float,
+    ) -> dict[str, dict[str, Any]]:
+        """Decide each changeover for the step that begins at `now`. Return by agent what a snapshot says."""
+        fields: dict[str, dict[str, Any]] = {}
+        for name, watch in self.changeovers.items():
+            cooling, tank = bool(watch.last), self._site.hubs[name].cold_tank
+            assert tank
+            commanded = watch.settings.outputs(name) and key_of(name, CHANGEOVER.role) not in with_plc
+            if commanded and self._site.mode == "active":
+                above_min_k = (
+                    room_c - bands_c[key][0]
+                    for building, hub in self.hubs.items()
+                    if hub == name
+                    for key, room_c in self._rooms_c(building).items()
+                )
+                cooling = watch.wanted(mean_ambient_c, above_min_k, now)
+            fields[name] = {
+                "cooling": cooling,
+                "cold_tank_c": self._readings.get(key_of(name, COLD_TANK.role), tank.middle_c),
+                "borehole_c": self._readings.get(key_of(name, BOREHOLE.role)),
+            }
+        for name, hub in self.hubs.items():
+            cooling = fields[hub]["cooling"] if hub in self.changeovers else bool(self.cooling[name])
+            fields[name] = {"cooling": cooling, "dew_point_c": self.dew_points_c.get(name)}
+        return fields
+
+    def _reports(self, agent: str) -> bool:
+        """Say whether an agent's state should be known by now. Otherwise the first command sets it."""
+        watch = self.changeovers.get(self.hubs.get(agent, agent))
+        return watch is None or watch.is_read
+
+    def _rooms_c(self, building: str) -> dict[str, float]:
+        keys = (key_of(building, "zone", room) for room in self._site.buildings[building].zones)
+        return {key: self._readings[key] for key in keys if key in self._readings}

@@ -45,6 +45,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--meter", metavar="COL", help="one heat meter, shared among the zones by valve position"
     )
     parser.add_argument(
+        "--cooling",
+        metavar="COL",
+        help="1 while the pipes carry cold, where heat columns do not turn negative",
+    )
+    parser.add_argument(
         "--valve-kw",
         nargs="+",
         type=positive(1e6),

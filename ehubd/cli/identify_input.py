@@ -18,6 +18,7 @@ from ehubd.estimation.identification.records import (
     from_observations,
     from_series,
     share_meter,
+    with_cold,
 )
 from ehubd.site import Site
 from ehubd.telemetry.journal import read_observations
@@ -55,9 +56,9 @@ def building_of(args: argparse.Namespace, site: Site) -> str:
 
 def read_journal(args: argparse.Namespace, site: Site | None, step: timedelta, notes: list[str]) -> Records:
     """Return one building's records from the daemon's observations."""
-    if args.zone or args.ambient or args.irradiance or args.meter or args.valve_kw:
+    if args.zone or args.ambient or args.irradiance or args.meter or args.valve_kw or args.cooling:
         raise InputError(
-            "is a journal, which needs no --zone, --ambient, --irradiance, --meter or --valve-kw"
+            "is a journal, which needs no --zone, --ambient, --irradiance, --meter, --cooling or --valve-kw"
         )
     observations = read_observations(args.file)
     recorded = list(
@@ -92,6 +93,7 @@ def read_logs(args: argparse.Namespace, site: Site | None, step: timedelta, note
         Column(args.ambient, "temperature"),
         *([Column(args.irradiance, "irradiance")] if args.irradiance else []),
         *([Column(args.meter, "power")] if args.meter else []),
+        *([Column(args.cooling, "fraction")] if args.cooling else []),
     ]
     names = [column.name for column in columns]
     if twice := [name for name in names if names.count(name) > 1]:
@@ -101,6 +103,8 @@ def read_logs(args: argparse.Namespace, site: Site | None, step: timedelta, note
     notes += series.remarks
     _check_columns(series, columns, bool(args.output or (building and building.model_is_guessed)))
     sizes_kw = _given_sizes_kw(args, building, zones)
+    if args.meter and args.cooling:
+        series = replace(series, values={**series.values, args.meter: np.abs(series.values[args.meter])})
     if args.meter:
         valves = [zone.heat for zone in zones]
         series, shared_kw = share_meter(series, args.meter, valves, sizes_kw, step)
@@ -110,7 +114,15 @@ def read_logs(args: argparse.Namespace, site: Site | None, step: timedelta, note
         )
     else:
         series = _valves_as_heat(series, zones, sizes_kw, bool(args.output), notes)
-    return from_series(series, zones, args.ambient, args.irradiance, step)
+    records = from_series(series, zones, args.ambient, args.irradiance, step)
+    if not args.cooling:
+        return records
+    cold_shares = np.ones(len(zones))
+    if building and not (args.meter or args.valve_kw):
+        for index, (zone, stated) in enumerate(zip(zones, building.zones.values(), strict=True)):
+            if series.units[zone.heat].quantity == "fraction" and stated.max_heat_kw:
+                cold_shares[index] = stated.max_cold_kw / stated.max_heat_kw
+    return with_cold(records, series.resample(records.step).values[args.cooling], cold_shares)
 
 
 def _given_sizes_kw(

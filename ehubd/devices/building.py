@@ -192,7 +192,7 @@ class Building(Section):
     def outputs(self, name: str) -> list[Output]:
         return [
             *(
-                valve(name, ZONE_HEAT, room, zone.valve, zone.max_heat_kw)
+                valve(name, ZONE_HEAT, room, zone.valve, zone.max_heat_kw, zone.max_cold_kw)
                 for room, zone in self.zones.items()
             ),
             *(valve(name, SUPPLY, hub, self.supply_valves.get(hub), 100) for hub in self.valved_hubs),

@@ -101,6 +101,8 @@ class Output(Place):
     actuator: Actuator
     least: float
     most: float
+    most_cold: float = 0
+    """What a zone's open valve takes away while its pipes carry cold."""
 
     @property
     def wired(self) -> bool:
@@ -171,12 +173,14 @@ def sensor(agent: str, channel: Channel, point: Point | str | None, part: str = 
     return Sensor(key_of(agent, channel.role, part), agent, channel, part, point)
 
 
-def valve(agent: str, channel: Channel, part: str, actuator: Actuator | None, most: float) -> Output:
+def valve(
+    agent: str, channel: Channel, part: str, actuator: Actuator | None, most: float, most_cold: float = 0
+) -> Output:
     """Place a valve that gives `most` when it is fully open."""
     actuator = actuator or PercentValve.model_construct(
         type="percent", setpoint=_any_point("percent"), handshake=PLANTS_OWN_CONTROLLER
     )
-    return Output(key_of(agent, channel.role, part), agent, channel, part, actuator, 0, most)
+    return Output(key_of(agent, channel.role, part), agent, channel, part, actuator, 0, most, most_cold)
 
 
 def power(agent: str, channel: Channel, actuator: Actuator | None, least: float, most: float) -> Output:

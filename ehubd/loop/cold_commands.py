@@ -54,7 +54,7 @@ class ColdCommands:
         if key not in self.room_guards:
             return 0.0, ", shut while the pipes carry cold"
         room_c, (min_c, max_c) = view.readings[key], view.bands_c[key]
-        share, words = self._in_force.step.commands[key] / view.zones[key].max_cold_kw, ""
+        share, words = self._in_force.step.commands[key] / output.most_cold, ""
         if self.room_guards[key].calling:
             share, words = 1.0, ", corrected to keep the room cool"
         if share and room_c <= min(min_c + COOL_ROOM_K, (min_c + max_c) / 2):

@@ -43,11 +43,6 @@ class Observer:
             for name, building in site.buildings.items()
         }
         """By its heat meter's key, each building's zones."""
-        self._cold_kw = {
-            key_of(name, "zone", room): zone.max_cold_kw
-            for name, building in site.buildings.items()
-            for room, zone in building.zones.items()
-        }
         self._sums: dict[str, float] = defaultdict(float)
         self._seconds: dict[str, float] = defaultdict(float)
         self._covered_seconds = 0.0
@@ -111,7 +106,7 @@ class Observer:
             if (cools := cooling.get(building, False)) is None:
                 continue
             openings = [feedback[zone.key].opening for zone in zones]
-            sizes_kw = [-self._cold_kw[zone.key] if cools else zone.most for zone in zones]
+            sizes_kw = [-zone.most_cold if cools else zone.most for zone in zones]
             if meter in readings and None not in openings:
                 meter_kw = -abs(readings[meter]) if cools else readings[meter]
                 shares_kw = share_heat(meter_kw, np.array(openings), sizes_kw)

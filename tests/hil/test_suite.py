@@ -12,10 +12,10 @@ from ehubd_hil.scenarios.runner import run_scenario
 from ehubd_hil.scenarios.script import load_scenarios, shipped_files
 
 SITES = {name: load_site(name) for name in ("nest", "district")}
-ELECTRIC_FILES = [file for file in shipped_files() if "electricity" in file.name]
-SCENARIOS = load_scenarios(SITES["nest"], [file for file in shipped_files() if file not in ELECTRIC_FILES])
+CAMPUS_FILES = [file for file in shipped_files() if "-with-" in file.name]
+SCENARIOS = load_scenarios(SITES["nest"], [file for file in shipped_files() if file not in CAMPUS_FILES])
 CAMPUS = load_site("campus")
-ELECTRIC_SCENARIOS = load_scenarios(CAMPUS, ELECTRIC_FILES)
+CAMPUS_SCENARIOS = load_scenarios(CAMPUS, CAMPUS_FILES)
 NOTICED_BY = {
     "status-codes": ("sensor-bad-status", "plc: first zone"),
     "plan-check": ("solver-nan", "source: held"),
@@ -38,9 +38,9 @@ def test_scenario(name, site):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ELECTRIC_SCENARIOS)
-def test_scenario_with_electricity(name):
-    result = run_scenario(CAMPUS, name, ELECTRIC_SCENARIOS[name])
+@pytest.mark.parametrize("name", CAMPUS_SCENARIOS)
+def test_scenario_with_electricity_or_cooling(name):
+    result = run_scenario(CAMPUS, name, CAMPUS_SCENARIOS[name])
     assert not result.skipped
     assert not result.failures, "\n".join(map(str, [*result.failures, *result.events]))
 

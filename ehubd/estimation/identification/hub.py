@@ -89,7 +89,8 @@ def _step(site: Site, name: str, before: Observation, after: Observation) -> lis
     drawn_kw = after.demand_kw.get(name, np.nan if has_demand else 0.0)
     for building_name, building in site.buildings.items():
         if name in building.supplied_by:
-            drawn_kw += sum(after.heat_kw.get(building_name, {}).get(zone, np.nan) for zone in building.zones)
+            zones_kw = [after.heat_kw.get(building_name, {}).get(zone, np.nan) for zone in building.zones]
+            drawn_kw += float(np.maximum(zones_kw, 0).sum())  # cold comes from the cold tank
     pump_kw, *backups_kw = (
         getattr(after, m.channel.observed).get(name, np.nan) for m in hub.machines.values()
     )

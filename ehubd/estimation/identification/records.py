@@ -149,6 +149,13 @@ def _valve_sizes_kw(openings: Array, meter_kw: Array) -> Array:
     return np.asarray(np.maximum(sizes_kw, 0.02 * common_kw))
 
 
+def with_cold(records: Records, cooling: Array, cold_shares: Array) -> Records:
+    """Turn heat into cold in the rows that cooled, at each zone's share. Blank the rows that did both."""
+    cooling = cooling[:, None]
+    heat_kw = np.where(cooling > 0.5, -np.abs(records.heat_kw) * cold_shares, records.heat_kw)
+    return replace(records, heat_kw=np.where(np.abs(cooling - 0.5) > 0.45, heat_kw, np.nan))
+
+
 def without_faults(records: Records) -> tuple[Records, int]:
     """Blank impossible room temperatures and spikes of up to two rows; also return how many."""
     zones_c = records.zones_c.copy()

@@ -28,9 +28,9 @@ def records_of(site: Site, name: str, observations: Sequence[Observation]) -> Re
 
 
 def usable_days(records: Records, full_heat_kw: float) -> float:
-    """Return the time for which nothing is missing, on the days with some heating."""
+    """Return the time for which nothing is missing, on the days with some heating or cooling."""
     days = (records.times - records.times[0]) // timedelta(days=1).total_seconds()
-    heat_kw = records.heat_kw.sum(axis=1)
+    heat_kw = np.abs(records.heat_kw).sum(axis=1)
     by_day = (heat_kw[records.complete & (days == day)] for day in np.unique(days))
     steps = sum(len(kw) for kw in by_day if kw.sum() > HEATED_SHARE * full_heat_kw * len(kw))
     return steps * records.hours / 24

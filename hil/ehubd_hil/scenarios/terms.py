@@ -90,6 +90,7 @@ _ROLES: dict[str, tuple[str, ...]] = {
     "hub": (*(channel.role for channel in HEATER_CHANNELS), "tank"),
     "building": ("zone", "supply"),
     "cooler": tuple(channel.role for channel in COOLER_CHANNELS),
+    "cooled zone": (),
     "handshake": (),
     "valve with feedback": (),
     "thermostat": (),
@@ -102,6 +103,8 @@ def _is_of_kind(item: Sensor | Output, kind: str) -> bool:
         return isinstance(item, Output) and item.actuator.handshake is not None
     if kind == "valve with feedback":
         return isinstance(item, Output) and item.role == "zone" and "feedback 1" in item.nodes()
+    if kind == "cooled zone":
+        return isinstance(item, Output) and item.most_cold > 0
     if kind == "thermostat":
         return isinstance(item, Output) and isinstance(item.actuator, ThermostatValve)
     return item.role in _ROLES[kind]

@@ -11,6 +11,7 @@ from bench.random_sites import Recipe, random_case
 from ehubd.planning.agents.local import Local
 from ehubd.planning.agents.statements import state_agents
 from ehubd.planning.solvers.active_set import ActiveSet
+from ehubd.planning.solvers.banded import Banded
 from ehubd.planning.solvers.libraries import Restated
 from ehubd.planning.solvers.osqp import solve_relaxation
 from ehubd.planning.solvers.piqp import solve_interior
@@ -106,3 +107,31 @@ def test_the_kernel_lets_go_of_a_hard_band():
     assert kernel.point.x == pytest.approx(ones)
     assert len(kernel.solve(replace(paid, slope=-0.25 * ones), agents)) == 0
     assert kernel.point.x == pytest.approx(0.25 * ones)
+
+
+def free_heat(agents):
+    """Return buildings whose heat costs nothing, as dynamics, own variables and all variables."""
+    local, zero = Local(agents, links=1), np.zeros((len(agents), 1, len(agents[0].demand_kw)))
+    return local.dynamics, local.own, local.own.joined(Variables(zero + 1e-5, zero, zero, zero + 1e6))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_kernel_settles_stiff_bands_from_no_guess(seed):
+    _, building = state_agents(*random_case(Recipe(1, 1, steps=48, objective="cost"), seed))
+    dynamics, own, variables = free_heat([building])
+    kernel = ActiveSet(dynamics, own)
+    assert len(kernel.solve(variables, np.arange(1))) == 0
+    expected = Restated(dynamics).solve(variables, [solve_interior])
+    assert kernel.point.states == pytest.approx(expected.states, abs=2e-3)
+
+
+@pytest.mark.parametrize("steady", [True, False])
+def test_the_banded_system_is_that_of_its_definition(steady):
+    random, (count, states, series, steps) = np.random.default_rng(0), (2, 3, 4, 7)
+    gain = random.normal(size=(count, states, series, 1 if steady else steps)) + np.zeros(steps)
+    yields, damping, miss = random.uniform(0.1, 1, (3, count, states, steps))
+    give = random.uniform(0, 1, (count, series, steps))
+    dynamics = Dynamics(random.normal(size=(count, states, states)), gain, *np.zeros((4, *miss.shape)))
+    change = Banded(dynamics).solve(np.arange(count), give, yields, damping, miss)
+    undone = dynamics.miss(give * dynamics.pull(change), -yields * dynamics.forces(change))
+    assert undone + damping * change == pytest.approx(miss)

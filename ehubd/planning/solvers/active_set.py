@@ -4,8 +4,12 @@ Given a guess of which limits bind, variables and states follow linearly from th
 one banded system. The result corrects the guess. From one round to the next an agent's binding limits
 hardly change, so most solves cost one back-substitution with a kept factor.
 
-The guesses can cycle, so an agent that has not settled after a few is given up.
+From a poor guess, stiff bands let the limits move by only a step at a time, or throw them about. So the
+bands are then eased, and stiffened again from guess to guess. The guesses can still cycle, so an agent that
+has not settled after a few more is given up.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,7 +21,11 @@ GUESSES = 8
 SHARED_GUESSES = 4
 MOST_GUESSES = 48
 """A library's solve takes about as long as GUESSES guesses. Agents of a batch share the cost of a guess, so
-each one that is pending adds SHARED_GUESSES. A single state settles soon or never, so it adds none."""
+each further one that is pending adds SHARED_GUESSES."""
+EASE = 1000
+MOST_EASE = 10
+"""A band's compliance is eased to EASE · (limits a state and step that the first guess had wrong)⁶ times the
+inputs' reach. The power spares a guess that was nearly right."""
 TOLERANCE = 1e-7
 """How far a limit may be passed, in kW or K, before it counts as broken."""
 MISS = 1e-5
@@ -43,18 +51,29 @@ class ActiveSet:
         self._variable_side, self._state_side = np.zeros_like(self.point.x), np.zeros_like(middle)
         inputs = own.curvature.shape[1]
         reach = (dynamics.gain[:, :, :inputs] ** 2 / own.curvature[:, None]).max(axis=(2, 3))[..., None]
-        stored = dynamics.compliance > 0
+        stored, self._several_states = dynamics.compliance > 0, middle.shape[1] > 1
         self._reach = np.where(stored, (reach * stored).max(axis=1, keepdims=True), reach) + 1e-12
         """(agents, states, 1): how far the inputs move a state for a unit of its costate."""
 
     def solve(self, variables: Variables, agents: Indices) -> Indices:
         """Update `point` for some agents, and return those for which it is not the solution."""
-        shared = SHARED_GUESSES * (self.point.states.shape[1] > 1)
-        for guess in range(MOST_GUESSES):
-            if not len(agents) or guess >= GUESSES + shared * (len(agents) - 1):
-                break
-            agents = agents[~self._step(self._dynamics.take(agents), variables.take(agents), agents)]
+        if not len(agents):
+            return agents
+        right, wrong = self._step(self._dynamics.take(agents), variables.take(agents), agents)
+        agents, guesses = agents[~right], 1
+        ease = np.minimum(EASE * wrong[~right] ** 6, MOST_EASE) * self._several_states
+        while len(agents) and guesses < self._most_guesses(len(agents)):
+            dynamics, eased = _eased(self._dynamics.take(agents), ease[:, None, None] * self._reach[agents])
+            pending = ~self._step(dynamics, variables.take(agents), agents)[0] | eased
+            agents, ease = agents[pending], ease[pending] / 2
+            guesses += not eased.any()
         return agents
+
+    def _most_guesses(self, pending: int) -> int:
+        """Return after how many guesses with the true bands the libraries become the faster way."""
+        if not self._several_states:  # A single state settles soon or never.
+            return GUESSES
+        return min(GUESSES + SHARED_GUESSES * (pending - 1), MOST_GUESSES)
 
     def start_from(self, agents: Indices, point: Point, variables: Variables) -> None:
         """Take a point of some agents, and the limits that its costates press on, as the next guess."""
@@ -65,8 +84,11 @@ class ActiveSet:
         self._state_side[agents] = 1.0 * (pressed > dynamics.high) - (pressed < dynamics.low)
         self.point.put(agents, point)
 
-    def _step(self, dynamics: Dynamics, variables: Variables, agents: Indices) -> Flags:
-        """Solve with the guessed limits binding, correct the guess, and tell who had it right."""
+    def _step(self, dynamics: Dynamics, variables: Variables, agents: Indices) -> tuple[Flags, Floats]:
+        """Solve with the guessed limits binding, and correct the guess.
+
+        Return who had it right, and how many limits each had wrong, a state and step.
+        """
         last, reach = self.point.take(agents), self._reach[agents]
         side, state_side = self._variable_side[agents], self._state_side[agents]
         lower, upper, low, high = variables.lower, variables.upper, dynamics.low, dynamics.high
@@ -93,8 +115,16 @@ class ActiveSet:
         if (held := banded & ~inside & (dynamics.compliance == 0)).any():
             states = states + held * reach * dynamics.forces(costates)  # A hard band shows only the force.
         self._state_side[agents] = new_state_side = _next_side(state_side, states, low, high) * banded
-        right &= ~((new_side != side) & movable).any(axis=(1, 2))
-        return np.asarray(right & ~((new_state_side != state_side) & banded).any(axis=(1, 2)))
+        wrong = ((new_side != side) & movable).sum(axis=(1, 2))
+        wrong += ((new_state_side != state_side) & banded).sum(axis=(1, 2))
+        return right & (wrong == 0), wrong / states[0].size
+
+
+def _eased(dynamics: Dynamics, compliance: Floats) -> tuple[Dynamics, Flags]:
+    """Give soft bands at least this (agents, states, 1) compliance, and tell whose that changed."""
+    raised = (compliance > dynamics.compliance) & (dynamics.compliance > 0)
+    compliance = np.where(raised, compliance, dynamics.compliance)
+    return replace(dynamics, compliance=compliance), np.asarray(raised.any(axis=(1, 2)))
 
 
 def _next_side(side: Floats, value: Floats, low: Floats, high: Floats) -> Floats:

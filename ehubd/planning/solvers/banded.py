@@ -23,10 +23,11 @@ class Banded:
 
     def __init__(self, dynamics: Dynamics) -> None:
         count, states, series, steps = dynamics.gain.shape
-        transition = np.broadcast_to(dynamics.transition[:, None], (count, steps, states, states))
-        self._causes = np.concatenate([dynamics.gain.transpose(0, 3, 1, 2), transition], axis=3)
-        """(agents, steps, states, series and then last states): all that moves a step's states."""
-        self._transition = dynamics.transition
+        self._gain = gain = np.ascontiguousarray(dynamics.gain.transpose(0, 3, 1, 2))
+        self._transition, self._table = dynamics.transition, None
+        if 2 * states <= steps and (gain == gain[:, :1]).all():
+            # The matrix is linear in the weights. Where all steps are alike, one product then gives it.
+            self._table = _columns(gain[:, :1], self._transition, np.eye(series + 2 * states)[None])
         self._factors = np.empty((count, steps * states, 2 * states))
         self._factored = np.full((count, series + 2 * states, steps), np.nan)
 
@@ -50,22 +51,40 @@ class Banded:
 
     def _factorise(self, agents: Indices | slice, weights: Floats) -> Floats:
         """Return (agents, steps · states, 2 · states): each column of the factor, from its diagonal down."""
-        causes = self._causes[agents]
-        count, steps, states, width = causes.shape
-        by_step = weights.mT
-        give, yields = by_step[..., : width - states], by_step[..., width - states : width]
-        damping = by_step[..., width:]
-        moved = np.zeros((count, steps, 1, width))
-        moved[:, :, 0, :-states], moved[:, 1:, 0, -states:] = give, yields[:, :-1]
-        # Each step's columns, as rows: the diagonal block, the block below it, and zeros.
-        columns = np.zeros((count, steps, states, 3 * states))
-        columns[..., :states] = (causes * moved) @ causes.mT
-        columns[:, :-1, :, states:-states] = -yields[:, :-1, :, None] * self._transition[agents, None].mT
-        *outer, row, entry = columns.strides
-        band = as_strided(columns, (count, steps, states, 2 * states), (*outer, row + entry, entry)).copy()
-        band[..., 0] = (band[..., 0] + yields + damping) * (1 + RIDGE)
+        count, (_, steps, states, series) = len(weights), self._gain.shape
+        give, yields, damping = weights[:, :series], weights[:, series:-states], weights[:, -states:]
+        by_step = np.zeros_like(weights)
+        by_step[:, :series] = give
+        by_step[:, series:-states, 1:] = by_step[:, -states:, :-1] = yields[..., :-1]
+        if self._table is None:
+            band = _columns(self._gain[agents], self._transition[agents], by_step.mT)
+        else:
+            band = by_step.mT @ self._table[agents]
+        diagonal = band[..., :: 2 * states]
+        diagonal[:] = (diagonal + (yields + damping).mT) * (1 + RIDGE)
         factors, failed = dpbtrf(band.reshape(-1, 2 * states).T, lower=1, overwrite_ab=1)
         factors = factors.T.reshape(count, -1, 2 * states)
         if failed:  # These agents' costates stand still, so they will not settle.
             factors[(failed - 1) // (steps * states) :] = np.eye(1, 2 * states) * 1e150
         return np.asarray(factors)
+
+
+def _columns(gain: Floats, transition: Floats, weights: Floats) -> Floats:
+    """Return each step's columns from the diagonal down, as (agents, steps, states · 2 · states).
+
+    `gain` is (agents, steps, states, series). `weights` holds, for each agent and step, the gives, the last
+    step's yields, and its own. Its own yields are still to be added to the diagonal. An axis of length
+    one stands for all agents or steps.
+    """
+    count, steps, (states, series) = len(gain), weights.shape[1], gain.shape[2:]
+    give, before, own = weights[..., :series], weights[..., series:-states], weights[..., -states:]
+    transition = transition[:, None]
+    # Each column as a row: the diagonal block, the block below it, and zeros.
+    columns = np.zeros((count, steps, states, 3 * states))
+    columns[..., :states] = (gain * give[:, :, None]) @ gain.mT + (
+        transition * before[:, :, None]
+    ) @ transition.mT
+    columns[..., states:-states] = -own[..., None] * transition.mT
+    *outer, row, entry = columns.strides
+    band = as_strided(columns, (count, steps, states, 2 * states), (*outer, row + entry, entry))
+    return band.copy().reshape(count, steps, -1)

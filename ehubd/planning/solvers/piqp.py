@@ -20,14 +20,16 @@ def solve_interior(programme: Programme) -> Outcome:
     """Solve with binary variables taking any value from 0 to 1."""
     free, equal = programme.lower < programme.upper, programme.low == programme.high
     x = np.where(free, 0.0, programme.lower)
-    known, matrix = programme.matrix @ x, programme.matrix[:, free]
+    known, matrix = programme.matrix @ x, programme.matrix.tocsc()[:, free]
+    places = np.arange(free.sum() + 1, dtype=np.int32)
+    squares = (2 * programme.quadratic[free], places[:-1], places)
     solver = piqp.SparseSolver()
     solver.setup(
-        P=sparse.diags(2 * programme.quadratic[free], format="csc"),
+        P=sparse.csc_matrix(squares, (len(places) - 1,) * 2),
         c=programme.linear[free],
-        A=matrix[equal].tocsc(),
+        A=matrix[equal],
         b=(programme.low - known)[equal],
-        G=matrix[~equal].tocsc(),
+        G=matrix[~equal],
         h_l=(programme.low - known)[~equal],
         h_u=(programme.high - known)[~equal],
         x_l=programme.lower[free],

@@ -142,7 +142,8 @@ def serve(function: str) -> None:
     """Be the child: run tasks from standard input until it closes."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a solver prints must not reach the answers
-    pkgutil.resolve_name(function)  # load the solvers before the first budget runs
+    for name in (function, "ehubd.planning.agents.host"):  # load the solvers before the first budget runs
+        pkgutil.resolve_name(name)
     memory: Memory = {}
     with suppress(EOFError, BrokenPipeError, pickle.UnpicklingError):
         while True:

@@ -3,6 +3,7 @@
 import math
 import subprocess
 import sys
+import time
 from datetime import timedelta
 
 import numpy as np
@@ -142,5 +143,24 @@ def test_a_plan_of_nans_is_ignored(case):
 
 
 def test_planning_loads_the_slow_libraries_only_when_it_needs_them():
-    code = "import sys, ehubd.planning; print({'pyscipopt', 'osqp'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+    code = (
+        "import sys, ehubd.planning; print('scipy' in sys.modules);"
+        "import ehubd.planning.agents.host; print({'pyscipopt', 'osqp'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["False", "set()"]
+
+
+def test_slow_first_solves_do_not_end_a_negotiation_that_has_time(monkeypatch):
+    """Each side's first two answers take 10 s of a made-up clock, and later ones 4 s."""
+    site, snapshot = random_case(Recipe(2, 3, steps=STEPS, objective="cost"), seed=4)
+    now, answer = [0], Host.answer
+
+    def slowly(self, request):
+        now[0] += 10 if request.number <= 4 else 4
+        return answer(self, request)
+
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    monkeypatch.setattr(Host, "answer", slowly)
+    needed = plan(site, snapshot, deadline=math.inf).solve_seconds
+    assert plan(site, snapshot, deadline=now[0] + needed + 21).converged
+    assert plan(site, snapshot, deadline=now[0] + needed - 1).solve_seconds < needed - 1

@@ -36,9 +36,7 @@ class Batch:
         self._always = np.ones(self._local.own.slope.shape, bool)
         self._relaxed: Solution | None = None
         self._latest: Solution
-        self._scip_calls = 0 if self._local.one_state else SCIP_ALLOWANCE // max(self._local.binaries, 1)
-        if self._libraries_only:
-            self._scip_calls = max(self._scip_calls, LIBRARY_CALLS)
+        self._scip_calls_left = _scip_calls(self._local, self._libraries_only)
         self._has_plan = False
 
     def answer(self, request: Request) -> Solution:
@@ -73,8 +71,8 @@ class Batch:
         if not self._libraries_only:
             solution = local.improve(links, solution, relaxed.states)
         # SCIP is slow, so it waits until the quick search has given one whole plan.
-        if (self._has_plan or self._libraries_only) and self._scip_calls:
-            self._scip_calls -= 1
+        if (self._has_plan or self._libraries_only) and self._scip_calls_left:
+            self._scip_calls_left -= 1
             solution = local.perfect(links, solution, self._deadline)
         return solution
 
@@ -108,6 +106,14 @@ class Batch:
             terms.lower[real] = upper[real] * firm
         else:  # Zones that the PLC controls take their heat whether or not it is offered.
             upper[:, 0] += np.maximum(self._local.own.lower.sum(axis=1) - upper.sum(axis=1), 0)
+
+
+def _scip_calls(local: Local, libraries_only: bool) -> int:
+    """Return how often SCIP may search for an agent's schedules in one negotiation."""
+    if local.one_state:  # Dynamic programming is exact here, so SCIP runs only in its place.
+        return LIBRARY_CALLS if libraries_only else 0
+    allowed = SCIP_ALLOWANCE // max(local.binaries, 1)
+    return max(allowed, LIBRARY_CALLS) if libraries_only else allowed
 
 
 def _spread(relaxed: Floats, minimum: Floats) -> Flags:

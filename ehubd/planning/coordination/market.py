@@ -16,7 +16,10 @@ Exchange = Generator[Request, Reply, T]
 """Part of a negotiation: it yields requests, is sent their replies, and returns a T."""
 
 RESERVE = 5
-"""Stop when the time left would not hold this many of the slowest exchange so far."""
+"""Stop when the time left would not hold this many exchanges at the present pace, or the slowest so far."""
+RECENT = 2
+"""The pace is the slowest among the last so many exchanges of each side and stage. The first ones say little
+about it, since agents then solve from nothing."""
 
 
 class Market:
@@ -30,11 +33,13 @@ class Market:
         self.best: Agreement | None = None
         self._numbers: dict[Side, int] = {"hubs": 0, "buildings": 0}
         self._deadline, self._slowest = deadline, 0.0
+        self._recent: dict[tuple[Side, Stage], list[float]] = {}
 
     @property
     def late(self) -> bool:
         """Whether it is time to close."""
-        return time.monotonic() + RESERVE * self._slowest > self._deadline
+        pace = max(map(max, self._recent.values()), default=0.0)
+        return time.monotonic() + max(RESERVE * pace, self._slowest) > self._deadline
 
     @property
     def open_links(self) -> Flags:
@@ -63,7 +68,9 @@ class Market:
         number, began = max(self._numbers.values()) + 1, time.monotonic()
         keep = self.best.keep if self.best else ()
         reply = yield Request(number, keep, side, stage, self.prices, targets_kw, penalties, gone | firm)
-        self._slowest = max(self._slowest, time.monotonic() - began)
+        seconds = time.monotonic() - began
+        self._slowest = max(self._slowest, seconds)
+        self._recent[side, stage] = [*self._recent.get((side, stage), []), seconds][-RECENT:]
         self._numbers[side], self.costs[side] = number, reply.cost
         if side == "hubs":
             self.supplies_kw = reply.flows_kw

@@ -53,32 +53,33 @@ class Plc:
 class Ehubd:
     """The loop, with the PLC for whatever it does not command."""
 
+    MACHINE, TANK = "hub/heat_pump", "hub/tank"
+
     def __init__(self, site: Site, weather: Weather, seed: int, metered: bool = True) -> None:
         self._metered = metered
         self._loop, self._control, self._weather = ehubd.Loop(site), site.control, weather
-        self._plc, self._errors = (
-            Plc((29, 33), (29, 33)),
-            ForecastErrors(site.control, np.random.default_rng(seed)),
-        )
+        self._plc: Controller = Plc((29, 33), (29, 33))
+        self._errors = ForecastErrors(site.control, np.random.default_rng(seed))
+        self._commands: dict[str, float] = {}
         self._owed = dict.fromkeys(ZONES, 0.0)
         self._forecast_from: datetime | None = None
 
     def __call__(self, now: Now) -> tuple[dict[str, bool], float]:
-        commands = self._loop.step(now.time, self._readings(now), self._forecast(now.time))
+        self._commands = commands = self._loop.step(now.time, self._readings(now), self._forecast(now.time))
         valves, electric_kw = self._plc(now)
         for zone in ZONES:
             if (opening := commands.get(f"umar/zones/{zone}")) is not None:
                 valves[zone] = self._owed[zone] + opening >= 0.5  # a part opening becomes pulses
                 self._owed[zone] += opening - valves[zone]
-        return valves, commands.get("hub/heat_pump", electric_kw)
+        return valves, commands.get(self.MACHINE, electric_kw)
 
     def _readings(self, now: Now) -> dict[str, float]:
         return {
             **{f"umar/zones/{zone}": round(room_c, 1) for zone, room_c in now.rooms_c.items()},
             **{f"umar/zones/{zone}/valve": 100.0 * is_open for zone, is_open in now.valves.items()},
             **({"umar/heat": now.heat_kw} if self._metered else {}),
-            "hub/tank": round(now.tank_c, 1),
-            "hub/heat_pump": now.electric_kw,
+            self.TANK: round(now.tank_c, 1),
+            self.MACHINE: now.electric_kw,
             "weather/ambient": round(now.ambient_c, 1),
             "weather/irradiance": float(self._weather.at([now.time])[1][0]),
         }
@@ -93,6 +94,10 @@ class Ehubd:
         return {"ambient_c": ambient_c.tolist(), "irradiance_w_m2": irradiance_w_m2.tolist()}
 
 
+def price_per_kwh(time: datetime) -> float:
+    return 0.1707 if is_night(time) else 0.2806
+
+
 def score(data: Path, first: date, days: int, controller: Controller) -> Counter[str]:
     """Run a controller, and return what its days cost."""
     totals: Counter[str] = Counter()
@@ -102,7 +107,7 @@ def score(data: Path, first: date, days: int, controller: Controller) -> Counter
         if first <= now.time.date() < first + timedelta(days):
             totals.update(
                 {
-                    "Bill (CHF)": electric_kw * HOURS * (0.1707 if is_night(now.time) else 0.2806),
+                    "Bill (CHF)": electric_kw * HOURS * price_per_kwh(now.time),
                     "Too cold (K·h)": sum(max(MIN_C - room_c, 0) for room_c in now.rooms_c.values()) * HOURS,
                     "Tank (K·h)": max(28 - now.tank_c, now.tank_c - 38, 0) * HOURS,
                     "Starts": electric_kw > 0 and not now.electric_kw,
@@ -115,10 +120,9 @@ def score(data: Path, first: date, days: int, controller: Controller) -> Counter
     return totals
 
 
-def fitted_site(shared: Path, folder: Path) -> Site:
-    """Return the site with on/off valves, and with the model that `identify` writes."""
-    log = shared / "faults" / "biased-model" / "log.csv"
-    arguments = [str(log), "--zone", *(f"T{zone}:Q{zone}" for zone in ZONES), "--stamps", "end"]
+def site_fitted_to(log: Path, shared: Path, folder: Path, *options: str) -> Site:
+    """Return the site with the model that `identify` writes."""
+    arguments = [str(log), "--zone", *(f"T{zone}:Q{zone}" for zone in ZONES), "--stamps", "end", *options]
     arguments += ["--ambient", "Tout", "--irradiance", "Sun", "--output", str(model := folder / "model.yaml")]
     with contextlib.redirect_stdout(sys.stderr):
         command(["identify", *arguments])
@@ -126,7 +130,12 @@ def fitted_site(shared: Path, folder: Path) -> Site:
     for zone in ZONES:
         text = text.replace(f"T{zone}", zone)
     model.write_text(text)
-    site = ehubd.load_site(shutil.copy(shared / "value" / "umar.yaml", folder))
+    return ehubd.load_site(shutil.copy(shared / "value" / "umar.yaml", folder))
+
+
+def fitted_site(shared: Path, folder: Path) -> Site:
+    """Return the site with on/off valves, fitted to a fortnight under thermostats."""
+    site = site_fitted_to(shared / "faults" / "biased-model" / "log.csv", shared, folder)
     setpoint = {"node": "i=1", "unit": "degC", "min": 5, "max": 45}
     handshake = dict.fromkeys(("request", "acknowledge", "watchdog"), "i=2")
     valve = {"valve": {"type": "thermostat", "setpoint": setpoint, "handshake": handshake}}

@@ -1,4 +1,4 @@
-"""NEST's UMAR unit in EnergyPlus, with a tank and a heat pump simulated beside it.
+"""NEST's UMAR unit in EnergyPlus, with a tank and a heat pump or chiller simulated beside it.
 
 It needs the `umar` extra, and Empa's model and weather, which are not part of this repository.
 """
@@ -19,25 +19,35 @@ PASS = timedelta(minutes=3)
 HOURS = PASS / timedelta(hours=1)
 TANK_KWH_PER_K, TANK_LOSS_KW_PER_K, PLANT_ROOM_C = 1.16, 0.004, 20.0
 OPEN_C, SHUT_C = 45, 5
-"""Room setpoints that force a floor's valve."""
+"""Room setpoints that force a floor's valve. They do the opposite to a ceiling's."""
+CEILINGS = {zone: f"Unit:{zone}_Roof_1_0_{int(zone == 'Living273')}" for zone in ZONES}
+FIRST_COLD_TANK_C = 15.0
+LEAST_LIFT_K = 20.0
+"""A chiller's condenser needs this much above its evaporator, however cool the air."""
 _WEATHER_RUN = 3
 
 
 @dataclass
 class Now:
-    """The true state at the start of a pass. The heat is the last pass's mean."""
+    """The true state at the start of a pass. Heat and cold are the last pass's means, and positive."""
 
     time: datetime
     tank_c: float = 31.0
     ambient_c: float = 0.0
     electric_kw: float = 0.0
     rooms_c: dict[str, float] = field(default_factory=dict)
-    heat_kw: float = 0.0
+    zones_kw: dict[str, float] = field(default_factory=dict)
     valves: dict[str, bool] = field(default_factory=lambda: dict.fromkeys(ZONES, False))
+    ceilings_c: dict[str, float] = field(default_factory=dict)
+    dew_points_c: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def heat_kw(self) -> float:
+        return sum(self.zones_kw.values())
 
 
 Controller = Callable[[Now], tuple[dict[str, bool], float]]
-"""Returns which valves are open, and the heat pump's electric power."""
+"""Returns which valves are open, and the compressor's electric power."""
 
 
 def cop(tank_c: float, ambient_c: float) -> float:
@@ -45,12 +55,30 @@ def cop(tank_c: float, ambient_c: float) -> float:
     return 0.45 * (tank_c + 278.15) / (tank_c - ambient_c + 10)
 
 
+def eer(tank_c: float, ambient_c: float) -> float:
+    """45 % of Carnot's, with 5 K across the evaporator and 10 K across the condenser."""
+    return 0.45 * (tank_c + 268.15) / max(ambient_c - tank_c + 15, LEAST_LIFT_K)
+
+
+def _outputs(zone: str, cooling: bool) -> dict[str, tuple[str, str]]:
+    """Return the name and key of each variable that is read for a zone."""
+    what = "Cooling" if cooling else "Heating"
+    return {
+        "energy": (f"Zone Radiant HVAC {what} Energy", f"Unit:{zone} Radiant {what[0]} surface"),
+        "rooms_c": ("Zone Mean Air Temperature", f"Unit:{zone}"),
+        "dew_points_c": ("Zone Mean Air Dewpoint Temperature", f"Unit:{zone}"),
+        "ceilings_c": ("Surface Inside Face Temperature", CEILINGS[zone]),
+    }
+
+
 class _Coupling:
     """Passes values between EnergyPlus, the hub and a controller, once in every step of the zones."""
 
-    def __init__(self, api: EnergyPlusAPI, start: datetime, controller: Controller) -> None:
+    def __init__(self, api: EnergyPlusAPI, start: datetime, controller: Controller, cooling: bool) -> None:
         self._exchange, self._runtime, self._controller = api.exchange, api.runtime, controller
-        self._now, self._heat_kwh = Now(start), 0.0
+        self._now = Now(start, FIRST_COLD_TANK_C) if cooling else Now(start)
+        self._cooling, self._kwh = cooling, dict.fromkeys(ZONES, 0.0)
+        self._outputs = {zone: _outputs(zone, cooling) for zone in ZONES}
         self.error: Exception | None = None
 
     def _running(self, state: Any) -> bool:
@@ -69,41 +97,47 @@ class _Coupling:
 
     def after_system_step(self, state: Any) -> None:
         if self._running(state):
-            floors = (f"Unit:{zone} Radiant H surface" for zone in ZONES)
-            self._heat_kwh += (
-                sum(self._read(state, "Zone Radiant HVAC Heating Energy", one) for one in floors) / 3.6e6
-            )
+            for zone, outputs in self._outputs.items():
+                self._kwh[zone] += self._read(state, *outputs["energy"]) / 3.6e6
 
     def after_zone_step(self, state: Any) -> None:
         if not self._running(state):
             return
         now = self._now
         now.ambient_c = self._read(state, "Site Outdoor Air Drybulb Temperature", "Environment")
-        now.rooms_c = {zone: self._read(state, "Zone Mean Air Temperature", f"Unit:{zone}") for zone in ZONES}
-        now.time, now.heat_kw, self._heat_kwh = now.time + PASS, self._heat_kwh / HOURS, 0.0
-        lost_kw = now.heat_kw + TANK_LOSS_KW_PER_K * (now.tank_c - PLANT_ROOM_C)
-        now.tank_c += (now.electric_kw * cop(now.tank_c, now.ambient_c) - lost_kw) * HOURS / TANK_KWH_PER_K
+        for name in ("rooms_c", "dew_points_c", "ceilings_c"):
+            setattr(now, name, {zone: self._read(state, *self._outputs[zone][name]) for zone in ZONES})
+        now.time, now.zones_kw = now.time + PASS, {zone: kwh / HOURS for zone, kwh in self._kwh.items()}
+        self._kwh = dict.fromkeys(ZONES, 0.0)
+        self._step_tank()
         try:
             now.valves, now.electric_kw = self._controller(now)
         except Exception as error:  # EnergyPlus would swallow it
             self.error = error
             self._runtime.stop_simulation(state)
-        self._set(state, "DISTRICT HEATING Sch", now.tank_c)
+        self._set(state, "DISTRICT COOLING Sch" if self._cooling else "DISTRICT HEATING Sch", now.tank_c)
+        if self._cooling:
+            self._set(state, "Cooling Availability Schedule", 1)
+            self._set(state, "Heating Availability Schedule", 0)
         for zone, is_open in now.valves.items():
-            self._set(state, f"Unit:{zone} Setpoint Schedule", OPEN_C if is_open else SHUT_C)
+            self._set(state, f"Unit:{zone} Setpoint Schedule", SHUT_C if is_open == self._cooling else OPEN_C)
+
+    def _step_tank(self) -> None:
+        now = self._now
+        sign, made_per_kw = (-1, eer) if self._cooling else (1, cop)
+        gained_kw = sign * (now.electric_kw * made_per_kw(now.tank_c, now.ambient_c) - now.heat_kw)
+        now.tank_c += (gained_kw - TANK_LOSS_KW_PER_K * (now.tank_c - PLANT_ROOM_C)) * HOURS / TANK_KWH_PER_K
 
 
-def run(data: Path, first: date, last: date, controller: Controller) -> None:
+def run(data: Path, first: date, last: date, controller: Controller, cooling: bool = False) -> None:
     """Simulate whole days of 2020, and ask the controller every three minutes."""
     api = EnergyPlusAPI()
     state = api.state_manager.new_state()
-    coupling = _Coupling(api, datetime(first.year, first.month, first.day, tzinfo=LOCAL), controller)
+    coupling = _Coupling(api, datetime(first.year, first.month, first.day, tzinfo=LOCAL), controller, cooling)
     api.exchange.request_variable(state, "Site Outdoor Air Drybulb Temperature", "Environment")
     for zone in ZONES:
-        api.exchange.request_variable(state, "Zone Mean Air Temperature", f"Unit:{zone}")
-        api.exchange.request_variable(
-            state, "Zone Radiant HVAC Heating Energy", f"Unit:{zone} Radiant H surface"
-        )
+        for variable in _outputs(zone, cooling).values():
+            api.exchange.request_variable(state, *variable)
     api.runtime.callback_end_system_timestep_after_hvac_reporting(state, coupling.after_system_step)
     api.runtime.callback_end_zone_timestep_after_zone_reporting(state, coupling.after_zone_step)
     api.runtime.set_console_output_status(state, False)

@@ -161,6 +161,7 @@ buildings:
     heat_meter: {node: "ns=2;s=Hall.Heat.Power", unit: kW, min: -100, max: 100}
     dew_point:
       sensor: {node: "ns=2;s=Hall.DewPoint", unit: degC, min: -30, max: 35}
+      surface_k: 4
     zone_defaults:
       min_c: 21
       max_c: 24
@@ -186,6 +187,7 @@ buildings:
     heat_meter: {node: "ns=2;s=School.Heat.Power", unit: kW, min: -100, max: 100}
     dew_point:
       humidity: {node: "ns=2;s=School.Humidity", unit: percent, min: 5, max: 100}
+      surface_k: 4
     zone_defaults:
       min_c: 20
       max_c: 24

@@ -252,9 +252,7 @@ class Building(Section):
         )
         inputs = (
             zone.cold_input(
-                now.uncontrolled_kw.get(room),
-                self.safe_share(room, now.zones_c[room], now.dew_point_c),
-                weights,
+                now.uncontrolled_kw.get(room), self._safe_shares(room, now, weights.steps), weights
             )
             for room, zone in self.zones.items()
         )
@@ -266,6 +264,13 @@ class Building(Section):
             return 1.0
         return 0.0 if dew_point_c is None else self.dew_point.safe_share(room_c, dew_point_c)
 
+    def _safe_shares(self, room: str, now: BuildingSnapshot, steps: int) -> Floats:
+        """Return that for each step. After the first, a room that needs cold is at its upper limit."""
+        room_c = now.zones_c[room]
+        shares = np.full(steps, self.safe_share(room, max(room_c, self.zones[room].max_c), now.dew_point_c))
+        shares[0] = self.safe_share(room, room_c, now.dew_point_c)
+        return shares
+
     def state_problems(self, plan: BuildingPlan, now: BuildingSnapshot) -> Iterator[str]:
         """Yield each way in which a plan that is within the zones' ranges does not fit the present."""
         if plan.cooling != now.cooling:
@@ -275,8 +280,8 @@ class Building(Section):
                 else "is heated although it is to be cooled"
             )
         for room, zone in self.zones.items() if now.cooling else ():
-            safe_kw = zone.max_cold_kw * self.safe_share(room, now.zones_c[room], now.dew_point_c)
-            if room not in now.uncontrolled_kw and max(plan.zones_kw[room]) > safe_kw + TOLERANCE_KW:
+            safe_kw = zone.max_cold_kw * self._safe_shares(room, now, len(plan.zones_kw[room]))
+            if room not in now.uncontrolled_kw and (plan.zones_kw[room] > safe_kw + TOLERANCE_KW).any():
                 yield f"zone {room}: takes more cold than the dew point allows"
 
     def limit_problems(self, plan: BuildingPlan, fixed_kw: Mapping[str, float], steps: int) -> Iterator[str]:

@@ -32,8 +32,8 @@ class DewPoint(Section):
     """Relative humidity. It is taken to hold for the warmest room, which gives the highest dew point."""
     margin_k: Annotated[NonNegative, Field(le=10)] = 2
     """Surfaces stay this far above the dew point."""
-    surface_k: Annotated[Positive, Field(le=20)] = 4
-    """How much colder than its room a surface becomes with its valve open."""
+    surface_k: Annotated[Positive, Field(le=20)] = 7
+    """How much colder than its room a surface becomes with its valve open and the coldest water."""
 
     def sensors(self, building: str) -> list[Sensor]:
         return [sensor(building, DEW_POINT, self.sensor), sensor(building, HUMIDITY, self.humidity)]

@@ -12,7 +12,7 @@ from ehubd.config.schema import Celsius, Invalid, NonNegative, Section
 from ehubd.config.windows import Window
 from ehubd.devices.base import HARD_LIMIT_K
 from ehubd.devices.channels import Channel
-from ehubd.statement import Input, Switch, Weights
+from ehubd.statement import Floats, Input, Switch, Weights
 
 ZONE = Channel(
     "zone",
@@ -103,12 +103,12 @@ class Zone(Section):
     def needs_dew_point(self) -> bool:
         return self.radiant and self.max_cold_kw > 0
 
-    def cold_input(self, uncontrolled_kw: float | None, safe_share: float, weights: Weights) -> Input:
-        """State its cold for the planner, up to a share of its full cold."""
+    def cold_input(self, uncontrolled_kw: float | None, safe_shares: Floats, weights: Weights) -> Input:
+        """State its cold for the planner, up to each step's share of its full cold."""
         one, costs = np.ones(weights.steps), weights.zone_heat(self.max_cold_kw)
         if uncontrolled_kw is not None:
             return Input(uncontrolled_kw * one, -one, *costs, lower=uncontrolled_kw)
-        return Input(safe_share * self.max_cold_kw * one, -one, *costs)
+        return Input(safe_shares * self.max_cold_kw, -one, *costs)
 
     def heat_input(self, uncontrolled_kw: float | None, weights: Weights) -> Input:
         """State its heat for the planner: free, or fixed while the PLC controls it."""

@@ -62,8 +62,9 @@ class Balancing:
         for other in (other for other in watch.machines if other != key):
             if other in self._decided or not view.feedback[other].in_control:
                 used_kw += self._powers_kw[other]
-        least_kw, tank = view.outputs[key].least, view.thermometers[key]
-        if step.commands and view.readings.get(tank, -math.inf) > view.tanks[tank].min_c:
+        least_kw, tank = view.outputs[key].least, view.tanks[view.thermometers[key]]
+        tank_c = view.readings.get(view.thermometers[key])
+        if step.commands and tank_c is not None and tank.SIGN * tank_c > tank.as_heated.min_c:
             wanted_kw = min(wanted_kw, max(self._peak_kw(tick) - used_kw, step.commands[key], least_kw))
         left_kw = watch.grid.range_kw[1] - used_kw
         return wanted_kw if wanted_kw <= left_kw else round(left_kw, 6) if left_kw > least_kw else 0.0

@@ -10,6 +10,7 @@ import numpy as np
 
 from ehubd.devices.building import BuildingPlan
 from ehubd.devices.channels import Place, key_of
+from ehubd.devices.cold_tank import COLD_TANK
 from ehubd.devices.fuel_boiler import FUEL_BOILER
 from ehubd.model.state import Observation
 from ehubd.model.status import CycleRecord, Status
@@ -170,8 +171,8 @@ def _hub_charts(line: _Timeline) -> Iterator[Chart]:
                 layers += line.power(label, partial(_mean_kw, place=sensor), ahead)
             else:
                 layers = tanks if sensor.channel.unit == "degC" else charges
-                layers += line.temperature(name, sensor.key, ahead)
-    limits = sorted({(hub.tank.min_c, hub.tank.max_c) for hub in line.site.hubs.values() if hub.tank})
+                layers += line.temperature(label if sensor.channel is COLD_TANK else name, sensor.key, ahead)
+    limits = sorted({(tank.min_c, tank.max_c) for hub in line.site.hubs.values() for tank in hub.tanks})
     tanks += [Band("limits", line.axis(), *pair) for pair in limits[:MAX_TANK_BANDS]]
     if tanks:
         yield line.chart("Tanks", "°C", tanks)
@@ -186,10 +187,12 @@ def _building_blocks(line: _Timeline) -> Iterator[Block]:
     plan = line.status.plan
     layers: list[Layer] = []
     for name in line.site.buildings:
-        zones_kw = plan.buildings.get(name, _NO_BUILDING).zones_kw.values() if plan else ()
-        ahead = [sum(step) for step in zip(*zones_kw, strict=False)]
+        planned = plan.buildings.get(name, _NO_BUILDING) if plan else _NO_BUILDING
+        sign = -1 if planned.cooling else 1
+        ahead = [sign * sum(step) for step in zip(*planned.zones_kw.values(), strict=False)]
         layers += line.power(name, partial(_heat_kw, building=name), ahead)
-    yield line.chart("Room heat", "kW", layers, from_zero=True)
+    cools = any(map(line.site.changes_over, line.site.buildings))
+    yield line.chart("Room heat", "kW, negative for cold" if cools else "kW", layers, from_zero=True)
 
 
 def _price(cycle: CycleRecord) -> float | None:

@@ -137,3 +137,20 @@ def test_too_short_a_log_is_refused(ehubd, log, rows):
     log.write_text("\n".join(log.read_text().splitlines()[:rows]))
     status, _, err = ehubd("identify", log, *COLUMNS)
     assert (status, "log.csv: covers only" in err) == (2, True)
+
+
+@pytest.mark.parametrize("signed", [True, False])
+def test_a_log_that_turns_to_cooling_gives_the_rooms_true_response(ehubd, rooms, tmp_path, signed):
+    def fitted(*words, **columns):
+        log = write_log(tmp_path / "log.csv", records, **columns)
+        return json.loads(ehubd("identify", log, *COLUMNS, *words, "--json")[1])
+
+    heated = records = rooms(days=6)
+    expected = fitted(room=records.zones_c[:, 0], heat=records.heat_kw[:, 0])["zones"]["room"]
+    records = rooms(days=6, cools_from_hour=48)
+    heat_kw = records.heat_kw[:, 0] if signed else heated.heat_kw[:, 0]
+    result = fitted("--cooling", "mode", room=records.zones_c[:, 0], heat=heat_kw, mode=np.arange(144) >= 48)
+    assert (result["warnings"], result["rmse_k"] < 0.1) == ([], True)
+    assert result["zones"]["room"]["response_k_per_kw"] == pytest.approx(
+        expected["response_k_per_kw"], rel=0.1
+    )

@@ -1,11 +1,15 @@
-"""Hubs with electricity balances, over a real broker."""
+"""Hubs with electricity balances or cooling, over a real broker."""
+
+from datetime import UTC, datetime
 
 import pytest
 
 from bench.electric_sites import random_electric_case
-from ehubd import planning
+from ehubd import load_site, planning
 from ehubd.planning.verify import problems
 from ehubd_hil.rig.planners import joined
+from ehubd_hil.simulation.emulated_plant import EmulatedPlant
+from ehubd_hil.simulation.scenario import Scenario
 
 
 def test_owners_plan_as_one_process_does_even_one_with_no_heat_to_sell(on_network):
@@ -21,3 +25,20 @@ def test_owners_plan_as_one_process_does_even_one_with_no_heat_to_sell(on_networ
     assert {plan.strategy for plan in plans.values()} == {"distributed"}
     assert problems(site, snapshot, whole := joined(plans.values())) == []
     assert whole.cost == pytest.approx(planning.plan(site, snapshot).cost, rel=1e-3)
+
+
+def test_owners_agree_on_cold_as_one_process_does(on_network):
+    site = load_site("campus")
+    snapshot = EmulatedPlant(site, Scenario(1, datetime(2021, 7, 15, 9, tzinfo=UTC))).loop(60).cycle.snapshot
+
+    async def work(network):
+        await network.add_coordinator(answer_seconds=60, lease_seconds=600)
+        for owner in network.owners:
+            await network.add_owner(owner)
+        return await network.plan(snapshot)
+
+    whole = joined(on_network(work, site).values())
+    assert problems(site, snapshot, whole) == []
+    assert whole.buildings["hall"].cooling
+    assert sum(whole.buildings["hall"].draws_kw["centre"]) > 1
+    assert whole.cost == pytest.approx(planning.plan(site, snapshot).cost, rel=1e-3, abs=0.01)

@@ -107,7 +107,7 @@ class Assessment:
                     f"The data hardly show how {name!r} responds to heat (±{zone.response_doubt:.0%}). "
                     "Record days with longer spells of heating and of rest."
                 )
-            if np.nanmin(heat_kw) < -0.05 * np.nanmax(np.abs(heat_kw)):
+            if not training.may_cool and np.nanmin(heat_kw) < -0.05 * np.nanmax(np.abs(heat_kw)):
                 yield f"The heat into {name!r} is negative at times, which was taken as cooling."
             elif np.nanstd(heat_kw) > 0 and not (np.diff(heat_kw) < 0).any():
                 yield f"The heat into {name!r} never falls. Is it an energy counter rather than a power?"

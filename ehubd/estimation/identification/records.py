@@ -33,6 +33,8 @@ class Records:
     heat_kw: Array
     weather: Array
     """Ambient in °C and irradiance in W/m², which is zero throughout if it was not recorded."""
+    may_cool: bool = False
+    """Negative heat is known to be cold, and no slip of a sign."""
 
     @property
     def hours(self) -> float:
@@ -112,7 +114,9 @@ def from_observations(observations: Sequence[Observation], building: str, step: 
         readings_c = [cycle.zones_c.get(building, {}).get(zone.name) for cycle in cycles]
         values[zone.temperature] = np.array(readings_c, dtype=float)
     irradiance = "sun" if np.isfinite(values["sun"]).any() else None
-    return from_series(Series(np.array(stamps), values, at_end=True), zones, "ambient", irradiance, step)
+    series = Series(np.array(stamps), values, at_end=True)
+    cooled = any(any(cycle.cooling.values()) for cycle in cycles)
+    return replace(from_series(series, zones, "ambient", irradiance, step), may_cool=cooled)
 
 
 def share_meter(
@@ -153,7 +157,7 @@ def with_cold(records: Records, cooling: Array, cold_shares: Array) -> Records:
     """Turn heat into cold in the rows that cooled, at each zone's share. Blank the rows that did both."""
     cooling = cooling[:, None]
     heat_kw = np.where(cooling > 0.5, -np.abs(records.heat_kw) * cold_shares, records.heat_kw)
-    return replace(records, heat_kw=np.where(np.abs(cooling - 0.5) > 0.45, heat_kw, np.nan))
+    return replace(records, heat_kw=np.where(np.abs(cooling - 0.5) > 0.45, heat_kw, np.nan), may_cool=True)
 
 
 def without_faults(records: Records) -> tuple[Records, int]:

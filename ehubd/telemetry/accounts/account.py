@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from ehubd.devices.channels import key_of
-from ehubd.devices.hub import MACHINE_CHANNELS
+from ehubd.devices.hub import COOLER_CHANNELS, MACHINE_CHANNELS
 from ehubd.errors import InputError
 from ehubd.model.usage import Usage
 from ehubd.site import Site
@@ -75,7 +75,8 @@ class Account:
 
 
 def _bought_kwh(step: Usage) -> float:
-    behind_a_meter = {key_of(hub, channel.role) for hub in step.imported_kwh for channel in MACHINE_CHANNELS}
+    channels = (*MACHINE_CHANNELS, *COOLER_CHANNELS)
+    behind_a_meter = {key_of(hub, channel.role) for hub in step.imported_kwh for channel in channels}
     machines_kwh = sum(kwh for key, kwh in step.electric_kwh.items() if key not in behind_a_meter)
     return machines_kwh + sum(step.imported_kwh.values())
 

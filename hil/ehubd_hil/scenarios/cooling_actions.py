@@ -43,7 +43,8 @@ class HumidAir(Action):
     dew_point_c: Celsius
 
     async def run(self, session: Session) -> None:
-        rise_k = self.dew_point_c - _cooling(session.plant).dew_point_c
+        cooling = _cooling(session.plant)
+        rise_k = self.dew_point_c - (cooling.dew_point_c - cooling.extra_dew_k)
 
         def dampen(extra_k: float) -> None:
             session.change_plants(lambda plant: setattr(_cooling(plant), "extra_dew_k", extra_k))

@@ -4,11 +4,11 @@ import asyncio
 import signal
 from typing import Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, model_validator
+from pydantic import Field, ValidationError, ValidationInfo, model_validator
 
 from ehubd.config.actuators import ThermostatValve
+from ehubd.devices.changeover import BOTH_SEASONS
 from ehubd.devices.channels import Output
-from ehubd.devices.hub import heat_hub
 from ehubd.site import Site
 from ehubd.wiring import outputs
 from ehubd_hil.scenarios.action import Action, action
@@ -17,6 +17,14 @@ from ehubd_hil.scenarios.terms import Actuators, NotApplicable, actuator_keys
 
 SIGNAL_SECONDS = 0.2
 """Real time in which a signal reaches the daemon."""
+
+
+def _require_handshakes_for_cooling(site: Site, changes: dict[str, Any]) -> None:
+    try:
+        site.changed(changes)
+    except ValidationError as error:
+        if BOTH_SEASONS in str(error):
+            raise NotApplicable("a site that cools cannot do without that handshake") from None
 
 
 @action("edit_site")
@@ -57,6 +65,7 @@ class EditSite(Action):
                 section[key] = section[key] | value if isinstance(section.get(key), dict) else value
             if self.commanded_by == "plc":
                 changes["hubs"][output.agent]["left_to_plc"] = True
+        _require_handshakes_for_cooling(site, changes)
         return changes
 
     def _rewired(self, site: Site, output: Output) -> dict[str, Any]:
@@ -64,6 +73,10 @@ class EditSite(Action):
             return {}
         if output.role == "supply" or (output.is_valve and self.commanded_by != "temperature"):
             raise ValueError(f"{output.key} cannot be commanded by {self.commanded_by}")
+        if output.most_cold or (self.commanded_by == "plc" and site.hubs[output.agent].cold_tank):
+            raise NotApplicable(
+                f"{output.key} cannot be commanded by {self.commanded_by} on a site that cools"
+            )
         if self.commanded_by == "plc":
             return {"actuator": None}
         old = output.actuator.model_dump(exclude_unset=True, exclude={"handshake"})
@@ -80,10 +93,11 @@ class EditSite(Action):
             return {"type": kind, "setpoint": point | {"unit": "kW", "max": output.most}}
         point |= {"unit": "degC", "max": 100}
         if not output.is_valve:
+            hub = site.hubs[output.agent]
             return {
                 "type": kind,
                 "setpoint": point,
-                "safe_value": heat_hub(site.hubs[output.agent]).tank.middle_c,
+                "safe_value": hub.tank_of(hub.all_machines[output.role]).middle_c,
             }
         feedback = [node for purpose, node in output.nodes().items() if purpose.startswith("feedback")]
         return {

@@ -6,23 +6,46 @@ saving is the twin's bill less the plant's, over the days that the report compar
 
 import argparse
 import tempfile
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
+import yaml
 
 from ehubd.config.trial import Trial
 from ehubd.daemon.usage_meter import UsageMeter
 from ehubd.errors import RunError
 from ehubd.model.signals import Tick
 from ehubd.model.status import CycleRecord
-from ehubd.site import load_site
+from ehubd.site import Site, load_site
 from ehubd.telemetry.accounts.account import account_of
 from ehubd.telemetry.accounts.records import read_records
 from ehubd.telemetry.recorder import Recorder
+from ehubd_hil.plant import Recording
 from ehubd_hil.simulation.emulated_plant import PASS_SECONDS, EmulatedPlant, WatchedLoop
 from ehubd_hil.simulation.run import simulate
 from ehubd_hil.simulation.scenario import Scenario
+
+OFFICE = """
+version: 1
+name: office
+timezone: Europe/Zurich
+control: {objective: cost, step_minutes: 60}
+tariff: {price_per_kwh: 0.30, periods: [{from: "22:00", to: "06:00", price_per_kwh: 0.18}]}
+hubs:
+  plant:
+    tank: {capacity_kwh_per_k: 2.3, min_c: 32, max_c: 50}
+    heat_pump: {cop: 3.2, min_electric_kw: 2, max_electric_kw: 8, cop_curve: {reference_c: 2, per_k: 0.09}}
+buildings:
+  main:
+    supplied_by: plant
+    zone_defaults:
+      min_c: 21
+      max_c: 24
+      schedule: [{days: sat-sun, min_c: 17}, {from: "18:00", to: "07:00", min_c: 17}]
+    zones: {east: {max_heat_kw: 10}, west: {max_heat_kw: 8}}
+"""
+"""Set back at night and at weekends, with a guessed model. It is small, so that a trial is quick."""
 
 
 class TrialLoop(WatchedLoop):
@@ -56,7 +79,14 @@ class TrialLoop(WatchedLoop):
         self._recorder.add(CycleRecord(time=cycle.time, source="plan", observation=cycle.observation))
 
 
-def run_trial(site, trial, scenario, folder):
+def daily_costs(site: Site, recording: Recording) -> dict[date, float]:
+    """Return each local day's true cost. Like the report's saving, it leaves the peak charge out."""
+    costs = recording.hours * (recording.total_cost_per_hour - recording.total("peak_cost_per_hour"))
+    dates = np.array([time.astimezone(site.zone_info).date() for time in recording.times])
+    return {day: float(costs[dates == day].sum()) for day in dict.fromkeys(dates)}
+
+
+def run_trial(site: Site, trial: Trial, scenario: Scenario, folder: Path) -> dict[date, float]:
     """Write a trial's journal, and return the true saving of each local day."""
     emulated, recorder = EmulatedPlant(site, scenario), Recorder(folder, 1000, print)
     recorder.start()
@@ -65,22 +95,21 @@ def run_trial(site, trial, scenario, folder):
         emulated.run_step(loop)
     loop.step(emulated.plant.now, emulated.readings())
     recorder.close()
-    real, alone = emulated.plant.recording(), simulate(site, "standard", scenario).recording
-    saved = real.hours * (alone.cost_per_hour - real.cost_per_hour)
-    dates = np.array([time.astimezone(site.zone_info).date() for time in real.times])
-    return {day: float(saved[dates == day].sum()) for day in dict.fromkeys(dates)}
+    real = daily_costs(site, emulated.plant.recording())
+    alone = daily_costs(site, simulate(site, "standard", scenario).recording)
+    return {day: alone[day] - cost for day, cost in real.items()}
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("site", nargs="?", default="nest")
+    parser.add_argument("site", nargs="?", default="nest", help="a site, or `office`")
     parser.add_argument("--seeds", type=int, nargs="+", default=range(8))
     parser.add_argument("--days", type=int, default=28)
     parser.add_argument("--every-days", type=int, default=7)
     parser.add_argument("--start", type=datetime.fromisoformat, default="2021-01-06")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep each seed's journal below this folder")
     args = parser.parse_args()
-    site = load_site(args.site)
+    site = Site.model_validate(yaml.safe_load(OFFICE)) if args.site == "office" else load_site(args.site)
     print(
         "| seed | days compared | PLC's cost | true saving | estimate | interval | holds it | whole trial |"
     )

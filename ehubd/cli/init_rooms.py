@@ -168,9 +168,9 @@ def _find_table(path: Path, notes: list[str]) -> _Table:
         if any(cells[len(header) :]):
             cause = f"has more cells than the header; put text or numbers that hold {separator!r} in quotes"
             raise InputError(cause, file=path, line=line)
-        _add_row(
-            table, line, {m: cell for m, cell in zip(meanings, cells, strict=False) if m and cell}, notes
-        )
+        # People type a dash for an empty cell, and a row of dashes for a rule.
+        if row := {m: cell for m, cell in zip(meanings, cells, strict=False) if m and cell.strip("-–—")}:
+            _add_row(table, line, row, notes)
     return table
 
 

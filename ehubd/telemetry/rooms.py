@@ -68,7 +68,8 @@ def comfort_strips(site: Site, rooms: Sequence[Room], edges: Positions, outside_
     """Return a strip a room. `outside_k` is (times, rooms): negative below a band, and positive above."""
     rows = [(rooms[index].label, outside_k[:, index]) for index in worst_first(outside_k)[:MAX_ROOMS]]
     note = f"The worst {MAX_ROOMS} of {len(rooms):,} rooms." if len(rooms) > MAX_ROOMS else ""
-    return Strips("Comfort by room, worst first", edges, rows, timezone=site.zone_info, note=note)
+    title = "Comfort by room, worst first"
+    return Strips(title, edges, rows, timezone=site.zone_info, note=note, unfolded=UNFOLDED_ROOMS)
 
 
 def rooms_now(site: Site, status: Status) -> Table:

@@ -92,7 +92,7 @@ class _Timeline:
         starts = [end - self.site.control.step for end in ends]
         lines: list[Layer] = [Line(label, starts + ends[-1:], values, steps=True)]
         if (plan := self.status.plan) and planned_kw:
-            lines.append(self.expected(label, plan.time, planned_kw))
+            lines.append(self.expected(label, plan.time, [round(kw, 3) for kw in planned_kw]))
         return lines
 
     def expected(self, label: str, start: datetime, values: Sequence[float]) -> Line:
@@ -135,7 +135,9 @@ def _room_blocks(line: _Timeline) -> Iterator[Block]:
     outside_k = rooms_c - np.clip(rooms_c, *bands_c(line.site, rooms, times))
     edges = [time - line.site.control.step for time in times[:1]] + times
     yield comfort_strips(line.site, rooms, edges, outside_k)
-    drawn = sorted(worst_first(outside_k)[: ROOMS_A_CHART * MAX_ROOM_CHARTS])
+    drawn = list(range(len(rooms)))
+    if len(rooms) > ROOMS_A_CHART * MAX_ROOM_CHARTS:
+        drawn = worst_first(outside_k)[: ROOMS_A_CHART * MAX_ROOM_CHARTS]
     parts = np.array_split(drawn, math.ceil(len(drawn) / ROOMS_A_CHART))
     title = "Rooms" if len(drawn) == len(rooms) else f"The worst {len(drawn)} rooms"
     for number, part in enumerate(parts, start=1):
@@ -294,7 +296,10 @@ def status_page(site: Site, status: Status, history: Sequence[CycleRecord]) -> s
         Heading(
             f"The last day and the next {site.control.horizon_steps * site.control.step_hours:.3g} hours"
         ),
-        Note("Solid lines are recorded at each cycle. Dashed lines are the plan and its forecasts."),
+        Note(
+            "Solid lines are recorded at each cycle. Dashed lines are the plan and its forecasts."
+            + (" In shadow mode the plan is not applied." if site.mode == "shadow" else "")
+        ),
         *(_building_blocks(line) if site.buildings else ()),
         *(_hub_charts(line) if site.hubs else ()),
         *_outside_charts(line),

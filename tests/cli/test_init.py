@@ -111,6 +111,7 @@ def test_nodes_that_follow_the_rooms_ids_become_one_pattern(ehubd, rooms):
         ),
         "Zone\tPower\n\tW\n007\t1500\nSüd\t2250\n".encode("utf-16"),
         "Room name, Area (m²)\nGround floor,\n007, 30\nSüd, 45 m²\n".encode("utf-8-sig"),
+        "room,heat [kW],min\n,-,-\n007,1.5,\n---,---,---\nSüd,2.25,\n".encode(),
         "room|heat\n007|1500 W\nSüd|2,25 kW\n".encode(),
     ],
 )

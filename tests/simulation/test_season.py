@@ -4,8 +4,13 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from playwright.sync_api import sync_playwright
 
-from ehubd_hil.simulation.season import WEEK, Week, choose_samples, describe_week, season_kpis
+from ehubd.telemetry.report import write_report
+from ehubd_hil.simulation.run import simulate
+from ehubd_hil.simulation.scenario import Scenario
+from ehubd_hil.simulation.season import WEEK, Season, Week, choose_samples, describe_week, season_kpis
+from ehubd_hil.simulation.season_report import season_report
 
 START = datetime(2021, 1, 4, tzinfo=UTC)
 
@@ -79,3 +84,19 @@ def test_a_peak_charge_adds_up_over_a_season_and_the_peak_itself_does_not(nest):
     week = describe_week(nest, 0, None, datetime(2021, 1, 4, tzinfo=UTC))
     kpis = season_kpis(choose_samples([week], 1, 70), [{"peak_cost": 3, "billed_peak_kw": 9}])
     assert kpis == pytest.approx({"peak_cost": 30, "billed_peak_kw": 9})
+
+
+def test_the_page_says_what_is_saved_and_its_tables_fit_a_phone(nest, tmp_path, program):
+    samples = choose_samples([describe_week(nest, 0, None, START)], 1, 70)
+    kpis = simulate(nest, "standard", Scenario(0.02)).recording.kpis()
+    costs = {"standard": 12000, "distributed": 10800}
+    weekly = {name: [kpis | {"corrected_total_cost": cost}] for name, cost in costs.items()}
+    write_report(path := tmp_path / "page.html", season_report(nest, Season(START, 70, samples, weekly), []))
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program("chromium", "chromium-browser"))
+        page = browser.new_page(viewport={"width": 360, "height": 800})
+        page.goto(path.as_uri())
+        boxes = page.locator(".scroll").all()
+        assert [box.evaluate("box => box.scrollWidth - box.clientWidth") for box in boxes] == [0, 0, 0]
+        assert "distributed costs 12,000 CHF (10.0 %) less than standard" in page.inner_text(".note")
+        browser.close()

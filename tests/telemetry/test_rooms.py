@@ -6,8 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from playwright.sync_api import sync_playwright
 
+from ehubd.devices.hub import HubPlan
+from ehubd.model.plan import Plan
 from ehubd.model.status import ActuatorStatus, CycleRecord, Status
-from ehubd.telemetry.report import Chart, Strips
+from ehubd.telemetry.report import Chart, Note, Strips
 from ehubd.telemetry.report.curves import arrange
 from ehubd.telemetry.report.strips import COLUMNS, runs
 from ehubd.telemetry.rooms import rooms_now
@@ -62,6 +64,18 @@ def test_every_room_has_a_strip_and_the_worst_a_colour_of_their_own(nest, monkey
     assert all(len({key.color for key in legend}) == len(legend) for legend in legends)
     labels = {key.label for legend in legends for key in legend}
     assert (len(labels), ODD in labels) == (drawn, True)
+    assert count == drawn or legends[0][0].label == ODD
+
+
+def test_a_shadow_plan_is_not_shown_as_applied_nor_a_solvers_rounding_as_power(nest, monkeypatch):
+    monkeypatch.setattr("ehubd.telemetry.status_page.render", lambda report: report.blocks)
+    site, status, _ = school(nest, 12)
+    hub = HubPlan.model_construct(heat_pump_kw=(4e-14, 5e-14), boiler_kw=())
+    plan = Plan.model_construct(time=NOW, hubs={"hub-1": hub}, buildings={})
+    blocks = status_page(site, status.model_copy(update={"plan": plan}), [])
+    [power] = [block for block in blocks if isinstance(block, Chart) and block.title == "Electric power"]
+    assert [list(curve.y) for curve in arrange(power)[0] if curve.line.dashed] == [[0, 0, 0]]
+    assert any("not applied" in block.text for block in blocks if isinstance(block, Note))
 
 
 def test_a_phone_shows_seventy_rooms_the_costs_and_who_is_in_control(nest, tmp_path, program):
@@ -79,6 +93,10 @@ def test_a_phone_shows_seventy_rooms_the_costs_and_who_is_in_control(nest, tmp_p
         assert rooms.locator("tbody tr:visible").count() == 15
         rooms.locator("summary").click()
         assert rooms.locator("tbody tr:visible").count() == 70
+        strips = page.locator("figure", has_text="Comfort by room")
+        assert strips.locator("svg:visible").count() == 15
+        strips.locator("summary").click()
+        assert strips.locator("svg:visible").count() == 70
         browser.close()
 
 

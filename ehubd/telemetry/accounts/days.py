@@ -32,6 +32,8 @@ class Day:
     irradiance_w_m2: float
     wanted_c: tuple[float, float, float]
     """The mean lower edge of the comfort bands on the day before, on this day, and on the day after."""
+    recorded: float = 1.0
+    """The share of the day for which there are records."""
 
 
 def midnight(site: Site, day: date) -> datetime:
@@ -62,6 +64,7 @@ def days_of(site: Site, records: Records) -> list[Day]:
                 ambient_c=_mean(observed[day], "ambient_c", length),
                 irradiance_w_m2=_mean(observed[day], "irradiance_w_m2", length),
                 wanted_c=(wanted_c[day - ONE_DAY], wanted_c[day], wanted_c[day + ONE_DAY]),
+                recorded=minutes / length,
             )
         )
     return days

@@ -27,12 +27,15 @@ from ehubd.wiring import possible_outputs
 
 NOTICEABLE_SHARE = 0.02
 """Less missing time than this gets no warning."""
+DRAWN_SHARE = 0.9
+"""A day is drawn only if this much of it was recorded, since a part of it would look like a cheap day."""
 COLDER_PERCENT = 2.0
 """Rooms that are cold for this much more of the time under ehubd get a warning."""
 
 _METHOD = (
-    "The bill is the electricity of heat pumps and boilers at the site's tariff, without fixed charges. "
-    "A hub with an electricity balance pays for its import and peak instead, less feed-in. Fuel is added. "
+    "The bill is the electricity of heat pumps, boilers and chillers at the site's tariff, without fixed "
+    "charges. A hub with an electricity balance pays for its import and peak instead, less feed-in. "
+    "Fuel is added. "
     "Comfort is judged by each room's sensor, once a step, against the bands in today's site file. "
     "1 K·h is one degree outside the band for one hour.\n"
     "The saving is an estimate. On the days that the PLC was in control, ehubd learns how their cost follows "
@@ -109,11 +112,15 @@ def headline(site: Site, account: Account) -> Figures:
         saved = Figure("Saving", _money(saving.amount), currency, detail=detail, good=good)
     days = account.recorded_hours / 24
     daily_starts = "not counted" if starts is None else f"{starts / days:.1f} a day"
+    period = "for 1 day" if round(days, 1) == 1 else f"for {days:,.1f} days"
+    period += ", with the peak charge" if account.peak_cost else ""
+    other_uses = account.peak_cost or any(hub.connection for hub in site.hubs.values())
+    bought = "bought, for all uses" if other_uses else ""
     return Figures(
         [
-            Figure("Bill", _money(account.total_cost), currency, detail=f"for {days:,.1f} days"),
+            Figure("Bill", _money(account.total_cost), currency, detail=period),
             saved,
-            Figure("Electricity", f"{account.bought_kwh:,.0f}", "kWh"),
+            Figure("Electricity", f"{account.bought_kwh:,.0f}", "kWh", detail=bought),
             *_other_parts(site, account),
             Figure("Rooms too cold", _number(account.comfort.too_cold_percent()), "%", detail="of the time"),
             Figure("Heat pump starts", _number(starts, 0), detail=daily_starts),
@@ -128,8 +135,9 @@ def _other_parts(site: Site, account: Account) -> Iterator[Figure]:
     if account.fuel_kwh:
         yield Figure("Fuel", _money(account.fuel_cost), currency, detail=f"{account.fuel_kwh:,.0f} kWh")
     if account.peak_cost:
-        yield Figure("Peak charge", _money(account.peak_cost), currency, detail="not part of the saving")
-    if account.exported_kwh:
+        detail = "for the whole month; not part of the saving"
+        yield Figure("Peak charge", _money(account.peak_cost), currency, detail=detail)
+    if round(account.exported_kwh):
         yield Figure("Fed in", f"{account.exported_kwh:,.0f}", "kWh")
 
 
@@ -172,10 +180,12 @@ def _too_cold_percents(site: Site, account: Account) -> tuple[float | None, floa
 
 
 def _daily_charts(site: Site, account: Account) -> Iterator[Chart]:
-    first, last = account.days[0].date, account.days[-1].date
+    by_date = {day.date: day for day in account.days if day.recorded >= DRAWN_SHARE}
+    if len(by_date) < 2:
+        return
+    first, last = min(by_date), max(by_date)
     dates = [first + count * ONE_DAY for count in range((last - first).days + 2)]
     edges = [midnight(site, day) for day in dates]
-    by_date = {day.date: day for day in account.days}
     days = [by_date.get(day) for day in dates[:-1]]
     turns: list[Span] = []
     for day, start, end in zip(days, edges, edges[1:], strict=False):
@@ -198,7 +208,7 @@ def _by_controller(site: Site, account: Account) -> Table:
         metered, known_c = sum(day.metered for day in days), [day.ambient_c for day in days]
         known_c = [value for value in known_c if not np.isnan(value)]
         return [
-            str(len(days)),
+            f"{round(sum(day.recorded for day in days), 1):g}",
             _money(sum(day.cost for day in days) / metered) if metered else "–",
             _number(float(np.mean(known_c)) if known_c else None),
             _number(too_cold_percent),

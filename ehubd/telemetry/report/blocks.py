@@ -123,6 +123,8 @@ class Strips:
     _: KW_ONLY
     timezone: tzinfo
     note: str = ""
+    unfolded: int | None = None
+    """Show so many rows, and the rest on a click."""
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,18 @@ def week_rows(site: Site, season: Season) -> list[list[str]]:
     return rows
 
 
+def _savings(site: Site, season: Season) -> list[Note]:
+    """Say what each strategy costs beside the first, if there are several."""
+    costs = {name: kpis[COST] for name, kpis in season.kpis().items()}
+    (reference, base), *others = costs.items()
+    sentences = []
+    for name, cost in others:
+        share = f" ({100 * abs(cost - base) / base:.1f} %)" if base > 0 else ""
+        amount = f"{abs(cost - base):,.0f} {site.tariff.currency}{share}"
+        sentences.append(f"{name} costs {amount} {'less' if cost <= base else 'more'} than {reference}")
+    return [Note(f"Over the simulated season, {'; '.join(sentences)}.")] if sentences else []
+
+
 def season_report(site: Site, season: Season, notes: Sequence[str]) -> Report:
     """Return the page for `compare --season`."""
     figures = []
@@ -66,6 +78,7 @@ def season_report(site: Site, season: Season, notes: Sequence[str]) -> Report:
     )
     blocks: list[Block] = [
         Figures(figures),
+        *_savings(site, season),
         who_controls(list(season.weekly)),
         Table("The whole season", header, rows, note=KPI_NOTE),
         Heading("The sample weeks"),

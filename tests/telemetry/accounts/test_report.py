@@ -8,7 +8,11 @@ from playwright.sync_api import sync_playwright
 from ehubd.model.state import Observation
 from ehubd.model.status import CycleRecord
 from ehubd.model.usage import Usage
+from ehubd.telemetry.accounts.account import account_of
+from ehubd.telemetry.accounts.page import owner_report
+from ehubd.telemetry.accounts.records import Records
 from ehubd.telemetry.recorder import Recorder
+from ehubd.telemetry.report import Chart, Figures, Table
 
 ODD = "<b>Süd</b>"
 START = datetime(2021, 3, 9, 23, tzinfo=UTC)  # a local midnight; the clocks go forward on the 28th
@@ -77,6 +81,38 @@ def test_the_page_keeps_names_as_text_and_fits_a_phone(ehubd, folder, tmp_path, 
         assert "ehubd was in control for 33 % of the time" in page.inner_text("main")
         assert f"{ODD} (20." in page.inner_text("main")
         browser.close()
+
+
+def blocks_of(site, kind, days, **more):
+    """Return some blocks of the page for a few minutes and then whole days, each at a cost of 50."""
+    usage = [
+        Usage(
+            time=START + timedelta(days=day),
+            minutes=minutes,
+            metered_minutes=minutes,
+            controlled_minutes=0,
+            cost=50 * minutes / 1440,
+            price_per_kwh=0.25,
+            **more,
+        )
+        for day, minutes in enumerate([4, *[1440] * days])
+    ]
+    report = owner_report(site, account_of(site, Records(usage, []), None, None))
+    return [block for block in report.blocks if isinstance(block, kind)]
+
+
+def test_a_few_minutes_are_neither_counted_nor_drawn_as_a_day(nest):
+    assert blocks_of(nest, Table, 3)[0].rows[0] == ("Days", "0", "3")
+    assert blocks_of(nest, Chart, 3)[0].layers[0].y == [50, 50, 50]
+    assert blocks_of(nest, Chart, 1) == []
+
+
+def test_a_days_bill_says_that_it_holds_a_months_peak_charge_and_other_load(nest):
+    more = {"peak_cost": 120, "imported_kwh": {"hub-1": 99}, "exported_kwh": {"hub-1": 0.01}}
+    [figures] = blocks_of(nest, Figures, 1, **more)
+    details = {figure.label: figure.detail for figure in figures.items}
+    assert (details["Bill"], "Fed in" in details) == ("for 1 day, with the peak charge", False)
+    assert ("whole month" in details["Peak charge"], "all uses" in details["Electricity"]) == (True, True)
 
 
 @pytest.mark.parametrize(

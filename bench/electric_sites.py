@@ -1,13 +1,30 @@
-"""Random small sites with fuel, photovoltaics, batteries and grid limits, for tests and benchmarks."""
+"""Random small sites with fuel, photovoltaics, batteries and grid limits, against their proved optima.
 
+Where a hub is overloaded, `cost` puts rooms before the tank's band, so its plan is not the cheapest by
+design. Such sites are listed one by one, and also set against the optimum that leaves the rooms their heat.
+"""
+
+import argparse
+import math
 from dataclasses import replace
 from typing import Any
 
+from bench.planning_cases import programme_of, show
+
+# isort: split
+# planning_cases limits BLAS to one thread, which must happen before numpy loads.
 import numpy as np
 
 from bench.random_sites import random_case, small_recipe
+from ehubd.model.plan import Plan
 from ehubd.model.snapshot import Snapshot
+from ehubd.planning import plan
+from ehubd.planning.solvers.libraries import SCIP_PARAMETERS
+from ehubd.planning.solvers.piqp import solve_interior
+from ehubd.planning.solvers.scip import solve_exactly
+from ehubd.planning.solvers.sparse import Status
 from ehubd.site import Site
+from ehubd.statement import weights_of
 
 
 def random_electric_case(seed: int, switched: bool = False) -> tuple[Site, Snapshot]:
@@ -56,3 +73,56 @@ def _devices(random: np.random.Generator, makes_heat: bool) -> dict[str, Any]:
             "peak_price_per_kw": sometimes(8),
         },
     }
+
+
+def least_cost(site: Site, snapshot: Snapshot) -> float | None:
+    """Return the cost of the cheapest plan of all, if it can be proved."""
+    programme = programme_of(site, snapshot)
+    if programme.binary.any():
+        outcome = solve_exactly(
+            programme, math.inf, 1e-4, parameters=SCIP_PARAMETERS | {"limits/nodes": 5000}
+        )
+    else:
+        outcome = solve_interior(programme)
+    return outcome.bound if outcome.status is Status.OPTIMAL else None
+
+
+def heat_is_scarce(site: Site, snapshot: Snapshot, result: Plan) -> bool:
+    """Tell whether any building is asked the price of an overloaded hub."""
+    prices = (max(series) for building in result.buildings.values() for series in building.prices.values())
+    return max(prices, default=0) > weights_of(site.control, snapshot.price_per_kwh).scarce_price
+
+
+def compare(seeds: range, switched: bool) -> None:
+    def percent(cost: float, bound: float | None) -> float:
+        return math.nan if bound is None else 100 * (cost - bound) / abs(bound)
+
+    excess, scarce = [], []
+    for seed in seeds:
+        case = random_electric_case(seed, switched)
+        if (bound := least_cost(*case)) is None:
+            continue
+        if heat_is_scarce(*case, result := plan(*case)):
+            bounds = bound, plan(*case, strategy="centralized").bound
+            scarce.append([seed, *(f"{percent(result.cost, each):+.3f}" for each in bounds)])
+        else:
+            excess.append(percent(result.cost, bound))
+    row = ["whole steps" if switched else "part steps", len(seeds), len(excess) + len(scarce), len(scarce)]
+    worst = f"{max(excess, default=math.nan):+.3f}"
+    show(["heat pumps", "sites", "proved", "with scarce heat", "worst of the rest, %"], [[*row, worst]])
+    if scarce:
+        show(["seed with scarce heat", "above the cheapest plan, %", "with the rooms' heat kept, %"], scarce)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sites", type=int, default=50)
+    parser.add_argument("--switched", type=int, default=10, help="sites whose heat pumps run whole steps")
+    parser.add_argument("--seed", type=int, default=100)
+    args = parser.parse_args()
+    for count, switched in ((args.sites, False), (args.switched, True)):
+        compare(range(args.seed, args.seed + count), switched)
+
+
+if __name__ == "__main__":
+    main()

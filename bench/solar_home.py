@@ -3,6 +3,9 @@
 The task is that of pierre-haessig/solarhome-control-bench: a house with 4 kW of photovoltaics and a lossless
 battery of 8 kWh, which may import 3 kW and export nothing. The loop sees the present and the past, and no
 forecast. It first watches the days before the test, to learn; the battery then starts half full.
+
+By day the price is flat, so self-consumption is best. All that a controller really chooses is the charge at
+06:00. Two yardsticks choose it too: for the mean of the days watched, and for the day that truly follows.
 """
 
 import argparse
@@ -10,20 +13,28 @@ import csv
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+import numpy as np
+
 import ehubd
 from ehubd.errors import RunError
 from ehubd.model.plan import Plan
 from ehubd.model.snapshot import Snapshot
 from ehubd.site import Site
+from ehubd.statement import Floats
 
 DATA = Path(__file__).parents[2] / "shared/data/solar-home-2011-2012.csv"
 CAPACITY_KWH, MAX_IMPORT_KW, PV_SCALE = 8.0, 3.0, 4 / 1.04
 STEP, PASS = timedelta(minutes=30), timedelta(minutes=5)
+STEP_HOURS, DAY_STEPS, NIGHT_STEPS = 0.5, 48, 12
+NIGHT_PRICE, DAY_PRICE = 0.1, 0.2
 SITE = {
     "version": 1,
     "name": "solar-home",
     "control": {"objective": "cost"},
-    "tariff": {"price_per_kwh": 0.2, "periods": [{"from": "00:00", "to": "06:00", "price_per_kwh": 0.1}]},
+    "tariff": {
+        "price_per_kwh": DAY_PRICE,
+        "periods": [{"from": "00:00", "to": "06:00", "price_per_kwh": NIGHT_PRICE}],
+    },
     "hubs": {
         "home": {
             "pv": {"peak_kw": 4},
@@ -56,6 +67,38 @@ def read_rows(path: Path, start: datetime, end: datetime) -> list[tuple[datetime
     return [(at, float(load), PV_SCALE * float(pv)) for at, load, pv in timed if start <= at < end]
 
 
+def day_cost(net_kwh: Floats, stored_kwh: float, wanted_kwh: Floats) -> tuple[Floats, Floats]:
+    """Return a day's cost and last charge, for each charge wanted at 06:00. `net_kwh` is load less sun."""
+    unaided_kwh = stored_kwh - net_kwh[:NIGHT_STEPS].sum()
+    most_kwh = min(unaided_kwh + MAX_IMPORT_KW * STEP_HOURS * NIGHT_STEPS, CAPACITY_KWH)
+    charge_kwh = np.clip(wanted_kwh, unaided_kwh, most_kwh)
+    cost = NIGHT_PRICE * np.maximum(charge_kwh - unaided_kwh, 0)
+    for kwh in net_kwh[NIGHT_STEPS:]:
+        cost += DAY_PRICE * np.maximum(kwh - charge_kwh, 0)
+        charge_kwh = np.clip(charge_kwh - kwh, 0, CAPACITY_KWH)
+    return cost, charge_kwh
+
+
+def planned_cost(days_kwh: Floats, expected_kwh: Floats) -> float:
+    """Return the cost a day if each night buys the least charge that is best for the expected day."""
+    choices_kwh, stored_kwh, total = np.linspace(0, CAPACITY_KWH, 801), CAPACITY_KWH / 2, 0.0
+    for day, expected in zip(days_kwh, np.broadcast_to(expected_kwh, days_kwh.shape), strict=True):
+        wanted_kwh = choices_kwh[day_cost(expected, 0, choices_kwh)[0].round(9).argmin()]
+        (cost,), (stored_kwh,) = day_cost(day, stored_kwh, np.array([wanted_kwh]))
+        total += cost
+    return float(total / len(days_kwh))
+
+
+def yardsticks(path: Path, start: datetime, days: int, learning_days: int) -> dict[str, float]:
+    """Return the cost a day of planning on the mean of the days watched, and with perfect foresight."""
+    rows = read_rows(path, start - timedelta(learning_days), start + timedelta(days))
+    net_kwh = STEP_HOURS * np.array([load_kw - pv_kw for _, load_kw, pv_kw in rows])
+    first = sum(at < start for at, _, _ in rows)
+    watched, tested = (part.reshape(-1, DAY_STEPS) for part in np.split(net_kwh, [first]))
+    mean_day = {"mean_day_cost": planned_cost(tested, watched.mean(axis=0))} if len(watched) else {}
+    return mean_day | {"foresight_cost": planned_cost(tested, tested)}
+
+
 def run(path: Path, start: datetime, days: int, learning_days: int) -> dict[str, float]:
     """Return the cost a day under the loop and under the self-consumption rule, and how the loop ended."""
     loop, hours = LateLoop(Site.model_validate(SITE), start), PASS / timedelta(hours=1)
@@ -79,7 +122,7 @@ def run(path: Path, start: datetime, days: int, learning_days: int) -> dict[str,
                 )
                 stored_kwh[who] += battery_kw * hours
                 import_kw = max(battery_kw - surplus_kw, 0)
-                costs[who] += import_kw * hours * (0.1 if at.hour < 6 else 0.2)
+                costs[who] += import_kw * hours * (NIGHT_PRICE if at.hour < 6 else DAY_PRICE)
             peak_kw = max(peak_kw, import_kw)
     return {
         "cost_a_day": costs["ehubd"] / days,
@@ -97,7 +140,9 @@ def main() -> None:
     parser.add_argument("--days", type=int, default=30)
     parser.add_argument("--learning-days", type=int, default=30)
     args = parser.parse_args()
-    for name, value in run(args.data, args.start.replace(tzinfo=UTC), args.days, args.learning_days).items():
+    period = args.data, args.start.replace(tzinfo=UTC), args.days, args.learning_days
+    whole_days = args.start.time() == datetime.min.time()
+    for name, value in (run(*period) | (yardsticks(*period) if whole_days else {})).items():
         print(f"{name:16} {value:.4f}")
 
 

@@ -1,15 +1,18 @@
-"""What `objective: cost` saves against the tuned PLC on the emulator, as means over seeds."""
+"""What `objective: cost` saves on the emulator, beside the tuned PLC and a clairvoyant."""
 
 import argparse
+from collections.abc import Callable
 from datetime import datetime, timedelta
 from pathlib import Path
 from statistics import fmean
 
+from bench.clairvoyant import at_any_power, clairvoyant, share_of_the_way
 from bench.closed_loop import print_row
 from ehubd.site import Site, load_site
-from ehubd_hil.simulation.kpis import change
+from ehubd_hil.plant import Recording
+from ehubd_hil.simulation.kpis import Kpis, change
 from ehubd_hil.simulation.run import simulate
-from ehubd_hil.simulation.scenario import Controller, Scenario
+from ehubd_hil.simulation.scenario import Scenario
 from ehubd_hil.simulation.weather import read_weather, weather_between
 
 PERIODS = {
@@ -18,14 +21,17 @@ PERIODS = {
     "nest": ("2021-01-11", 5),
     "district": ("2021-01-11", 3),
 }
-BY_TEMPERATURE = "cost, by temperature"
-CONTROLLERS: dict[str, Controller] = {
-    "standard": "standard",
-    "tuned": "tuned",
-    "cost": "distributed",
-    BY_TEMPERATURE: "distributed",
+CONTROLLERS: dict[str, Callable[[Site, Scenario], Recording]] = {
+    "standard": lambda site, scenario: simulate(site, "standard", scenario).recording,
+    "tuned": lambda site, scenario: simulate(site, "tuned", scenario).recording,
+    "cost": lambda site, scenario: simulate(site, "distributed", scenario).recording,
+    "by-temperature": lambda site, scenario: (
+        simulate(by_temperature(site), "distributed", scenario).recording
+    ),
+    "any-power": lambda site, scenario: simulate(at_any_power(site), "distributed", scenario).recording,
+    "clairvoyant": clairvoyant,
 }
-BILLS = {"electricity_cost": "Bill", "corrected_electricity_cost": "Corrected"}
+BILL, CORRECTED = "electricity_cost", "corrected_electricity_cost"
 OTHERS = {
     "too_cold_kh": "Too cold (K·h)",
     "comfort_violation_kh": "Comfort (K·h)",
@@ -59,34 +65,42 @@ def by_temperature(site: Site) -> Site:
     return Site.model_validate(document)
 
 
+def cells_of(kpis: Kpis, means: dict[str, Kpis]) -> list[str]:
+    """Return a controller's row, given the figures of all that ran."""
+    against_tuned = change(kpis[BILL], means["tuned"][BILL]) if "tuned" in means else ""
+    way = ""
+    if {"standard", "clairvoyant"} <= means.keys():
+        bills = (one[CORRECTED] for one in (kpis, means["standard"], means["clairvoyant"]))
+        way = f"{100 * share_of_the_way(*bills):.0f} %"
+    others = (f"{kpis[key]:.{1 if key.endswith('_kh') else 0}f}" for key in OTHERS)
+    return [f"{kpis[BILL]:.1f}", against_tuned, f"{kpis[CORRECTED]:.1f}", way, *others]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--shared", type=Path, default=Path("../shared"), help="holds value/ and data/")
     parser.add_argument("--sites", nargs="+", choices=PERIODS, default=list(PERIODS))
+    parser.add_argument("--controllers", nargs="+", choices=CONTROLLERS, default=list(CONTROLLERS))
+    parser.add_argument(
+        "--weeks", nargs="+", default=[], metavar="DATE", help="in place of each site's period"
+    )
     parser.add_argument("--seeds", type=int, default=3, help="how many, from 0 up")
     args = parser.parse_args()
     series = read_weather(path := args.shared / "data" / "weather-basel-2021-2022.csv")
-    bills = (title for bill in BILLS.values() for title in (bill, "against `tuned`"))
-    print_row("Site", "Controller", *bills, *OTHERS.values(), header=True)
+    bills = ("Bill", "against `tuned`", "Corrected", "Of the way")
+    print_row("Site", "From", "Controller", *bills, *OTHERS.values(), header=True)
     for name in args.sites:
-        site, (date, days) = site_of(name, args.shared), PERIODS[name]
-        start = datetime.fromisoformat(date).replace(tzinfo=site.zone_info)
-        weather = weather_between(series, start, start + timedelta(days), path)
-        scenarios = [Scenario(days, start, seed=seed, weather=weather) for seed in range(args.seeds)]
-        means = {}
-        for label, controller in CONTROLLERS.items():
-            variant = by_temperature(site) if label == BY_TEMPERATURE else site
-            runs = [simulate(variant, controller, scenario).recording.kpis() for scenario in scenarios]
-            means[label] = {key: fmean(run[key] for run in runs) for key in runs[0]}
-        for label, kpis in means.items():
-            cells = []
-            for key in BILLS:
-                cells += [
-                    f"{kpis[key]:.1f}",
-                    "" if label == "tuned" else change(kpis[key], means["tuned"][key]),
-                ]
-            cells += [f"{kpis[key]:.{1 if key.endswith('_kh') else 0}f}" for key in OTHERS]
-            print_row(name, f"`{label}`", *cells)
+        site = site_of(name, args.shared)
+        for date, days in [(week, 7) for week in args.weeks] or [PERIODS[name]]:
+            start = datetime.fromisoformat(date).replace(tzinfo=site.zone_info)
+            weather = weather_between(series, start, start + timedelta(days), path)
+            scenarios = [Scenario(days, start, seed=seed, weather=weather) for seed in range(args.seeds)]
+            means = {}
+            for label in args.controllers:
+                runs = [CONTROLLERS[label](site, scenario).kpis() for scenario in scenarios]
+                means[label] = {key: fmean(run[key] for run in runs) for key in runs[0]}
+            for label, kpis in means.items():
+                print_row(name, date, f"`{label}`", *cells_of(kpis, means))
 
 
 if __name__ == "__main__":

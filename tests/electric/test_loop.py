@@ -131,3 +131,10 @@ def test_the_solar_home_costs_less_than_under_the_self_consumption_rule(shared):
     assert result["rule_cost_a_day"] == pytest.approx(0.5633, abs=1e-4)  # as published
     assert result["cost_a_day"] <= 0.96 * result["rule_cost_a_day"]
     assert result["peak_import_kw"] <= 3.001
+
+
+def test_the_solar_homes_yardsticks_match_the_published_mpc_and_perfect_foresight(shared):
+    found = solar_home.yardsticks(
+        shared / "data" / solar_home.DATA.name, datetime(2011, 11, 29, tzinfo=UTC), 30, 30
+    )
+    assert found == pytest.approx({"mean_day_cost": 0.5086, "foresight_cost": 0.3537}, abs=1e-3)

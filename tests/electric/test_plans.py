@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from bench.electric_sites import random_electric_case
+from bench.electric_sites import heat_is_scarce, least_cost, random_electric_case
 from bench.planning_cases import programme_of
 from ehubd import InputError, load_site, load_snapshot
 from ehubd.model.snapshot import Snapshot
@@ -119,6 +119,17 @@ def test_distributed_is_within_half_a_percent_of_the_proved_optimum(seed):
     assert outcome.status is Status.OPTIMAL
     assert problems(site, snapshot, result) == []
     assert outcome.bound - 0.01 <= result.cost <= outcome.bound + 0.005 * abs(outcome.bound)
+
+
+def test_rooms_come_before_the_tank_when_the_import_limit_makes_heat_scarce():
+    site, _ = case = random_electric_case(144)
+    result = plan(*case)
+    assert heat_is_scarce(*case, result)
+    assert result.hubs["hub-1"].grid_kw[:4] == pytest.approx([site.hubs["hub-1"].grid.max_import_kw] * 4)
+    free = plan(*case, strategy="decentralized").buildings["building-1"].zones_kw["room-1"]
+    assert result.buildings["building-1"].zones_kw["room-1"][:4] == pytest.approx(free[:4], abs=0.01)
+    assert result.cost > 1.05 * least_cost(*case)
+    assert result.cost < 1.005 * plan(*case, strategy="centralized").bound
 
 
 @pytest.mark.parametrize(

@@ -161,7 +161,8 @@ buildings:
     heat_meter: {node: "ns=2;s=Hall.Heat.Power", unit: kW, min: -100, max: 100}
     dew_point:
       sensor: {node: "ns=2;s=Hall.DewPoint", unit: degC, min: -30, max: 35}
-      surface_k: 4
+      surface_k: 2  # the emulator's floors are at most 1.7 K colder than their rooms
+      margin_k: 1  # as the PLC's own dew switch
     zone_defaults:
       min_c: 21
       max_c: 24
@@ -187,7 +188,8 @@ buildings:
     heat_meter: {node: "ns=2;s=School.Heat.Power", unit: kW, min: -100, max: 100}
     dew_point:
       humidity: {node: "ns=2;s=School.Humidity", unit: percent, min: 5, max: 100}
-      surface_k: 4
+      surface_k: 2
+      margin_k: 1
     zone_defaults:
       min_c: 20
       max_c: 24

@@ -24,7 +24,7 @@ scenarios:
       - expect: {plc: nothing, flat_out: first cooled zone, within: 2 steps}
       - humid_air: 20.5
       - wait: 2 min
-      - humid_air: 24
+      - humid_air: 25
       - expect: {plc: nothing, off: every cooled zone, within: 4 passes, for: 15 min}
 
   chiller-tripped:

@@ -12,7 +12,7 @@ from ehubd.loop.balancing import Balancing
 from ehubd.loop.cold_commands import ColdCommands
 from ehubd.loop.dosing import Dosing
 from ehubd.loop.guards import RoomGuard, TankGuard
-from ehubd.loop.own_controllers import SgModes, room_setpoint_c, tank_setpoint_c
+from ehubd.loop.own_controllers import SgModes, backup_setpoint_c, room_setpoint_c, tank_setpoint_c
 from ehubd.loop.plan_in_force import PlanInForce
 from ehubd.loop.plant_view import PlantView, carry_over
 from ehubd.loop.tracking import Tracking
@@ -195,17 +195,29 @@ class Commands:
         assert plan
         reason, share = _REASONS[step.source], step.commands[key] / output.most if output.most else 0.0
         if isinstance(actuator := output.actuator, TemperatureSetpoint):
-            hub, cold = heat_hub(self._site.hubs[output.agent]), self._tank_guards[key].cold
-            planned_c = plan.hubs[output.agent].tank_c or (hub.tank.middle_c,) * (step.index + 1)
-            leads = share or cold or output.role == next(iter(hub.machines))
-            setpoint_c = tank_setpoint_c(actuator, hub.tank, planned_c[step.index] if leads else None)
-            return Decision(setpoint_c, reason + _TANK_GUARD * cold, cold)
+            return self._tank_thermostat(output, actuator)
         band_c, cold = self._view.bands_c[key], self._room_guards[key].calling
         planned_c = plan.buildings[output.agent].zones_c.get(output.part) or band_c[:1] * (step.index + 1)
         room_c = max(planned_c[step.index], step.starved.get(key, band_c[0]))
         setpoint_c = room_setpoint_c(room_c, 1.0 if cold else share, band_c)
         too_low = (last := self._budgets[key].command) is not None and last < band_c[0]
         return Decision(setpoint_c, reason + _ROOM_GUARD * cold, cold or too_low)
+
+    def _tank_thermostat(self, output: Output, actuator: TemperatureSetpoint) -> Decision:
+        plan, step, hub = self._in_force.plan, self._in_force.step, heat_hub(self._site.hubs[output.agent])
+        assert plan
+        machine, kw, cold = (
+            hub.machines[output.role],
+            step.commands[output.key],
+            self._tank_guards[output.key].cold,
+        )
+        reason = _REASONS[step.source] + _TANK_GUARD * cold
+        if not kw and machine is not hub.heat_pump:  # No budget of writes may keep a boiler burning.
+            return Decision(backup_setpoint_c(actuator, hub.tank, machine.GUARD_K), reason, urgent=True)
+        planned_c = plan.hubs[output.agent].tank_c or (hub.tank.middle_c,) * (step.index + 1)
+        pause_hours = machine.minimum_seconds(False, self._site.control) / 3600
+        pause_k = machine.heat_per_kw * kw * pause_hours / hub.tank.capacity_kwh_per_k
+        return Decision(tank_setpoint_c(actuator, hub.tank, planned_c[step.index], pause_k), reason, cold)
 
     def _machine(self, output: Output, tick: Tick, why_not: str) -> Decision:
         key, step, safe_kw = output.key, self._in_force.step, output.actuator.released_value

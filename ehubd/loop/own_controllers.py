@@ -13,15 +13,21 @@ ROOM_PUSH_K = 0.5
 """By this much a room's setpoint lies above the planned temperature at full heat, and below it at none."""
 
 
-def tank_setpoint_c(actuator: TemperatureSetpoint, tank: Tank, wanted_c: float | None) -> float:
+def tank_setpoint_c(actuator: TemperatureSetpoint, tank: Tank, wanted_c: float, pause_k: float) -> float:
     """Return the setpoint, in halves of a kelvin, that holds a tank near a temperature and in its band.
 
-    None asks for a backup, which starts only below the band.
+    `pause_k` is how far the tank falls while the machine waits out its minimum off time.
     """
     half_k = actuator.hysteresis_k / 2
     low_c = min(tank.min_c + TANK_MARGIN_K + half_k, tank.middle_c)
     high_c = max(tank.max_c - half_k, low_c)
-    tank_c = tank.min_c if wanted_c is None else min(max(round(2 * wanted_c) / 2, low_c), high_c)
+    wanted_c = max(wanted_c, tank.min_c + TANK_MARGIN_K + pause_k - half_k)
+    return round(min(max(round(2 * wanted_c) / 2, low_c), high_c) + actuator.above_tank_k, 1)
+
+
+def backup_setpoint_c(actuator: TemperatureSetpoint, tank: Tank, guard_k: float) -> float:
+    """Return the setpoint at which a boiler starts where its guard would start it, with no further write."""
+    tank_c = min(max(tank.min_c - guard_k + actuator.hysteresis_k / 2, tank.min_c), tank.middle_c)
     return round(tank_c + actuator.above_tank_k, 1)
 
 

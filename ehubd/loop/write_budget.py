@@ -30,6 +30,8 @@ class WriteBudget:
         if last is None or urgent:
             return command
         needed = 1 if self._is_large(last, command) else self._most / 2 + 1
+        if self._output.in_celsius and not self._output.is_valve and command > last:
+            needed = max(needed, 2)  # one for the way back, since a hot tank or a boiler is dear
         return command if self._saved_at(now) >= needed else last
 
     def note(self, command: float | None, now: float) -> None:

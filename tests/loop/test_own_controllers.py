@@ -51,6 +51,30 @@ def test_a_flow_setpoint_follows_the_plan_within_the_band(nest, bench_for, plann
     assert [value for _, node, value in bench.writes if node == NODE] == [setpoint_c]
 
 
+def test_a_setpoint_leaves_room_for_the_fall_during_the_minimum_off_time(nest, bench_for):
+    site = with_pump(nest, "temperature")
+    setpoint_c = bench_for(site, plan_for(site, pump_kw=12, tank_c=28.4)).run(60, PUMP)[-1]
+    fall_k = 3.53 * 12 / 6 / 2.56
+    assert 28 < setpoint_c + 1 - fall_k < 28.6
+
+
+def test_a_cold_tank_does_not_leave_a_boiler_leading(nest, bench_for):
+    document = nest.as_document()
+    document["hubs"]["hub-1"]["boiler"] = {"max_electric_kw": 20, "actuator": ACTUATORS["temperature"]}
+    site = type(nest).model_validate(document)
+    bench, setpoints_c = bench_for(site, plan_for(site)), set()
+    for bench.values[TANK] in (30, 26.5) * 8 + (30,):
+        setpoints_c |= set(bench.run(120, "hub-1/boiler"))
+    assert setpoints_c == {28}
+
+
+def test_a_setpoint_is_raised_only_if_the_budget_has_a_write_for_the_way_back(nest):
+    budget = WriteBudget(outputs(with_pump(nest, "temperature", writes_per_day=12))[PUMP])
+    for now, setpoint_c in enumerate((33, 30)):
+        budget.note(setpoint_c, now)
+    assert [budget.allow(setpoint_c, 2, urgent=False) for setpoint_c in (36, 28)] == [30, 28]
+
+
 @pytest.mark.parametrize(
     ("kind", "running", "stopped", "released"),
     [("limit", 9000, 0, 20000), ("enable", 1, 0, 1), ("sg_ready", 1, 0, 0)],

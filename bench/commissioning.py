@@ -1,7 +1,7 @@
 """Identify from a week of shadow mode on the emulator, then control the next days in several ways."""
 
 import argparse
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from tqdm import tqdm
 
@@ -22,9 +22,9 @@ VARIANTS = {
 }
 
 
-def identified(site: Site, seed: int) -> Site:
+def identified(site: Site, seed: int, start: datetime | None = None) -> Site:
     """Return the site with models fitted to a week under the PLC's own thermostats."""
-    scenario = Scenario(SHADOW_DAYS, seed=seed)
+    scenario = Scenario(SHADOW_DAYS, start, seed=seed)
     plant, loop = EmulatedPlant(site, scenario), ShadowLoop(site)
     for _ in range(scenario.steps(site)):
         plant.run_step(loop)

@@ -8,6 +8,7 @@ from statistics import fmean
 
 from bench.clairvoyant import at_any_power, clairvoyant, share_of_the_way
 from bench.closed_loop import print_row
+from bench.commissioning import SHADOW_DAYS, identified
 from ehubd.site import Site, load_site
 from ehubd_hil.plant import Recording
 from ehubd_hil.simulation.kpis import Kpis, change
@@ -21,6 +22,14 @@ PERIODS = {
     "nest": ("2021-01-11", 5),
     "district": ("2021-01-11", 3),
 }
+
+
+def with_fitted_model(site: Site, scenario: Scenario) -> Recording:
+    """Run `cost` with the models that `identify` fits to the week before, under the PLC."""
+    fitted = identified(site, scenario.seed, scenario.first_step(site) - timedelta(SHADOW_DAYS))
+    return simulate(fitted, "distributed", scenario, plant_site=site).recording
+
+
 CONTROLLERS: dict[str, Callable[[Site, Scenario], Recording]] = {
     "standard": lambda site, scenario: simulate(site, "standard", scenario).recording,
     "tuned": lambda site, scenario: simulate(site, "tuned", scenario).recording,
@@ -28,6 +37,7 @@ CONTROLLERS: dict[str, Callable[[Site, Scenario], Recording]] = {
     "by-temperature": lambda site, scenario: (
         simulate(by_temperature(site), "distributed", scenario).recording
     ),
+    "fitted": with_fitted_model,
     "any-power": lambda site, scenario: simulate(at_any_power(site), "distributed", scenario).recording,
     "clairvoyant": clairvoyant,
 }

@@ -1,4 +1,4 @@
-"""The whole bill of the bundled campus, in weeks of winter and summer."""
+"""The whole bill of the bundled campus, in a winter week and a summer week."""
 
 import argparse
 from datetime import datetime, timedelta
@@ -25,7 +25,7 @@ OTHERS = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--shared", type=Path, default=Path("../shared"), help="holds data/")
-    parser.add_argument("--starts", nargs="+", default=["2022-01-17", "2022-08-01", "2022-07-18"])
+    parser.add_argument("--starts", nargs="+", default=["2022-01-17", "2022-08-01"])
     parser.add_argument("--days", type=int, default=7)
     args = parser.parse_args()
     site, series = load_site("campus"), read_weather(path := args.shared / "data/weather-basel-2021-2022.csv")

@@ -12,6 +12,7 @@ import time
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path
+from statistics import linear_regression
 from typing import NamedTuple
 
 from tqdm import tqdm
@@ -37,7 +38,9 @@ from ehubd_hil.scenarios.terms import actuator_keys, duration
 
 DAY = 86400
 SETTLED_DAYS = 2
-FLAT = 0.10
+MIB_A_DAY = 0.25
+"""Allowed growth: 50 MiB in a heating season."""
+LEAST_SAMPLES = 10
 PASS_SECONDS = 120
 MEAN_GAP_SECONDS = 2 * 3600
 QUIRKS = ({"lag_seconds": 5}, {"setpoint_step": 0.5}, {"copies_setpoints": True})
@@ -150,11 +153,23 @@ async def soak(session: Session, days: float, luck: random.Random) -> list[Usage
     return samples
 
 
-def flat(name: str, values: list[float]) -> Check:
-    if not values:
-        return Check(name, False, "the run was too short to tell")
-    change = max(values) / min(values) - 1
-    return Check(name, change <= FLAT, f"{min(values):.0f} to {max(values):.0f}, {change:.1%} apart")
+def growth(samples: list[Usage]) -> list[Check]:
+    """Judge the last third, when the daemon's look back into its journal has stopped growing.
+
+    A trial fit or a second session holds some files for a while, so the fewest that are open count.
+    """
+    late = [sample for sample in samples if sample.day >= max(2 / 3 * samples[-1].day, SETTLED_DAYS)]
+    if len(late) < LEAST_SAMPLES:
+        return [Check("no leak", False, "the run was too short to tell")]
+    per_day = linear_regression([one.day for one in late], [one.private_mib for one in late]).slope
+    memory = f"{samples[0].private_mib:.0f} MiB at first, {late[-1].private_mib:.0f} MiB in the end"
+    first, last = (min(one.open_files for one in part) for part in (samples[: len(late)], late))
+    return [
+        Check(
+            "memory levels off", per_day <= MIB_A_DAY, f"{memory}, {per_day:+.2f} MiB a day in the last third"
+        ),
+        Check("no file left open", last <= first, f"at least {first} at first, and {last} in the end"),
+    ]
 
 
 def summary(session: Session, samples: list[Usage]) -> list[Check]:
@@ -167,10 +182,7 @@ def summary(session: Session, samples: list[Usage]) -> list[Check]:
     checks.append(Check("no overrun budget", slowest <= budget, f"slowest {slowest:.1f} s of {budget:g} s"))
     others = [check for check in session.checks if not check.name.startswith((TOOK_EFFECT, REGAINED))]
     checks += others[-3:] + [check for check in others[:-3] if not check.passed]
-    settled = [sample for sample in samples if sample.day >= SETTLED_DAYS]
-    checks.append(flat("memory flat from day 3 (MiB)", [sample.private_mib for sample in settled]))
-    checks.append(flat("open files flat from day 3", [sample.open_files for sample in settled]))
-    return checks
+    return checks + growth(samples)
 
 
 async def main(args: argparse.Namespace) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from ehubd.devices.changeover import CHANGEOVER
 from ehubd.errors import InputError
 from ehubd.model.arrays import Array
 from ehubd.model.heat_meter import share_heat
@@ -115,7 +116,7 @@ def from_observations(observations: Sequence[Observation], building: str, step: 
         values[zone.temperature] = np.array(readings_c, dtype=float)
     irradiance = "sun" if np.isfinite(values["sun"]).any() else None
     series = Series(np.array(stamps), values, at_end=True)
-    cooled = any(any(cycle.cooling.values()) for cycle in cycles)
+    cooled = any(any(cycle.by_key(CHANGEOVER).values()) for cycle in cycles)
     return replace(from_series(series, zones, "ambient", irradiance, step), may_cool=cooled)
 
 

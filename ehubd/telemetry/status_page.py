@@ -92,7 +92,7 @@ class _Timeline:
         starts = [end - self.site.control.step for end in ends]
         lines: list[Layer] = [Line(label, starts + ends[-1:], values, steps=True)]
         if (plan := self.status.plan) and planned_kw:
-            lines.append(self.expected(label, plan.time, [round(kw, 3) for kw in planned_kw]))
+            lines.append(self.expected(label, plan.time, tuple(round(kw, 3) for kw in planned_kw)))
         return lines
 
     def expected(self, label: str, start: datetime, values: Sequence[float]) -> Line:

@@ -168,7 +168,7 @@ def test_the_key_figures_add_up(district):
     assert kpis["electricity_kwh"] == pytest.approx(12)
     assert kpis["electricity_cost"] == pytest.approx(2 * 0.5 - 10 * 0.1)
     assert (kpis["heat_pump_starts"], kpis["peak_electric_kw"]) == (1, 12)
-    assert (len(kpis), kpis["total_cost"]) == (20, kpis["electricity_cost"])
+    assert (len(kpis), kpis["total_cost"]) == (26, kpis["electricity_cost"])
 
 
 def test_a_pinned_plant_ignores_the_model_and_an_unpinned_one_follows_it(nest):

@@ -154,7 +154,7 @@ async def soak(session: Session, days: float, luck: random.Random) -> list[Usage
 
 
 def growth(samples: list[Usage]) -> list[Check]:
-    """Judge the last third, when the daemon's look back into its journal has stopped growing.
+    """Judge the last third, since memory grows for about two months before it levels off.
 
     A trial fit or a second session holds some files for a while, so the fewest that are open count.
     """

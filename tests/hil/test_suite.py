@@ -15,7 +15,11 @@ SITES = {name: load_site(name) for name in ("nest", "district")}
 CAMPUS_FILES = [file for file in shipped_files() if "-with-" in file.name]
 SCENARIOS = load_scenarios(SITES["nest"], [file for file in shipped_files() if file not in CAMPUS_FILES])
 CAMPUS = load_site("campus")
-CAMPUS_SCENARIOS = load_scenarios(CAMPUS, CAMPUS_FILES)
+CAMPUS_SCENARIOS = load_scenarios(CAMPUS, CAMPUS_FILES) | {
+    name: scenario
+    for name, scenario in load_scenarios(CAMPUS, shipped_files()).items()
+    if name in ("daemon-restart", "network-absent-hub")  # they judge every kind of actuator
+}
 NOTICED_BY = {
     "status-codes": ("sensor-bad-status", "plc: first zone"),
     "plan-check": ("solver-nan", "source: held"),

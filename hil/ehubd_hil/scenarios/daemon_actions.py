@@ -7,6 +7,8 @@ from contextlib import suppress
 from typing import Literal
 
 from ehubd.config.actuators import ThermostatValve
+from ehubd.devices.battery import BATTERY
+from ehubd.devices.pv import PV
 from ehubd_hil.scenarios.action import Action, action
 from ehubd_hil.scenarios.expectations import Expect
 from ehubd_hil.scenarios.judge import verdict
@@ -94,10 +96,12 @@ class RestartDaemon(Action):
         bumps = []
         for key, channel in plc.channels.items():
             pulsed = isinstance(channel.output.actuator, ThermostatValve)
+            follows_the_load = channel.output.channel in (BATTERY, PV)
             guarded = "corrected" in session.status.actuators[key].reason
             # A machine that waited for its minimum time may have reached its planned power meanwhile.
             allowed = [before[key], *([planned.get(key, 0)] if not channel.output.is_valve else [])]
-            if not (pulsed or guarded or any(abs(channel.command - value) < 1e-3 for value in allowed)):
+            steady = any(abs(channel.command - value) < 1e-3 for value in allowed)
+            if not (steady or pulsed or guarded or follows_the_load):
                 bumps.append(f"{key} went from {before[key]:g} to {channel.command:g}")
         if self.signal == "SIGKILL":
             bumps += [

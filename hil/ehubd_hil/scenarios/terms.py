@@ -17,7 +17,7 @@ from ehubd.devices.channels import Output, Sensor
 from ehubd.devices.cold_tank import COLD_TANK
 from ehubd.devices.dew_point import DEW_POINT, HUMIDITY
 from ehubd.devices.grid import GRID
-from ehubd.devices.hub import COOLER_CHANNELS, HEATER_CHANNELS
+from ehubd.devices.hub import COOLER_CHANNELS, HEATER_CHANNELS, HUB_CHANNELS
 from ehubd.devices.load import LOAD
 from ehubd.devices.pv import PV
 from ehubd.site import Site
@@ -88,6 +88,7 @@ _ROLES: dict[str, tuple[str, ...]] = {
     "dew point": (DEW_POINT.role, HUMIDITY.role),
     "supply valve": ("supply",),
     "hub": (*(channel.role for channel in HEATER_CHANNELS), "tank"),
+    "whole hub": tuple(channel.role for channel in HUB_CHANNELS),
     "building": ("zone", "supply"),
     "cooler": tuple(channel.role for channel in COOLER_CHANNELS),
     "cooled zone": (),
@@ -95,7 +96,7 @@ _ROLES: dict[str, tuple[str, ...]] = {
     "valve with feedback": (),
     "thermostat": (),
 }
-_WHOLE_AGENTS = ("hub", "building")
+_WHOLE_AGENTS = ("hub", "whole hub", "building")
 
 
 def _is_of_kind(item: Sensor | Output, kind: str) -> bool:

@@ -91,7 +91,7 @@ scenarios:
     steps:
       - stop_agent: {agents: first hub, by: SIGKILL}
       - expect_cycle
-      - expect: {plc: first hub}
+      - expect: {plc: first whole hub}
       - expect_cycle
       - mend
       - expect_cycle

@@ -142,13 +142,26 @@ def fitted_site(shared: Path, folder: Path) -> Site:
     return site.changed({"buildings": {"umar": {"zones": dict.fromkeys(ZONES, valve)}}})
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def parse_options(description: str | None, start: date) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--shared", type=Path, default=Path("../shared"), help="holds value/ and data/")
-    parser.add_argument("--start", type=date.fromisoformat, default=date(2020, 1, 20))
+    parser.add_argument("--start", type=date.fromisoformat, default=start)
     parser.add_argument("--days", type=int, default=7)
     parser.add_argument("--seeds", type=int, default=3, help="of the forecasts' errors")
-    args = parser.parse_args()
+    return parser.parse_args()
+
+
+def means_of(runs: list[Counter[str]]) -> dict[str, float]:
+    return {title: fmean(run[title] for run in runs) for title in runs[0]}
+
+
+def cells_of(means: dict[str, float]) -> list[str]:
+    """Word each figure. One with no unit in its title is a count."""
+    return [f"{value:.{2 if '(' in title else 0}f}" for title, value in means.items()]
+
+
+def main() -> None:
+    args = parse_options(__doc__, date(2020, 1, 20))
     data = args.shared / "data"
     with tempfile.TemporaryDirectory() as folder:
         site, weather = fitted_site(args.shared, Path(folder)), Weather(data / "nest-2020.epw")
@@ -160,13 +173,11 @@ def main() -> None:
     }
     timer_bill = 0.0
     for name, variants in controllers.items():
-        runs = [score(data, args.start, args.days, controller) for controller in variants]
-        means = {title: fmean(run[title] for run in runs) for title in runs[0]}
+        means = means_of([score(data, args.start, args.days, controller) for controller in variants])
         if not timer_bill:
             timer_bill = means["Bill (CHF)"]
             print_row("Controller", *means, "against the night timer", header=True)
-        cells = (f"{value:.{2 if '(' in title else 0}f}" for title, value in means.items())
-        print_row(name, *cells, change(means["Bill (CHF)"], timer_bill))
+        print_row(name, *cells_of(means), change(means["Bill (CHF)"], timer_bill))
 
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@ The loop sees what it does in winter, and the highest dew point of the rooms. It
 `ehubd identify --cooling` makes of three earlier weeks under the thermostats.
 """
 
-import argparse
 import csv
 import tempfile
 from collections import Counter
@@ -14,7 +13,18 @@ from statistics import fmean
 
 from bench import umar_plant
 from bench.closed_loop import print_row
-from bench.umar import MIN_C, RUN_TIME, SETTLING_DAYS, Ehubd, is_night, price_per_kwh, site_fitted_to
+from bench.umar import (
+    MIN_C,
+    RUN_TIME,
+    SETTLING_DAYS,
+    Ehubd,
+    cells_of,
+    is_night,
+    means_of,
+    parse_options,
+    price_per_kwh,
+    site_fitted_to,
+)
 from bench.umar_plant import HOURS, LOCAL, ZONES, Controller, Now, Weather
 from ehubd.site import Site
 
@@ -126,12 +136,7 @@ def commissioned_site(shared: Path, folder: Path, weather: Weather, before: date
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--shared", type=Path, default=Path("../shared"), help="holds value/ and data/")
-    parser.add_argument("--start", type=date.fromisoformat, default=date(2020, 7, 25))
-    parser.add_argument("--days", type=int, default=7)
-    parser.add_argument("--seeds", type=int, default=3, help="of the forecasts' errors")
-    args = parser.parse_args()
+    args = parse_options(__doc__, date(2020, 7, 25))
     data = args.shared / "data"
     weather = Weather(data / "nest-2020.epw")
     with tempfile.TemporaryDirectory() as folder:
@@ -145,11 +150,10 @@ def main() -> None:
         "ehubd": [CoolingEhubd(site, weather, seed) for seed in range(args.seeds)],
     }
     for number, (name, variants) in enumerate(controllers.items()):
-        runs = [score(data, args.start, args.days, controller) for controller in variants]
-        means = {title: fmean(run[title] for run in runs) for title in runs[0]}
+        means = means_of([score(data, args.start, args.days, controller) for controller in variants])
         if not number:
             print_row("Controller", *means, header=True)
-        print_row(name, *(f"{value:.{2 if '(' in title else 0}f}" for title, value in means.items()))
+        print_row(name, *cells_of(means))
 
 
 if __name__ == "__main__":

@@ -1,8 +1,11 @@
 """What can befall a site that cools, and the rules that hold for one in every scenario."""
 
+from collections.abc import Callable
+
 from ehubd.config.schema import Celsius, Number
 from ehubd_hil.plant import Plant
 from ehubd_hil.plant.cooling import Cooling
+from ehubd_hil.plant.layout import Flags
 from ehubd_hil.scenarios.action import Action, action
 from ehubd_hil.scenarios.field_actions import indices
 from ehubd_hil.scenarios.judge import Check, verdict
@@ -21,9 +24,18 @@ def _cooling(plant: Plant) -> Cooling:
     return plant.cooling
 
 
-def _hub_places(session: Session, targets: tuple[str, ...], role: str) -> list[int]:
+def _raise_flags(
+    session: Session, fault: str, targets: tuple[str, ...], role: str, flags_of: Callable[[Cooling], Flags]
+) -> None:
+    """Set the flags of the targets' hubs, until the fault is mended."""
     channels, hubs = session.emulator.plc.channels, session.plant.layout.hubs
-    return [hubs.index(channels[key].output.agent) for key in indices(session, targets, role)]
+    places = [hubs.index(channels[key].output.agent) for key in indices(session, targets, role)]
+
+    def put(raised: bool) -> None:
+        session.change_plants(lambda plant: flags_of(_cooling(plant)).put(places, raised))
+
+    put(True)
+    session.inject(fault, lambda: bool(places), lambda: put(False))
 
 
 def cooling_checks(plant: Plant) -> list[Check]:
@@ -75,13 +87,7 @@ class TripChiller(Action):
     target: Actuators
 
     async def run(self, session: Session) -> None:
-        places = _hub_places(session, self.target, "chiller")
-
-        def trip(tripped: bool) -> None:
-            session.change_plants(lambda plant: _cooling(plant).chillers.tripped.put(places, tripped))
-
-        trip(True)
-        session.inject("chiller tripped", lambda: bool(places), lambda: trip(False))
+        _raise_flags(session, "chiller tripped", self.target, "chiller", lambda one: one.chillers.tripped)
 
 
 @action("stick_changeover")
@@ -91,10 +97,6 @@ class StickChangeover(Action):
     target: Actuators
 
     async def run(self, session: Session) -> None:
-        places = _hub_places(session, self.target, "changeover")
-
-        def stick(stuck: bool) -> None:
-            session.change_plants(lambda plant: _cooling(plant).changeovers.stuck.put(places, stuck))
-
-        stick(True)
-        session.inject("changeover stuck", lambda: bool(places), lambda: stick(False))
+        _raise_flags(
+            session, "changeover stuck", self.target, "changeover", lambda one: one.changeovers.stuck
+        )

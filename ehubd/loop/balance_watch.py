@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from datetime import tzinfo
+from datetime import datetime, tzinfo
 
 from ehubd.devices.channels import key_of
 from ehubd.devices.hub import Hub
-from ehubd.loop.machines import TRIP_RETRY_SECONDS
+from ehubd.loop.back_off import BackOff
 from ehubd.loop.peaks import PeakWatch
-from ehubd.model.signals import Feedback, Tick
+from ehubd.model.signals import Feedback, Sample, Tick
 
 CURTAILED_SHARE = 0.97
 """Photovoltaics that give this share of their limit are held back by it."""
@@ -37,10 +37,25 @@ class BalanceWatch:
         self.derived: dict[str, float] = {}
         """By key, what follows from the readings for the channels that have none."""
         self.battery_problem = ""
-        self._updated_at, self._failed_at, self._weak_since = -math.inf, -math.inf, math.inf
+        self.back_offs = {self.key("battery"): BackOff()} if hub.battery else {}
+        self._updated_at, self._weak_since = -math.inf, math.inf
 
     def key(self, role: str) -> str:
         return key_of(self.name, role)
+
+    def checked(
+        self, samples: Mapping[str, Sample], feedback: Mapping[str, Feedback], tick: Tick
+    ) -> Mapping[str, Sample]:
+        """Return a pass's samples as the sensors' own checks are to see them."""
+        return samples
+
+    def snapshot_fields(self, time: datetime) -> dict[str, float]:
+        """Return what a plan must know of the balance beyond its readings."""
+        return {"month_peak_kw": self.peak.peak_kw(time)}
+
+    def problem(self, key: str) -> str:
+        """Say what is wrong with the battery or the inverter that has a key."""
+        return self.battery_problem if key in self.back_offs else ""
 
     def update(self, readings: Mapping[str, float], feedback: Mapping[str, Feedback], tick: Tick) -> None:
         """Take a pass."""
@@ -91,7 +106,7 @@ class BalanceWatch:
         asked_kw = (feedback.held or 0) if feedback.in_control else 0
         weak = meter_kw is not None and -DISCHARGE_SHARE * self.hub.battery.max_kw > asked_kw < 2 * meter_kw
         self._weak_since = min(self._weak_since, tick.now) if weak else math.inf
+        back_off = self.back_offs[self.key("battery")]
         if tick.now - self._weak_since >= DISCHARGE_SECONDS:
-            self._failed_at = tick.now
-        failed = tick.now - self._failed_at < TRIP_RETRY_SECONDS
-        self.battery_problem = "the battery does not discharge although it is told to" * failed
+            back_off.begin("the battery does not discharge although it is told to", tick.now)
+        self.battery_problem = back_off.problem(tick.now)

@@ -42,7 +42,7 @@ class Balancing:
     def begin_pass(self) -> None:
         self._powers_kw, self._decided = dict(self._watch.powers_kw), set()
 
-    def note(self, key: str, command: float | None) -> None:
+    def note(self, key: str, command: float | None, tick: Tick) -> None:
         """Take a command. One that has not changed goes on counting as metered, as in a defrost."""
         self._decided.add(key)
         if key in self._powers_kw and command is not None:

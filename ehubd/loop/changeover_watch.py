@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 
 from ehubd.devices.changeover import Changeover
-from ehubd.loop.machines import TRIP_RETRY_SECONDS
+from ehubd.loop.back_off import BackOff
 from ehubd.model.signals import Feedback
 
 FOLLOW_SECONDS = 600
@@ -26,7 +26,8 @@ class ChangeoverWatch:
         """The last state that was known, which has lasted from `since`."""
         self.since = -math.inf
         self.problem = ""
-        self._astray_since, self._failed_at = math.inf, -math.inf
+        self.back_off = BackOff()
+        self._astray_since = math.inf
 
     def update(self, state: float | None, feedback: Feedback | None, now: float) -> None:
         """Take this pass's state, and the feedback of its actuator if it has one."""
@@ -37,9 +38,8 @@ class ChangeoverWatch:
         astray = told is not None and self.cooling is not None and bool(told) != self.cooling
         self._astray_since = min(self._astray_since, now) if astray else math.inf
         if now - self._astray_since >= FOLLOW_SECONDS:
-            self._failed_at = now
-        failed = now - self._failed_at < TRIP_RETRY_SECONDS
-        self.problem = "the changeover does not follow its command" * failed
+            self.back_off.begin("the changeover does not follow its command", now)
+        self.problem = self.back_off.problem(now)
 
     def wanted(self, mean_ambient_c: float, above_min_k: Iterable[float], now: float) -> bool:
         """Say whether to cool, given how far each room that can be read is above its lower limit."""

@@ -64,8 +64,8 @@ class Commands:
             for role, machine in hub.all_machines.items()
         }
         self._room_guards = {key: RoomGuard() for key in view.zones}
-        self._budgets = {key: WriteBudget(output) for key, output in view.outputs.items()}
-        self._sg_modes = {
+        self.budgets = {key: WriteBudget(output) for key, output in view.outputs.items()}
+        self.sg_modes = {
             key: SgModes(output.actuator.max_block_minutes)
             for key, output in view.outputs.items()
             if isinstance(output.actuator, SgReady)
@@ -96,10 +96,10 @@ class Commands:
             one.begin_pass()
         for key, output in view.outputs.items():
             self.decisions[key] = Decision(None, veto) if silent else self._decide(output, tick, veto)
-            self._budgets[key].note(self.decisions[key].command, tick.now)
+            self.budgets[key].note(self.decisions[key].command, tick.now)
             if balancing := self._balancing.get(output.agent):
-                balancing.note(key, self.decisions[key].command)
-        for key, modes in self._sg_modes.items():
+                balancing.note(key, self.decisions[key].command, tick)
+        for key, modes in self.sg_modes.items():
             modes.note(self.decisions[key].command, tick.now)
         return {key: decision.command for key, decision in self.decisions.items()}
 
@@ -107,8 +107,8 @@ class Commands:
         carry_over(self._tank_guards, old._tank_guards)
         carry_over(self._room_guards, old._room_guards)
         carry_over(self._cold.room_guards, old._cold.room_guards)
-        carry_over(self._budgets, old._budgets)
-        carry_over(self._sg_modes, old._sg_modes)
+        carry_over(self.budgets, old.budgets)
+        carry_over(self.sg_modes, old.sg_modes)
 
     def _update_guards(self, tick: Tick) -> None:
         view, step = self._view, self._in_force.step
@@ -184,7 +184,7 @@ class Commands:
     def _within_budget(self, key: str, decision: Decision, tick: Tick) -> Decision:
         if decision.command is None:
             return decision
-        command = self._budgets[key].allow(decision.command, tick.now, decision.urgent)
+        command = self.budgets[key].allow(decision.command, tick.now, decision.urgent)
         if command == decision.command or math.isnan(decision.command):
             return decision
         return Decision(command, f"{decision.reason}; sparing its budget of writes")
@@ -200,7 +200,7 @@ class Commands:
         planned_c = plan.buildings[output.agent].zones_c.get(output.part) or band_c[:1] * (step.index + 1)
         room_c = max(planned_c[step.index], step.starved.get(key, band_c[0]))
         setpoint_c = room_setpoint_c(room_c, 1.0 if cold else share, band_c)
-        too_low = (last := self._budgets[key].command) is not None and last < band_c[0]
+        too_low = (last := self.budgets[key].command) is not None and last < band_c[0]
         return Decision(setpoint_c, reason + _ROOM_GUARD * cold, cold or too_low)
 
     def _tank_thermostat(self, output: Output, actuator: TemperatureSetpoint) -> Decision:
@@ -237,7 +237,7 @@ class Commands:
         if kw > allowed_kw:
             kw, reason = allowed_kw, f"{reason}; held to its power limit"
         urgent = guard.cold or guard.hot or (self._view.feedback[key].held or 0) > allowed_kw
-        if modes := self._sg_modes.get(key):
+        if modes := self.sg_modes.get(key):
             return Decision(
                 modes.mode(kw > 0, tick.period), reason, urgent or modes.must_end_block(tick.period)
             )

@@ -84,12 +84,12 @@ class Snapshots:
         emitters: Mapping[str, EmitterCurve],
         given: Given,
         previous: Plan | None,
-        peaks_kw: Mapping[str, float],
+        balances: Mapping[str, Mapping[str, float]],
         seasons: Callable[[float], dict[str, dict[str, Any]]],
     ) -> Cycle:
         """Return the cycle with its snapshot. `with_plc` are the actuators to plan as the PLC's.
 
-        `peaks_kw` holds the month's peak of each hub that has an electricity balance. `seasons` takes the
+        `balances` holds the loop's own fields for each hub with an electricity balance. `seasons` takes the
         mean outdoor temperature over the horizon, and gives by agent the fields for cooling.
         """
         observation = cycle.observation
@@ -104,8 +104,8 @@ class Snapshots:
         state = state.model_copy(update={"tanks_c": {**state.tanks_c, **left_alone}})
         forecast = self._forecast(cycle.time, given)
         further = seasons(fmean(forecast.ambient_c))
-        for name, kw in peaks_kw.items():
-            further[name] = further.get(name, {}) | self._balance(name, cycle, forecast, kw)
+        for name, known in balances.items():
+            further[name] = further.get(name, {}) | self._balance(name, cycle, forecast) | dict(known)
         cooling = {name for name, fields in further.items() if fields.get("cooling")}
         uncontrolled_kw = self._uncontrolled_kw(with_plc, cooling)
         self._last = assemble_snapshot(
@@ -116,12 +116,11 @@ class Snapshots:
             return replace(cycle, problem="no readings to plan from", forecasts=forecast.status)
         return replace(cycle, snapshot=self._last, forecasts=forecast.status)
 
-    def _balance(self, name: str, cycle: Cycle, forecast: Forecast, peak_kw: float) -> dict[str, Any]:
+    def _balance(self, name: str, cycle: Cycle, forecast: Forecast) -> dict[str, Any]:
         """Return the fields of a hub's electricity balance. A battery of unknown charge counts as empty."""
         fields: dict[str, Any] = {
             "load_kw": forecast.load_kw.get(name, ()),
             "pv_kw": forecast.pv_kw.get(name, ()),
-            "month_peak_kw": peak_kw,
         }
         if battery := self._site.hubs[name].battery:
             hours = max((cycle.time - cycle.observation.time).total_seconds() / 3600, 0)

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from ehubd.config.planning import Control
 from ehubd.devices.machine import Machine, RunState
 from ehubd.devices.tank import Tank
+from ehubd.loop.back_off import BackOff
 from ehubd.loop.tank_balance import LEAST_SECONDS, TankBalance
 from ehubd.model.signals import Feedback, Tick
 
-TRIP_RETRY_SECONDS = 3600
-"""A tripped machine that the PLC has not got running again is tried anew after this long."""
 WORKING_SHARE = 0.5
 """A machine works if the tank gains at least this share of the heat that it should give."""
 SATISFIED_SHARE = 0.25
@@ -45,13 +44,18 @@ class MachineWatch:
         self.has_run_times = machine.minimum_seconds(True, control) > 0
         self.on: bool | None = None
         self.since = self.seen_at = -math.inf
-        self.problem = ""
+        self.back_off = BackOff()
         self.meter_is_dead = False
         """In this pass the tank has shown that the machine works, although its meter says not."""
         self._switching = self._in_control = self._paused = self._faulted = self._surely_tripped = False
         self._seen_stopping = False
-        self._tripped_at = self._resumed_at = -math.inf
+        self._resumed_at = -math.inf
         self._idle_seconds = 0.0
+
+    @property
+    def problem(self) -> str:
+        """It outlasts the back-off, until the machine is seen to work."""
+        return self.back_off.cause
 
     def update(self, signs: Signs, feedback: Feedback, tick: Tick) -> None:
         """Take this pass's state: the setpoint while the plant obeys it, and otherwise meter and tank."""
@@ -77,7 +81,7 @@ class MachineWatch:
         self.since = now
 
     def tripped(self, now: float) -> bool:
-        return bool(self.problem) and now - self._tripped_at < TRIP_RETRY_SECONDS
+        return bool(self.back_off.problem(now))
 
     def allow(self, kw: float, now: float) -> float:
         """Return the power, unless it would cut a minimum on or off time short: then the nearest one."""
@@ -150,7 +154,7 @@ class MachineWatch:
         if signs.faulted:
             self._trip("reports a fault", tick.now, surely=True)
         elif self._faulted or running:
-            self.problem = ""
+            self.back_off.end()
         self._faulted = signs.faulted
         wanted_kw = (feedback.held or 0) if feedback.in_control else 0
         idle = running is False and wanted_kw > 1.5 * self.idle_kw
@@ -165,7 +169,8 @@ class MachineWatch:
             if self._idle_seconds > pause_seconds + tick.period:
                 self._judge_idleness(wanted_kw, signs, tick)
         elif running is False and self.problem and not signs.faulted and self._tank_shows_running():
-            self.problem, self.meter_is_dead = "", True
+            self.back_off.end()
+            self.meter_is_dead = True
 
     def _judge_idleness(self, wanted_kw: float, signs: Signs, tick: Tick) -> None:
         """Let the tank say whether the machine or its meter has failed."""
@@ -174,10 +179,11 @@ class MachineWatch:
             return  # this run is too young to tell
         self._idle_seconds = 0
         if gain and gain.unexplained_kw >= WORKING_SHARE * self._machine.heat_per_kw * wanted_kw:
-            self.problem, self.meter_is_dead = "", True
+            self.back_off.end()
+            self.meter_is_dead = True
         else:
             self._trip("takes no power although it is on", tick.now, surely=bool(gain and gain.fell))
 
     def _trip(self, cause: str, now: float, surely: bool) -> None:
-        self.problem = f"the {self._machine.channel.label} {cause}"
-        self._tripped_at, self._surely_tripped = now, surely
+        self.back_off.begin(f"the {self._machine.channel.label} {cause}", now)
+        self._surely_tripped = surely

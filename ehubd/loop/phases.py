@@ -41,10 +41,10 @@ class Phases:
         disobedient = {key for key, feedback in view.feedback.items() if feedback.problem}
         try:
             with_plc, curves = excluded | disobedient, view.emitters.curves
-            peaks_kw = {name: balance.peak.peak_kw(time) for name, balance in view.balances.items()}
+            balances = {name: balance.snapshot_fields(time) for name, balance in view.balances.items()}
             seasons = partial(view.seasons.snapshot_fields, view.bands_c, with_plc, due)
             return self.snapshots.prepare(
-                cycle, machines, with_plc, curves, given or {}, self.in_force.plan, peaks_kw, seasons
+                cycle, machines, with_plc, curves, given or {}, self.in_force.plan, balances, seasons
             )
         except Exception as error:
             return cycle.crashed(error, "no snapshot: ")

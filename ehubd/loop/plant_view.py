@@ -8,6 +8,7 @@ from ehubd.devices.changeover import CHANGEOVER
 from ehubd.devices.channels import Output, key_of
 from ehubd.devices.hub import heat_hubs
 from ehubd.devices.machine import BLOCKED, DEFROSTING, FAULT
+from ehubd.loop.back_off import BackOff
 from ehubd.loop.balance_watch import BalanceWatch
 from ehubd.loop.emitter_watch import EmitterWatch
 from ehubd.loop.health import SensorHealth
@@ -171,9 +172,18 @@ class PlantView:
         if watch := self.machines.get(key) or self.valves.get(key):
             return self.feedback[key].problem or watch.problem
         output = self.outputs[key]
-        own = self.balances[output.agent].battery_problem if output.role == "battery" else ""
-        own = self.seasons.changeovers[output.agent].problem if output.channel is CHANGEOVER else own
-        return self.feedback[key].problem or own
+        if output.channel is CHANGEOVER:
+            return self.feedback[key].problem or self.seasons.changeovers[output.agent].problem
+        return self.feedback[key].problem or self.balances[output.agent].problem(key)
+
+    def back_offs(self) -> dict[str, BackOff]:
+        """Return each device's rest after a failure, by the key of its actuator."""
+        found = {key: machine.back_off for key, machine in self.machines.items()}
+        for name, changeover in self.seasons.changeovers.items():
+            found[key_of(name, CHANGEOVER.role)] = changeover.back_off
+        for balance in self.balances.values():
+            found |= balance.back_offs
+        return found
 
     def take_over(self, old: "PlantView") -> None:
         """Go on from the view of the same plant under an older site file."""
@@ -189,6 +199,9 @@ class PlantView:
             self.bands_c = {key: zone.band_c(local) for key, zone in self.zones.items()}
 
     def _read(self, samples: Mapping[str, Sample] | None, tick: Tick) -> None:
+        if samples is not None:
+            for balance in self.balances.values():
+                samples = balance.checked(samples, self.feedback, tick)
         for key, health in self.health.items():
             if samples is None or key not in samples:
                 health.lose_link()

@@ -13,7 +13,7 @@ from ehubd.config.points import PositionPoint, PowerPoint
 from ehubd.config.schema import Invalid, NonNegative, Number, Positive, Section
 from ehubd.devices.base import TOLERANCE_KW, Horizon, HubDevice, PlanPart, Series, series_problems
 from ehubd.devices.channels import Channel, Output, Sensor, power, sensor
-from ehubd.statement import FLOW_SMOOTHING, Device, Floats, Input, Store
+from ehubd.statement import FLOW_SMOOTHING, Device, Floats, Input, Store, Weights
 
 BATTERY = Channel(
     "battery",
@@ -42,12 +42,17 @@ LEFTOVER_SHARE = 0.9
 """Charge that is left in the end is worth this share of the lowest price, so that none is bought to keep."""
 DISPOSAL_SHARE = 0.08
 """Of the price level: more than the small costs of export and curtailment can add up to."""
+END_PERCENT, END_HOURS = 20, 2
+"""That near to full or empty, a lower power is taken for a taper, and limits only so many hours of a plan."""
 
 Percent = Annotated[Number, Field(ge=0, le=100)]
 
 
 class BatterySnapshot(Section):
     charge_percent: Percent | None = None
+    max_charge_kw: NonNegative | None = None
+    max_discharge_kw: NonNegative | None = None
+    """The most that it is seen to do at present, where that is less than its rating."""
 
 
 class BatteryPlan(PlanPart):
@@ -124,12 +129,15 @@ class Battery(HubDevice):
         steps, hours = weights.steps, weights.step_hours
         lowest = np.minimum.accumulate(np.minimum(horizon.export_price_per_kwh, 0)[::-1])[::-1]
         waste = (DISPOSAL_SHARE * weights.level - lowest) * (1 / self.round_trip_efficiency - 1)
-        most_kw = np.full(steps, self.max_kw, float)
+        percent = now.charge_percent or 0
         inputs = tuple(
             Input(most_kw, 0 * most_kw, *weights.priced(price, self.max_kw, FLOW_SMOOTHING), electric=sign)
-            for price, sign in ((0.0, 1), (waste + self.wear_cost_per_kwh, -1))
+            for most_kw, price, sign in (
+                (self._most_kw(now.max_charge_kw, 100 - percent, weights), 0.0, 1),
+                (self._most_kw(now.max_discharge_kw, percent, weights), waste + self.wear_cost_per_kwh, -1),
+            )
         )
-        start_kwh = self.capacity_kwh * (now.charge_percent or 0) / 100
+        start_kwh = self.capacity_kwh * percent / 100
         worth = np.zeros((steps, 1))
         worth[-1] = efficiency * max(LEFTOVER_SHARE * weights.price_per_kwh.min() - self.wear_cost_per_kwh, 0)
         store = Store(
@@ -144,6 +152,16 @@ class Battery(HubDevice):
             constant=float(worth.sum() * start_kwh),
         )
         return Device(inputs, store)
+
+    def _most_kw(self, seen_kw: float | None, left_percent: float, weights: Weights) -> Floats:
+        """Return its limit in one direction for each step, given how far it is from that end."""
+        most_kw = np.full(weights.steps, self.max_kw, float)
+        if seen_kw is not None:
+            steps = (
+                math.ceil(END_HOURS / weights.step_hours) if left_percent <= END_PERCENT else weights.steps
+            )
+            most_kw[:steps] = min(seen_kw, self.max_kw)
+        return most_kw
 
     def planned(self, stated: Device, inputs: Floats, states: Floats) -> dict[str, Floats]:
         return {"battery_kw": inputs[0] - inputs[1], "charge_percent": 100 * states[:, 0] / self.capacity_kwh}

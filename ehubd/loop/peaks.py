@@ -3,6 +3,8 @@
 import math
 from datetime import datetime, tzinfo
 
+from ehubd.loop.electric.lag import SETTLE_SECONDS
+
 QUARTER_SECONDS = 900
 KEPT_MONTHS = 3
 """More than one, so that a clock that was wrong for a while does not cost the month's peak."""
@@ -36,12 +38,19 @@ class PeakWatch:
             at = until
 
     def allowed_kw(self, ceiling_kw: float, time: datetime, period: float) -> float:
-        """Return the import for the rest of this quarter of an hour that brings its mean to a ceiling."""
+        """Return the import for the rest of this quarter of an hour that brings its mean to a ceiling.
+
+        A gap is never closed faster than late readings can follow, and no saved room is spent so late that
+        the next quarter would get some of it.
+        """
         quarter, elapsed = divmod(time.timestamp(), QUARTER_SECONDS)
         if quarter != self._quarter:
             return ceiling_kw
-        left_kw = (ceiling_kw * QUARTER_SECONDS - self._kw_seconds) / (QUARTER_SECONDS - elapsed)
-        return max(min(left_kw, ceiling_kw) if elapsed + period > QUARTER_SECONDS else left_kw, 0.0)
+        left_seconds = QUARTER_SECONDS - elapsed
+        spare_kw = (ceiling_kw * elapsed - self._kw_seconds) / max(left_seconds, 3 * SETTLE_SECONDS)
+        if left_seconds < period + SETTLE_SECONDS:
+            spare_kw = min(spare_kw, 0.0)
+        return max(ceiling_kw + spare_kw, 0.0)
 
     def _month(self, seconds: float) -> str:
         return f"{datetime.fromtimestamp(seconds, self._time_zone):%Y-%m}"

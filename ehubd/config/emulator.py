@@ -24,6 +24,10 @@ class EmulatorSettings(Section):
     """The PLC rounds setpoints to this many kelvins, percent or kilowatts."""
     plc_copies_setpoints: bool = False
     """While the PLC controls an actuator with a handshake, it keeps its own setpoint in the node."""
+    meter_seconds: Annotated[NonNegative, Field(le=60)] = 10
+    """A grid's meter refreshes this often, and the other meters of its balance up to twice as often."""
+    inverter_seconds: Annotated[NonNegative, Field(le=60)] = 4
+    """Batteries and photovoltaics follow an outside controller this much later."""
     defrost_minutes: Annotated[int, Field(ge=0, le=30)] = 0
     """Heat pumps take no power and give no heat for so many minutes of every hour."""
     tank_sensor_rise_k: Annotated[NonNegative, Field(le=10)] = 0

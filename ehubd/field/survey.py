@@ -1,5 +1,7 @@
 """Test every point of a site for its type, access and value, writing nothing."""
 
+import asyncio
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from asyncua import ua
@@ -7,13 +9,17 @@ from asyncua import ua
 from ehubd.config.actuators import PercentValve
 from ehubd.config.points import Point
 from ehubd.devices.channels import WRITTEN
+from ehubd.field.access import NodeAccess
 from ehubd.field.image import access_for
 from ehubd.field.link import WHOLE_RANGES, LinkError
+from ehubd.model.meters import Meters, Row, factor_in_words
 from ehubd.model.signals import Sample
 from ehubd.site import Site
 from ehubd.wiring import outputs, sensors
 
 _WRITABLE = 0b10
+METER_READS, METER_PAUSE_SECONDS = 9, 2.0
+"""Meters that disagree are read so often, since one of them may merely be late."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,7 @@ async def survey(site: Site) -> Survey:
             await access.connect(thorough=True)
             samples = await access.read(0)
         levels = await link.access_levels()
+        contradictions = await _contradictions(site, access, samples)
     finally:
         await access.close()
     uses: list[tuple[str, str, str, Point | None]] = [
@@ -66,11 +73,46 @@ async def survey(site: Site) -> Survey:
             purpose,
             node,
             samples[node].value,
-            _problem(purpose, point, samples[node], link.types.get(node), levels[node]),
+            _problem(purpose, point, samples[node], link.types.get(node), levels[node])
+            or contradictions.get(node, ""),
         )
         for key, purpose, node, point in uses
     ]
     return Survey(findings, link.namespaces)
+
+
+async def _contradictions(site: Site, access: NodeAccess, samples: Mapping[str, Sample]) -> dict[str, str]:
+    """Return by node what is wrong with the meters of electricity balances that do not add up."""
+    points, found = {key: sensor.point for key, sensor in sensors(site).items()}, {}
+    doubted: list[tuple[Meters, list[Row]]] = [
+        (Meters(name, hub), []) for name, hub in site.hubs.items() if hub.connection
+    ]
+    for number in range(METER_READS):
+        if number and doubted:
+            await asyncio.sleep(METER_PAUSE_SECONDS)
+            samples = await access.read(0)
+        for meters, rows in doubted:
+            rows.append(_row({key: points[key] for key in meters.terms if key in points}, samples))
+        doubted = [(meters, rows) for meters, rows in doubted if not meters.agree(rows[-1])]
+    for meters, rows in doubted:
+        suspects = meters.could_be_wrong(rows) or list(rows[-1].kw)
+        gap_kw = abs(meters.gap_kw(rows[-1]))
+        key, problem = suspects[0], f"misses the hub's other meters by {gap_kw:.2g} kW"
+        if fault := next(meters.usual_faults(rows), None):
+            key, problem = fault[0], f"{factor_in_words(fault[1])}, by the other meters; mend its `scale`"
+        if others := [other for other in suspects if other != key]:
+            problem += f"; or else {' or '.join(others)} is wrong"
+        found[points[key].node] = problem
+    return found
+
+
+def _row(points: Mapping[str, Point], samples: Mapping[str, Sample]) -> Row:
+    row = {}
+    for key, point in points.items():
+        value = samples[point.node].value
+        if value is not None and not point.problem(kw := point.from_server(value)):
+            row[key] = kw
+    return Row(row)
 
 
 def _problem(

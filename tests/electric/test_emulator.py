@@ -52,3 +52,19 @@ def test_the_campus_follows_its_plans_and_keeps_the_export_limit():
     assert not any(cycle.refused for cycle in run.cycles)
     assert np.mean(run.recording.external[:, run.recording.actuators.index("centre/battery")]) == 1
     assert run.recording.kpis()["beyond_grid_limits_kwh"] < 0.02 * run.recording.kpis()["export_kwh"]
+
+
+def test_meters_are_late_and_batteries_follow_late(home):
+    plant = Plant(home(pv=None), start=JULY)
+    plant.command("home/battery", 0)
+    plant.advance(30)
+    plant.command("home/battery", 2)
+    true_kw, shown_kw = [], []
+    for _ in range(25):
+        plant.advance(1)
+        plant.decide()
+        true_kw.append(float(plant.balances.batteries.kw[0]))
+        shown_kw.append(plant.measure()["home/grid"])
+    assert true_kw[:5] == [0, 0, 0, 2, 2]
+    assert 3 <= len(set(shown_kw)) <= 4
+    assert max(shown_kw[:5]) + 1.5 < min(shown_kw[16:])

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 from ehubd_hil.plant import Plant
+from ehubd_hil.scenarios.hunting import Swings
 from ehubd_hil.scenarios.judge import COMMANDS, FALLBACK, HARD_LIMITS, NOT_COLDER, SHORT_CYCLES, Judge
 from ehubd_hil.server.image import Write
 
@@ -131,3 +132,10 @@ def test_a_compressor_with_no_run_times_may_still_not_chatter(nest, seconds, pas
         plant.command(PUMP, kw)
         plant.advance(seconds)
     assert all(check.passed for check in Judge(site).checks(plant.recording())) == passes
+
+
+@pytest.mark.parametrize(("period", "minutes", "hunts"), [(20, 9, True), (20, 7, False), (90, 60, False)])
+def test_a_setpoint_that_swings_for_long_hunts(period, minutes, hunts):
+    swings = Swings(rating_kw=10, pass_seconds=1)
+    verdicts = [swings.hunts(3.0 * (second // period % 2), second) for second in range(60 * minutes)]
+    assert any(verdicts) == hunts

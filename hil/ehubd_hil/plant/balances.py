@@ -1,10 +1,14 @@
 """The electricity balances of a site's hubs. What loads ask for and panels could give is the world's."""
 
+import math
+from collections import deque
+
 import numpy as np
 
 from ehubd.site import Site
 from ehubd_hil.plant.batteries import Batteries
 from ehubd_hil.plant.grids import Grids
+from ehubd_hil.plant.late_meters import LateMeters
 from ehubd_hil.plant.layout import Flags, Floats, Layout, balanced_hubs, floats
 from ehubd_hil.plant.settings import PlcSettings
 
@@ -26,6 +30,23 @@ class Balances:
         self.extra_kw: Floats = np.zeros(len(layout.balances))
         """What the loads take beyond the world's."""
         self.load_kw, self.pv_kw, self._possible_kw, self._machines_kw = np.zeros((4, len(layout.balances)))
+        self.meters = {
+            role: LateMeters(seed, role, list(layout.balances), site.emulator.meter_seconds, (least_share, 1))
+            for role, least_share in (("load", 0.5), ("pv", 0.5), ("battery", 0.5), ("grid", 1))
+        }
+        self._lag_seconds = site.emulator.inverter_seconds
+        self._ordered_kw, self._commands_kw = np.full((2, 2 * len(layout.balances)), np.nan)
+        """The outside controller's latest commands, and those that have taken effect. NaN is none."""
+        self._underway: deque[tuple[float, int, float]] = deque()
+
+    @property
+    def due(self) -> float:
+        """When the next command takes effect."""
+        return self._underway[0][0] if self._underway else math.inf
+
+    @property
+    def curtailed_kw(self) -> Floats:
+        return self._possible_kw - self.pv_kw
 
     @property
     def max_kw(self) -> Floats:
@@ -35,6 +56,13 @@ class Balances:
     @property
     def working_kw(self) -> Floats:
         return np.concatenate([self.batteries.kw, self.pv_kw])
+
+    def order(self, place: int, kw: float | None, seconds: float) -> None:
+        """Take a command for an actuator, by its place among theirs. None releases it."""
+        kw = math.nan if kw is None else kw
+        if kw != self._ordered_kw[place] and not (math.isnan(kw) and math.isnan(self._ordered_kw[place])):
+            self._ordered_kw[place] = kw
+            self._underway.append((seconds + self._lag_seconds, place, kw))
 
     def see(self, load_kw: Floats, possible_kw: Floats) -> None:
         """Take the world's present load and generation."""
@@ -49,12 +77,15 @@ class Balances:
         """Flag the heat hubs whose panels give more than the load takes."""
         return np.asarray((self._possible_kw > self.load_kw) @ self._feeds > 0)
 
-    def settle(self, machines_kw: Floats, commands_kw: Floats, local_hour: int, halted: bool) -> Floats:
+    def settle(self, machines_kw: Floats, seconds: float, local_hour: int, halted: bool) -> Floats:
         """Close the balances, given the machines' power by heat hub. Return each actuator's target.
 
-        A command of NaN leaves the battery to the PLC, and the export limit to the inverter.
+        With no command, the PLC has the battery, and the inverter keeps the export limit.
         """
-        grids, (battery_kw, pv_limit_kw) = self.grids, np.split(commands_kw, 2)
+        while self.due <= seconds:
+            _, place, kw = self._underway.popleft()
+            self._commands_kw[place] = kw
+        grids, (battery_kw, pv_limit_kw) = self.grids, np.split(self._commands_kw, 2)
         self._machines_kw = self._feeds @ machines_kw
         used_kw = self.load_kw + self._machines_kw
         possible_kw = np.maximum(np.fmin(self._possible_kw, pv_limit_kw), 0)
@@ -69,6 +100,9 @@ class Balances:
         pv_limit_kw = np.where(np.isnan(pv_limit_kw) | halted, own_limit_kw, np.maximum(pv_limit_kw, 0))
         self.pv_kw = np.minimum(self._possible_kw, pv_limit_kw)
         grids.kw = used_kw - self.pv_kw
+        true_kw = {"load": self.load_kw, "pv": self.pv_kw, "battery": self.batteries.kw, "grid": grids.kw}
+        for role, meters in self.meters.items():
+            meters.add(seconds, true_kw[role])
         return np.concatenate([battery_kw, pv_limit_kw])
 
     def step(self, start: float, seconds: float, all_machines_kw: float) -> dict[str, float]:
@@ -79,11 +113,7 @@ class Balances:
             "bought_kw": totals["import_kw"] + all_machines_kw - float(self._machines_kw.sum()),
             "load_kw": float(self.load_kw.sum()),
             "pv_kw": float(self.pv_kw.sum()),
-            "curtailed_kw": float((self._possible_kw - self.pv_kw).sum()),
+            "curtailed_kw": float(self.curtailed_kw.sum()),
             "battery_kw": float(self.batteries.kw.sum()),
             "stored_kwh": self.batteries.stored_kwh,
         }
-
-    def powers_kw(self) -> dict[str, Floats]:
-        """Return by role what their meters measure."""
-        return {"load": self.load_kw, "pv": self.pv_kw, "battery": self.batteries.kw, "grid": self.grids.kw}

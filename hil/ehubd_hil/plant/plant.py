@@ -131,6 +131,11 @@ class Plant:
             self._override_c[index] = np.nan
         elif (first := self.layout.machine_part.start) <= index < self.layout.machine_part.stop:
             self.hubs.set_thermostat(index - first, None)
+        elif (
+            self.balances
+            and (first := self.layout.balance_part.start) <= index < self.layout.balance_part.stop
+        ):
+            self.balances.order(index - first, value, self.seconds)
 
     def override_thermostat(self, key: str, setpoint_c: float) -> None:
         """Let a zone's thermostat follow another setpoint, until the next `command`."""
@@ -171,6 +176,8 @@ class Plant:
         """Let time pass until an instant, in seconds since 1970."""
         while self.seconds < seconds:
             end = min(seconds, (self.seconds // 60 + 1) * 60)
+            if self.balances and self.balances.due > self.seconds:
+                end = min(end, self.balances.due)
             self._step(end - self.seconds)
             self.seconds = end
 
@@ -215,7 +222,8 @@ class Plant:
             "irradiance": meter(self._day.irradiance_w_m2[minute : minute + 1]),
         }
         if self.balances:
-            readings |= {role: meter(kw) for role, kw in self.balances.powers_kw().items()}
+            for role, meters in self.balances.meters.items():
+                readings[role] = meters.read(self.seconds, meter(np.ones(len(self.layout.balances))))
             percent = 100 * self.balances.batteries.charge
             readings["charge"] = np.rint(percent / CHARGE_STEP_PERCENT) * CHARGE_STEP_PERCENT
         if cooling := self.cooling:
@@ -260,10 +268,9 @@ class Plant:
     def _settle_balances(self, minute: int) -> None:
         if self.balances:
             part = self.layout.balance_part
-            commands_kw = np.where(self._direct[part], self._values[part], np.nan)
             machines_kw = np.sum([kind.electric_kw for kind in self.hubs.machines], axis=0)
             local_hour = self._day.local_hour[minute]
-            self._target[part] = self.balances.settle(machines_kw, commands_kw, local_hour, self.halted)
+            self._target[part] = self.balances.settle(machines_kw, self.seconds, local_hour, self.halted)
 
     def _stored_kwh(self) -> tuple[Floats, Floats, Floats]:
         """Return the heat in each zone and each tank, and the cold in each cold tank."""

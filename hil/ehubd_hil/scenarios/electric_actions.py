@@ -1,12 +1,21 @@
 """What can befall a hub's electricity balance."""
 
+from typing import Annotated, Any
+
+from pydantic import Field
+
 from ehubd.config.schema import NonNegative
+from ehubd.devices.battery import Percent
+from ehubd.site import Site
+from ehubd.wiring import outputs
 from ehubd_hil.plant import Plant
 from ehubd_hil.plant.balances import Balances
 from ehubd_hil.scenarios.action import Action, action
 from ehubd_hil.scenarios.field_actions import indices
 from ehubd_hil.scenarios.session import Session
-from ehubd_hil.scenarios.terms import Actuators, NotApplicable
+from ehubd_hil.scenarios.terms import Actuators, NotApplicable, actuator_keys
+
+Share = Annotated[NonNegative, Field(le=1)]
 
 
 def _balances(plant: Plant) -> Balances:
@@ -23,7 +32,7 @@ def _places(session: Session, targets: tuple[str, ...]) -> list[int]:
 
 @action("surge_load")
 class SurgeLoad(Action):
-    """Raise the load beside batteries until it alone would take a share of the import limit."""
+    """Raise the load beside batteries until it alone would take a share of the import limit. 0 ends that."""
 
     target: Actuators
     share: NonNegative = 1
@@ -33,11 +42,12 @@ class SurgeLoad(Action):
         limits_kw = balances.grids.max_import_kw[places]
         if not (limits_kw < float("inf")).all():
             raise NotApplicable("the grid connection has no import limit")
-        extra_kw = (self.share * limits_kw - balances.load_kw[places]).clip(0)
+        before_kw = balances.extra_kw[places]
+        extra_kw = (self.share * limits_kw - balances.load_kw[places] + before_kw).clip(0)
         session.change_plants(lambda plant: _balances(plant).extra_kw.put(places, extra_kw))
         session.inject(
             "the load surges",
-            lambda: bool(extra_kw.any()),
+            lambda: bool((extra_kw != before_kw).any()),
             lambda: session.change_plants(lambda plant: _balances(plant).extra_kw.put(places, 0)),
         )
 
@@ -56,3 +66,68 @@ class TripBattery(Action):
 
         trip(True)
         session.inject("battery tripped", lambda: bool(places), lambda: trip(False))
+
+
+@action("weaken_battery")
+class WeakenBattery(Action):
+    """Let batteries do less than they are told, as when they are cold or derated."""
+
+    target: Actuators
+    takes: Share = 1
+    gives: Share = 1
+    """The shares of their rating up to which they charge and discharge."""
+    obeys: Share = 1
+    """The share of any command that they carry out."""
+
+    async def run(self, session: Session) -> None:
+        places, batteries = _places(session, self.target), _balances(session.plant).batteries
+        before = batteries.short_seconds[places]
+
+        def weaken(plant: Plant, takes: float, gives: float, obeys: float) -> None:
+            one = _balances(plant).batteries
+            one.takes[places], one.gives[places], one.obeys[places] = takes, gives, obeys
+
+        session.change_plants(lambda plant: weaken(plant, self.takes, self.gives, self.obeys))
+        session.inject(
+            "battery weakened",
+            lambda: all(batteries.short_seconds[places] > before),
+            lambda: session.change_plants(lambda plant: weaken(plant, 1, 1, 1)),
+        )
+
+
+@action("set_charge")
+class SetCharge(Action):
+    """Put the charge of batteries at a percentage."""
+
+    target: Actuators
+    percent: Percent
+
+    async def run(self, session: Session) -> None:
+        places = _places(session, self.target)
+        session.change_plants(lambda plant: _balances(plant).batteries.charge.put(places, self.percent / 100))
+
+
+@action("forbid_export")
+class ForbidExport(Action):
+    """Set the export limit beside batteries to zero. For `before` only."""
+
+    target: Actuators
+    by_inverter: bool = False
+    """The panels lose their actuator, so that their inverter keeps the limit by itself."""
+
+    def site_changes(self, site: Site) -> dict[str, Any]:
+        hubs: dict[str, Any] = {}
+        for key in actuator_keys(site, self.target):
+            name = outputs(site)[key].agent
+            if name not in site.hubs or not (panels := site.hubs[name].pv):
+                raise NotApplicable(f"there are no photovoltaics beside {key}")
+            if not (self.by_inverter or panels.actuator):
+                raise NotApplicable(f"the photovoltaics beside {key} have no actuator")
+            hubs[name] = {"grid": {"max_export_kw": 0}}
+            if self.by_inverter:
+                hubs[name]["pv"] = {"actuator": None}
+        return {"hubs": hubs}
+
+    async def run(self, session: Session) -> None:
+        if session.begun:
+            session.require("forbid_export stands under `before`", "the daemon already runs")

@@ -48,6 +48,7 @@ _MEANINGS = {
     "in_band": "the comfort band is kept in {}",
     "within_limits": "every power limit is kept",
     "within_grid_limits": "import and export keep their limits",
+    "sun_used": "no sun is thrown away that a battery could take",
     "flat_out": "full power is given by {}",
     "off": "no power is given by {}",
     "warmer": "it has become warmer in {}",
@@ -116,6 +117,8 @@ class Expect(Action):
     """No machine and no hub takes more than its power limit."""
     within_grid_limits: bool = False
     """Import and export keep their limits, as closely as a pass of the fast loop can."""
+    sun_used: bool = False
+    """No panels are held back beside a battery that could take more."""
     flat_out: Actuators = ()
     """A changeover is flat out while it cools, and off while it heats."""
     off: Actuators = ()
@@ -244,6 +247,9 @@ class Expect(Action):
             slack_kw = GRID_SLACK_SHARE * np.maximum(balances.load_kw, balances.pv_kw)
             if self.within_grid_limits and (balances.grids.beyond_limits_kw > slack_kw).any():
                 yield f"a grid limit is passed by {balances.grids.beyond_limits_kw.max():.1f} kW"
+            spare_kw = np.minimum(balances.curtailed_kw, balances.batteries.max_kw - balances.batteries.kw)
+            if self.sun_used and (spare_kw > slack_kw).any():
+                yield f"{spare_kw.max():.1f} kW of sun are thrown away"
         if plant.cooling:
             cooling = plant.cooling.changeovers.cooling
             actual, full = np.append(actual, cooling), np.append(full, np.ones(len(cooling)))

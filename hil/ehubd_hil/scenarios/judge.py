@@ -8,19 +8,23 @@ from datetime import datetime
 import numpy as np
 
 from ehubd.config.actuators import LimitSetpoint, ThermostatValve
+from ehubd.devices.battery import BATTERY
 from ehubd.devices.channels import Output, key_of
 from ehubd.devices.hub import heat_hub
+from ehubd.devices.pv import PV
 from ehubd.site import Site
 from ehubd.wiring import outputs
 from ehubd_hil.plant import Recording
 from ehubd_hil.plant.layout import Floats
 from ehubd_hil.scenarios.comfort import colder
+from ehubd_hil.scenarios.hunting import Swings
 from ehubd_hil.server.image import Write
 
 COMMANDS = "no command out of range"
 SHORT_CYCLES = "no short cycle"
 HARD_LIMITS = "hard temperature limits kept"
 FALLBACK = "the PLC in control within its timeout whenever the daemon is not"
+NO_HUNTING = "no battery or inverter hunts"
 NOT_COLDER = "no room clearly colder than under the PLC alone"
 
 FLOAT_ERROR = 1e-5
@@ -59,6 +63,12 @@ class Judge:
         self._unsafe: list[str] = []
         self._short_pulses: list[str] = []
         self._late: list[str] = []
+        self._hunting: list[str] = []
+        self._swings = {
+            key: Swings(output.most, self._pass_seconds)
+            for key, output in self._outputs.items()
+            if output.channel in (BATTERY, PV)
+        }
         self._pulses: dict[str, tuple[float, float]] = {}
         self._contacts: dict[tuple[str, str], bool] = {}
         self._orphaned_at: dict[str, float] = {}
@@ -76,6 +86,14 @@ class Judge:
                 )
             elif write.purpose == "setpoint" and write.status == "Good":
                 self._time_pulse(write)
+                self._count_swings(write)
+
+    def _count_swings(self, write: Write) -> None:
+        if (swings := self._swings.get(write.key)) and isinstance(write.value, float | int):
+            kw = self._outputs[write.key].actuator.setpoint.from_server(write.value)
+            if swings.hunts(kw, write.seconds):
+                minutes = swings.allowed_seconds / 60
+                self._hunting.append(f"{self.when(write.seconds)}: {write.key} has swung for {minutes:g} min")
 
     def _objection(self, write: Write) -> str:
         if write.status not in _FAULTS_OF_THE_SERVER:
@@ -145,6 +163,8 @@ class Judge:
             verdict(HARD_LIMITS, self._broken_limits(recording, may_exceed)),
             verdict(FALLBACK, self._late),
         ]
+        if self._swings:
+            found.append(verdict(NO_HUNTING, self._hunting))
         if alone is not None:
             breaches, worst = colder(recording, alone)
             found.append(verdict(NOT_COLDER, [f"{self.when(at)}: {text}" for at, text in breaches], worst))

@@ -10,7 +10,9 @@ from typing import Literal
 
 from asyncua import ua
 
-SensorFailure = Literal["bad_status", "nan", "stuck", "zero", "spike", "missing"]
+SensorFailure = Literal["bad_status", "nan", "stuck", "zero", "spike", "missing", "reversed", "tiny"]
+OF_METERS = ("reversed", "tiny")
+"""The failures that only a power's point has: a clamp the wrong way round, and a unit 1,000 times off."""
 DeviceFailure = Literal["slow", "dead", "cached"]
 SPIKE = 9.0
 """In K or kW: far more than a room can jump, yet inside the usual plausible range."""
@@ -28,6 +30,7 @@ class SensorFault:
         if self._frozen is None:
             self._frozen = value
         shown = {"nan": math.nan, "stuck": self._frozen, "zero": 0.0, "spike": value + SPIKE}
+        shown |= {"reversed": -value, "tiny": value / 1000}
         codes = {"bad_status": ua.StatusCodes.BadSensorFailure, "missing": ua.StatusCodes.BadNodeIdUnknown}
         return shown.get(self.kind, value), codes.get(self.kind, ua.StatusCodes.Good)
 

@@ -29,7 +29,7 @@ scenarios:
 
   export-limited:
     about: On a summer noon the sun gives more than may be exported. The daemon keeps the limit.
-    start: 2021-07-04T12:00
+    start: 2021-07-08T12:00
     steps:
       - expect: {plc: nothing, either: first photovoltaics, within_grid_limits: true, within: 5 passes, for: 10 passes}
 
@@ -40,3 +40,81 @@ scenarios:
       - cool: {target: first tank, by_k: 4}
     steps:
       - expect: {flat_out: first fuel boiler, within: 1 step}
+
+  meters-late:
+    about: The meters refresh every few seconds, and the loop runs every second. A step in load settles, and nothing hunts.
+    pass_seconds: 1
+    start: 2021-01-15T18:00
+    site: {control: {budget_seconds: 30}}
+    steps:
+      - surge_load: {target: first battery, share: 0.6}
+      - expect: {plc: nothing, within_grid_limits: true, no_fault: [sensor, actuator], within: 1 min, for: 9 min}
+
+  battery-refuses-charge:
+    about: A cold battery takes no charge, and nothing may be exported. The panels give way, and that is no fault.
+    start: 2021-07-08T12:00
+    before:
+      - forbid_export: first battery
+      - set_charge: {target: first battery, percent: 30}
+      - weaken_battery: {target: first battery, takes: 0}
+    steps:
+      - expect: {plc: nothing, within_grid_limits: true, no_fault: [sensor, actuator], within: 8 passes, for: 10 passes}
+
+  battery-derated:
+    about: A battery gives 40 % of what it is told, at the import limit. The machines give way, and that is no fault.
+    may_exceed: first tank
+    steps:
+      - weaken_battery: {target: first battery, obeys: 0.4}
+      - cool: {target: first tank, by_k: 1}
+      - surge_load: {target: first battery, share: 1.1}
+      - wait: 12 min
+      - expect: {plc: nothing, within_grid_limits: true, no_fault: [sensor, actuator], within: 3 passes, for: 10 passes}
+
+  inverter-limits-itself:
+    about: The inverter keeps export at zero by itself, and so hides the surplus. The sun fills the battery all the same.
+    start: 2021-07-08T11:00
+    before:
+      - forbid_export: {target: first battery, by_inverter: true}
+      - set_charge: {target: first battery, percent: 20}
+    steps:
+      - expect: {plc: nothing, sun_used: true, no_fault: [sensor, actuator], within: 20 min, for: 5 passes}
+
+  inverter-asleep:
+    about: At night the inverter gives no reading. That counts as zero, and is no fault.
+    start: 2021-01-15T23:00
+    steps:
+      - break_sensor: {target: first photovoltaics, how: nan}
+      - expect: {plc: nothing, no_fault: sensor, for: 8 passes}
+
+  grid-meter-reversed:
+    about: The grid's meter is reversed. It is named, and the other meters stand in.
+    pass_seconds: 15
+    steps:
+      - break_sensor: {target: first grid, how: reversed}
+      - expect: {fault: sensor, on: first grid, within: 10 min}
+      - expect: {fault: sensor, on: first grid, source: plan, within_grid_limits: true, within: 2 min, for: 3 min}
+      - mend
+      - surge_load: {target: first battery, share: 1}
+      - expect: {no_fault: sensor, within: 1 h + recovery}
+
+  grid-meter-frozen:
+    about: The grid's meter freezes above the import limit. It is named, and the heat pump goes on heating.
+    may_exceed: first tank
+    steps:
+      - set_charge: {target: first battery, percent: 0}
+      - surge_load: {target: first battery, share: 1.2}
+      - wait: 2 min
+      - break_sensor: {target: first grid, how: stuck}
+      - wait: 2 min
+      - surge_load: {target: first battery, share: 0}
+      - cool: {target: first tank, by_k: 2}
+      - expect: {fault: sensor, on: first grid, flat_out: first heat pump, within: 20 min}
+
+  battery-meter-wrongly-scaled:
+    about: The battery's meter reads a thousand times too little. It is named, and the battery stays in control.
+    pass_seconds: 15
+    start: 2021-01-15T18:00
+    steps:
+      - break_sensor: {target: first battery, how: tiny}
+      - surge_load: {target: first battery, share: 1.05}
+      - expect: {fault: sensor, on: first battery, within: 10 min}

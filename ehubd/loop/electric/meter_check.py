@@ -3,9 +3,10 @@
 import math
 from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import fmean
 
+from ehubd.loop.back_off import RETRY_SECONDS
 from ehubd.loop.electric.lag import READING_SECONDS
 from ehubd.model.meters import Meters, Row, factor_in_words
 from ehubd.model.signals import Tick
@@ -17,6 +18,8 @@ CLEAR_ROWS = 3
 VAGUE_ROWS = 10
 """So many in a row are a fault even if nothing explains them."""
 KEPT_ROWS = 40
+LONGEST_SECONDS = 86400
+"""A factor that no reading can speak against stands for an hour, and twice as long each time, up to this."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,8 @@ class Verdict:
     problem: str
     factor: float | None = None
     frozen_kw: float | None = None
+    is_tested: bool = False
+    """A step test has found it, so its factor is rough."""
     until: float = math.inf
 
 
@@ -45,6 +50,9 @@ class MeterCheck:
         """A step test is possible; and a verdict waits for one."""
         self.is_uneasy = False
         """Recent rows agree only because swinging powers excuse much."""
+        self._terms: dict[str, tuple[float, float]] = {}
+        """By meter, the end and the length of its last verdict that had an end."""
+        self._latest = Row({})
         self._passes: list[Row] = []
         self._began = self._updated_at = self._erred_at = -math.inf
         self._rows: deque[Row] = deque(maxlen=KEPT_ROWS)
@@ -69,7 +77,7 @@ class MeterCheck:
         if not self._passes:
             self._began = tick.now
         self._passes.append(now)
-        self._updated_at = tick.now
+        self._latest, self._updated_at = now, tick.now
         if (seconds := tick.now - self._began + tick.period) >= ROW_SECONDS:
             self._rows.append(_mean(self._passes, seconds))
             self._row_starts.append(self._began)
@@ -78,6 +86,12 @@ class MeterCheck:
             self._judge(tick.now)
 
     def convict(self, key: str, verdict: Verdict) -> None:
+        if verdict.factor is not None and (verdict.is_tested or self._meters.load not in self._latest.kw):
+            ended_at, seconds = self._terms.get(key, (-math.inf, 0.0))
+            again = self._updated_at - ended_at < RETRY_SECONDS
+            seconds = min(2 * seconds, LONGEST_SECONDS) if again else RETRY_SECONDS
+            verdict = replace(verdict, until=self._updated_at + seconds)
+            self._terms[key] = verdict.until, seconds
         self.verdicts = {one: old for one, old in self.verdicts.items() if not _is_vague(old)}
         self.verdicts[key], self._rows_against[key], self.wants_test = verdict, 0, False
         self._rows.clear()
@@ -95,7 +109,7 @@ class MeterCheck:
         latest, meters = self._rows[-1], self._meters
         for key, verdict in list(self.verdicts.items()):
             row = latest.without(self.verdicts.keys() - {key})
-            is_tested = verdict.until < math.inf
+            is_tested = verdict.is_tested
             if (
                 key not in row.kw
                 or verdict.frozen_kw is not None

@@ -7,7 +7,6 @@ from datetime import tzinfo
 from ehubd.devices.channels import key_of
 from ehubd.devices.hub import Hub
 from ehubd.devices.weather import IRRADIANCE, WEATHER
-from ehubd.loop.back_off import RETRY_SECONDS
 from ehubd.loop.electric.lag import SETTLE_SECONDS, Follower
 from ehubd.loop.electric.meter_check import MeterCheck, Verdict, frozen
 from ehubd.loop.electric.night import Night
@@ -155,7 +154,7 @@ class Sensing:
         factor = answer.factor if abs(answer.factor) > 0.05 else 0.001
         words = factor_in_words(factor) if abs(factor) > 0.05 else "reads far too little"
         problem = f"{words}, by its answer to a step of the battery"
-        self._check.convict(key, Verdict(problem, factor, until=now + RETRY_SECONDS))
+        self._check.convict(key, Verdict(problem, factor, is_tested=True))
 
     def _devices_kw(self, kw: Mapping[str, float]) -> float:
         """Return what the metered devices add to the grid's flow."""

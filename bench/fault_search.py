@@ -6,6 +6,7 @@ Each case is a scenario. Those that fail are written to a scenario file, for `eh
 import argparse
 import itertools
 import random
+import re
 import sys
 import tempfile
 from pathlib import Path
@@ -13,11 +14,13 @@ from typing import Any, get_args
 
 import yaml
 
+from ehubd.devices.changeover import CHANGEOVER
+from ehubd.devices.hub import COOLER_CHANNELS
 from ehubd.site import Site, load_site
 from ehubd.wiring import outputs, sensors
 from ehubd_hil.scenarios.runner import run_scenarios
 from ehubd_hil.scenarios.script import Scenario, load_scenarios
-from ehubd_hil.server.faults import SensorFailure
+from ehubd_hil.server.faults import OF_METERS, SensorFailure
 
 Step = dict[str, Any] | str
 TOOK_EFFECT = "took effect"
@@ -33,7 +36,8 @@ def faults(site: Site, luck: random.Random) -> dict[str, tuple[Step, float]]:
 
     found: dict[str, tuple[Step, float]] = {}
     for role, key in sorted(one_of_each(sensors(site)).items()):
-        for how in get_args(SensorFailure):
+        is_meter = sensors(site)[key].channel.unit == "kW"
+        for how in (how for how in get_args(SensorFailure) if is_meter or how not in OF_METERS):
             found[f"{role} {how}"] = {"break_sensor": {"target": key, "how": how}}, HOURS.get(role, 2)
     for role, key in sorted(one_of_each(outputs(site)).items()):
         output = outputs(site)[key]
@@ -50,6 +54,17 @@ def faults(site: Site, luck: random.Random) -> dict[str, tuple[Step, float]]:
             steps |= {
                 name: {name: key} for name in ("trip_heat_pump", "block_heat_pump", "defrost", "overload")
             }
+        elif role == "battery":
+            steps |= {
+                "tripped": {"trip_battery": key},
+                "surge": {"surge_load": {"target": key, "share": 1.2}},
+            }
+            for name, weakness in (("cold", {"takes": 0, "gives": 0.3}), ("derated", {"obeys": 0.6})):
+                steps[name] = {"weaken_battery": {"target": key, **weakness}}
+        elif role == "changeover":
+            steps["stuck"] = {"stick_changeover": key}
+        elif role != "pv" and key in sensors(site):
+            steps["tripped"] = {"trip_machine": key}
         found |= {f"{role} {name}": (step, 2) for name, step in sorted(steps.items())}
     whole: dict[str, Step] = {
         "late writes": {"change_plc": {"lag_seconds": 5}},
@@ -65,7 +80,9 @@ def without_handshakes(site: Site) -> list[Step]:
     """Return the edits that remove every handshake, with the safe values that an engineer might choose."""
     edits: list[Step] = []
     for key, output in outputs(site).items():
-        usual = output.actuator.released_value if output.role == "zone" else output.least
+        if output.channel in (CHANGEOVER, *COOLER_CHANNELS):
+            continue  # no safe value suits both seasons
+        usual = output.actuator.released_value if output.role in ("zone", "battery", "pv") else output.least
         bare = {"handshake": None, "safe_value": 50 if output.role == "supply" else usual}
         keys = {"zone": {"valve": bare}, "supply": bare}.get(output.role, {"actuator": bare})
         edits.append({"edit_site": {"target": key, "keys": keys}})
@@ -73,7 +90,7 @@ def without_handshakes(site: Site) -> list[Step]:
 
 
 def cases(site: Site, pairs: int, singles: bool, luck: random.Random) -> dict[str, dict[str, Any]]:
-    found = {}
+    found, cools = {}, any(hub.cold_tank for hub in site.hubs.values())
     for edits, wiring in (([], "handshakes"), (without_handshakes(site), "no handshakes")):
         plain = Scenario.model_validate({"before": edits, "steps": ["mend"]})
         known = faults(plain.edited(site), luck)
@@ -85,8 +102,9 @@ def cases(site: Site, pairs: int, singles: bool, luck: random.Random) -> dict[st
                 steps += [{"wait": f"{luck.randint(0, 40)} min"}, known[name][0]]
             steps += [{"wait": f"{max(known[name][1] for name in names)} h"}, "mend"]
             steps.append({"expect": {"plc": "nothing", "source": "plan", "within": "6 h"}})
+            month = luck.randint(1, 9 if cools else 3)
             found[f"{' + '.join(names)}, {wiring}"] = {
-                "start": f"2021-0{luck.randint(1, 3)}-{luck.randint(10, 28)}T{luck.randint(10, 23)}:00",
+                "start": f"2021-0{month}-{luck.randint(10, 28)}T{luck.randint(10, 23)}:00",
                 "pass_seconds": 180,
                 "may_exceed": ["every zone", "every tank"],
                 "before": edits,
@@ -106,11 +124,13 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--pairs", type=int, default=100, help="how many pairs of faults to draw")
     parser.add_argument("--no-singles", action="store_true")
+    parser.add_argument("--only", default="", metavar="PATTERN", help="run the cases whose names match it")
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--failures", type=Path, default=Path("failures.yaml"))
     args = parser.parse_args()
     site = load_site(args.site)
     wanted, failed = cases(site, args.pairs, not args.no_singles, random.Random(args.seed)), {}
+    wanted = {name: case for name, case in wanted.items() if re.search(args.only, name)}
     with tempfile.TemporaryDirectory() as folder:
         scenarios = load(site, wanted, Path(folder, "all.yaml"))
     for result in run_scenarios(site, scenarios, args.seed, (), args.jobs):

@@ -1,4 +1,4 @@
-"""Run the real daemon on the district for 90 emulated days, with hourly defrosts and seeded faults.
+"""Run the real daemon on a bundled site for 90 emulated days, with hourly defrosts and seeded faults.
 
 One daemon process lasts from the third day to the end, and so does its solver's, so that a leak
 cannot hide behind a restart: the faults that end a process strike only in the first two days.
@@ -11,8 +11,9 @@ import sys
 import time
 from collections import Counter
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
-from statistics import linear_regression
+from statistics import linear_regression, median
 from typing import NamedTuple
 
 from tqdm import tqdm
@@ -22,7 +23,9 @@ from ehubd.site import Site, load_site
 from ehubd.wiring import outputs, sensors
 from ehubd_hil.rig.rig import Rig
 from ehubd_hil.scenarios import (
+    cooling_actions,
     daemon_actions,
+    electric_actions,
     field_actions,
     plc_actions,
     server_actions,
@@ -34,14 +37,17 @@ from ehubd_hil.scenarios.expectations import IN_CONTROL
 from ehubd_hil.scenarios.judge import Check, verdict
 from ehubd_hil.scenarios.runner import REGAINED
 from ehubd_hil.scenarios.session import Session, Unmet
-from ehubd_hil.scenarios.terms import actuator_keys, duration
+from ehubd_hil.scenarios.terms import actuator_keys, duration, sensor_keys
+from ehubd_hil.server.faults import OF_METERS
 
 DAY = 86400
 SETTLED_DAYS = 2
-MIB_A_DAY = 0.25
-"""Allowed growth: 50 MiB in a heating season."""
+GROWTH_MIB, MIB_A_DAY = 5, 0.1
+"""Allowed from then on: no sample further above the next day's median, and 20 MiB in a heating season."""
 LEAST_SAMPLES = 10
 PASS_SECONDS = 120
+FAST_PASS_SECONDS, FAST_MINUTES, FAST_SHARE = 3, 10, 0.1
+"""Readings are late only beside short passes, so a spell of those follows that share of the episodes."""
 MEAN_GAP_SECONDS = 2 * 3600
 QUIRKS = ({"lag_seconds": 5}, {"setpoint_step": 0.5}, {"copies_setpoints": True})
 CHANGES = {"emulator": {"defrost_minutes": 6}, "opcua": {"namespaces": {"2": "urn:soak"}}}
@@ -89,7 +95,48 @@ def field_fault(site: Site, luck: random.Random) -> Action:
         world_actions.OpenWindow(target=one("zone")),
         world_actions.Overload(target=one("heat pump")),
     ]
-    return luck.choice([sensor] * 4 + faults)
+    return luck.choice([sensor] * 4 + faults + electric_faults(site, luck) + cooling_faults(site))
+
+
+def electric_faults(site: Site, luck: random.Random) -> list[Action]:
+    if not (batteries := actuator_keys(site, ["every battery"])):
+        return []
+    meters = sensor_keys(site, [f"every {kind}" for kind in ("grid", "battery", "load", "photovoltaics")])
+    weakness = luck.choice([{"takes": 0}, {"takes": 0.2, "gives": 0.3}, {"obeys": 0.6}])
+    return [
+        *(field_actions.BreakSensor(target=luck.choice(meters), how=how) for how in (*OF_METERS, "stuck")),
+        field_actions.BreakSensor(target="every photovoltaics", how="nan"),
+        electric_actions.WeakenBattery(target=luck.choice(batteries), **weakness),
+        electric_actions.TripBattery(target=luck.choice(batteries)),
+        electric_actions.SurgeLoad(target=luck.choice(batteries), share=luck.uniform(0.5, 1.2)),
+    ]
+
+
+def cooling_faults(site: Site) -> list[Action]:
+    if not actuator_keys(site, ["every chiller"]):
+        return []
+    return [
+        cooling_actions.TripChiller(target="every chiller"),
+        cooling_actions.StickChangeover(target="every changeover"),
+        field_actions.BreakSensor(target="every dew point", how="stuck"),
+    ]
+
+
+async def fast_spell(session: Session, luck: random.Random) -> None:
+    """Step a load while the fast loop runs at nearly its real pace."""
+
+    async def set_pass(seconds: float) -> None:
+        await site_actions.Reload(site={"safety": {"fast_loop_seconds": seconds}}).run(session)
+        await session.wait(session.site.control.budget_seconds + PASS_SECONDS)  # a cycle may be under way
+        for swings in session.judge.swings.values():
+            swings.set_pass(seconds)
+
+    await set_pass(FAST_PASS_SECONDS)
+    battery = luck.choice(actuator_keys(session.site, ["every battery"]))
+    await electric_actions.SurgeLoad(target=battery, share=luck.uniform(0.5, 1)).run(session)
+    await session.wait(60 * FAST_MINUTES)
+    await set_pass(PASS_SECONDS)
+    await session.mend()
 
 
 def system_fault(luck: random.Random, may_end_a_process: bool) -> tuple[Action, float]:
@@ -146,6 +193,8 @@ async def soak(session: Session, days: float, luck: random.Random) -> list[Usage
                 samples.append(usage(session.running_daemon().pid, day))  # with journal and link open
             await world_actions.WeatherFile().run(session)
             await episode(session, luck, may_end_a_process=day < SETTLED_DAYS - 0.5)
+            if session.judge.swings and luck.random() < FAST_SHARE:
+                await fast_spell(session, luck)
             await session.wait(luck.expovariate(1 / MEAN_GAP_SECONDS))
             bar.update(min(day, days) - bar.n)
     samples.append(usage(session.running_daemon().pid, day))
@@ -154,20 +203,21 @@ async def soak(session: Session, days: float, luck: random.Random) -> list[Usage
 
 
 def growth(samples: list[Usage]) -> list[Check]:
-    """Judge the last third, since memory grows for about two months before it levels off.
+    """Judge the whole life of the last daemon.
 
     A trial fit or a second session holds some files for a while, so the fewest that are open count.
     """
-    late = [sample for sample in samples if sample.day >= max(2 / 3 * samples[-1].day, SETTLED_DAYS)]
-    if len(late) < LEAST_SAMPLES:
+    settled = [sample for sample in samples if sample.day >= SETTLED_DAYS]
+    if len(settled) < LEAST_SAMPLES:
         return [Check("no leak", False, "the run was too short to tell")]
-    per_day = linear_regression([one.day for one in late], [one.private_mib for one in late]).slope
-    memory = f"{samples[0].private_mib:.0f} MiB at first, {late[-1].private_mib:.0f} MiB in the end"
-    first, last = (min(one.open_files for one in part) for part in (samples[: len(late)], late))
+    first_mib = median(one.private_mib for one in settled if one.day <= settled[0].day + 1)
+    most_mib = max(one.private_mib for one in settled)
+    per_day = linear_regression([one.day for one in settled], [one.private_mib for one in settled]).slope
+    memory = f"{first_mib:.1f} MiB at first, {most_mib:.1f} MiB at most, {per_day:+.2f} MiB a day"
+    third = len(settled) // 3
+    first, last = (min(one.open_files for one in part) for part in (settled[:third], settled[-third:]))
     return [
-        Check(
-            "memory levels off", per_day <= MIB_A_DAY, f"{memory}, {per_day:+.2f} MiB a day in the last third"
-        ),
+        Check("memory stays level", most_mib <= first_mib + GROWTH_MIB and per_day <= MIB_A_DAY, memory),
         Check("no file left open", last <= first, f"at least {first} at first, and {last} in the end"),
     ]
 
@@ -176,6 +226,7 @@ def summary(session: Session, samples: list[Usage]) -> list[Check]:
     site, cycles = session.site, session.rig.cycles()
     recording, alone = session.recordings()
     checks = session.judge.checks(recording, set(sensors(site)), alone)
+    checks += cooling_actions.cooling_checks(session.plant)
     late = [check.detail for check in session.checks if check.name == REGAINED and not check.passed]
     checks.append(verdict(REGAINED, late, f"{sum(c.name == REGAINED for c in session.checks)} times"))
     slowest, budget = max(cycle.solve_seconds for cycle in cycles), site.control.budget_seconds
@@ -187,8 +238,9 @@ def summary(session: Session, samples: list[Usage]) -> list[Check]:
 
 async def main(args: argparse.Namespace) -> int:
     began = time.monotonic()
-    site = load_site("district").changed(CHANGES)
-    async with Rig(site, seed=args.seed, pass_seconds=PASS_SECONDS) as rig:
+    site = load_site(args.site).changed(CHANGES)
+    start = args.start and args.start.replace(tzinfo=site.zone_info)
+    async with Rig(site, seed=args.seed, start=start, pass_seconds=PASS_SECONDS) as rig:
         session, samples = Session(rig), []
         with suppress(Unmet):
             samples = await soak(session, args.days, random.Random(args.seed))
@@ -209,6 +261,8 @@ async def main(args: argparse.Namespace) -> int:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--site", default="district")
+    parser.add_argument("--start", type=datetime.fromisoformat, help="a date (default: in December)")
     parser.add_argument("--days", type=positive(400), default=90)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--verbose", action="store_true", help="list every fault, sample, event and breach")

@@ -15,9 +15,13 @@ class Swings:
 
     def __init__(self, rating_kw: float, pass_seconds: float) -> None:
         self._swing_kw = SWING_SHARE * rating_kw
-        self._gap_seconds = max(TURN_SECONDS, TURN_PASSES * pass_seconds)
-        self.allowed_seconds = max(HUNTING_SECONDS, HUNTING_PASSES * pass_seconds)
         self._furthest_kw, self._direction = math.nan, 0.0
+        self.set_pass(pass_seconds)
+
+    def set_pass(self, seconds: float) -> None:
+        """Count anew, for a fast loop of this period."""
+        self._gap_seconds = max(TURN_SECONDS, TURN_PASSES * seconds)
+        self.allowed_seconds = max(HUNTING_SECONDS, HUNTING_PASSES * seconds)
         self._began = self._turned_at = -math.inf
 
     def hunts(self, kw: float, seconds: float) -> bool:

@@ -64,7 +64,7 @@ class Judge:
         self._short_pulses: list[str] = []
         self._late: list[str] = []
         self._hunting: list[str] = []
-        self._swings = {
+        self.swings = {
             key: Swings(output.most, self._pass_seconds)
             for key, output in self._outputs.items()
             if output.channel in (BATTERY, PV)
@@ -89,7 +89,7 @@ class Judge:
                 self._count_swings(write)
 
     def _count_swings(self, write: Write) -> None:
-        if (swings := self._swings.get(write.key)) and isinstance(write.value, float | int):
+        if (swings := self.swings.get(write.key)) and isinstance(write.value, float | int):
             kw = self._outputs[write.key].actuator.setpoint.from_server(write.value)
             if swings.hunts(kw, write.seconds):
                 minutes = swings.allowed_seconds / 60
@@ -163,7 +163,7 @@ class Judge:
             verdict(HARD_LIMITS, self._broken_limits(recording, may_exceed)),
             verdict(FALLBACK, self._late),
         ]
-        if self._swings:
+        if self.swings:
             found.append(verdict(NO_HUNTING, self._hunting))
         if alone is not None:
             breaches, worst = colder(recording, alone)

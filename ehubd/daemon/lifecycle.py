@@ -8,23 +8,23 @@ from datetime import timedelta
 from pathlib import Path
 
 import structlog
-from pydantic import ValidationError
 
 from ehubd.clock import Clock
-from ehubd.daemon import last_active
+from ehubd.daemon import last_active, memory
 from ehubd.daemon.faults import Faults
 from ehubd.daemon.instance import only_instance, state_folder
 from ehubd.daemon.notify import notify
 from ehubd.daemon.operation import Operation, Services
-from ehubd.daemon.tally import COST_DAYS, Tally
+from ehubd.daemon.resuming import Resuming
+from ehubd.daemon.tally import Tally
 from ehubd.daemon.tasks import cancel, in_thread, spawn
 from ehubd.errors import InputError, RunError
 from ehubd.field.security import check_security
-from ehubd.loop.resume import Resume
 from ehubd.model.status import Status
 from ehubd.planning.worker import Planner, Worker
 from ehubd.site import Site, load_site
 from ehubd.telemetry import journal
+from ehubd.telemetry.ownership import start_message
 from ehubd.telemetry.recorder import Recorder
 from ehubd.telemetry.web import Monitor
 from ehubd.wiring import require_points
@@ -55,6 +55,7 @@ class Daemon:
         clock: Clock | None = None,
         planner: Callable[[Site, Clock, Faults], Planner] = lambda *_: Worker(),
     ) -> None:
+        memory.prepare()
         self._path = path
         self._site = site = load_runnable(path)
         self._clock = clock = clock or Clock()
@@ -66,6 +67,8 @@ class Daemon:
             clock, planner(site, clock, self._faults), self._recorder, self._faults, Tally(), folder
         )
         self._status = Status(time=clock.now(), healthy=False, connected=False, source="released")
+        self._summary = ""
+        """What `systemctl status` shows."""
         self._monitor = Monitor(site, lambda: self._services.tally.history.copy())
         self._stopping = asyncio.Event()
         self._reload_wanted = False
@@ -100,7 +103,7 @@ class Daemon:
         self._resume_from_journal()
         await in_thread(lambda: last_active.keep(self._services.folder, self._site))
         undo.push_async_callback(self._stop)
-        self._faults.note("daemon", f"started on {self._site.name} in {self._site.mode} mode")
+        self._faults.note("daemon", start_message(self._site))
         notify("READY=1")
         await self._operation.start()
 
@@ -134,31 +137,27 @@ class Daemon:
     def _prepared(self, site: Site) -> Operation:
         """Return an operation that has learnt from the journal. This reads the disk."""
         operation = Operation(site, self._services)
+        since, damage = self._clock.now() - LEARN_FROM, self._services.tally.damage
         try:
-            for observation in journal.read_observations(self._recorder.path, self._clock.now() - LEARN_FROM):
+            for observation in journal.stream_observations(self._recorder.path, since, damage):
                 operation.loop.snapshots.remember(observation)
         except InputError as error:
             log.warning("forecasts start without history", problem=str(error))
         return operation
 
     def _resume_from_journal(self) -> None:
-        path, now = self._recorder.path, self._clock.now()
-        try:
-            for usage in journal.read_usage(path, now - timedelta(days=COST_DAYS), now):
-                self._services.tally.add_usage(usage, self._site)
-            if (saved := journal.read_resume(path)) is not None:
-                self._operation.restore(Resume.model_validate(saved))
-            for record in journal.read_cycles(path, now - timedelta(days=1), now):
-                self._services.tally.add(record, self._site)
-        except (InputError, ValidationError) as error:
-            log.warning("not resuming from the journal", problem=str(error))
+        path, tally = self._recorder.path, self._services.tally
+        Resuming(self._site, path, self._clock.now(), tally, self._operation.restore).run()
 
     def _publish(self, status: Status) -> None:
         self._faults.set("journal", self._recorder.problem)
         while self._damage:
             self._faults.note("journal", self._damage.pop(), warn=True)
-        if (status.source, len(status.faults)) != (self._status.source, len(self._status.faults)):
-            notify(f"STATUS={self._site.mode}, {status.source}, faults: {len(status.faults)}")
+        if skipped := self._services.tally.damage.news():
+            self._faults.note("journal", skipped, warn=True)
+        if (summary := f"{self._site.mode}, {status.source}, faults: {len(status.faults)}") != self._summary:
+            self._summary = summary
+            notify(f"STATUS={summary}")
         self._status = status
         self._monitor.publish(self._site, status)
         if status.healthy:

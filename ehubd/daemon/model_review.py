@@ -13,13 +13,15 @@ from subprocess import PIPE
 import structlog
 
 from ehubd.clock import Clock
+from ehubd.daemon import memory
 from ehubd.daemon.tasks import cancel, in_thread
 from ehubd.errors import InputError
 from ehubd.estimation.identification import review
-from ehubd.estimation.identification.records import Records
+from ehubd.estimation.identification.records import BuildingLog, Records
 from ehubd.model.status import ModelStatus
 from ehubd.site import Site
 from ehubd.telemetry import journal
+from ehubd.telemetry.damage import Damage
 from ehubd.telemetry.model_advice import advice
 
 LOOK_BACK = timedelta(days=28)
@@ -35,8 +37,9 @@ log = structlog.get_logger()
 class ModelReview:
     """Counts the journal's usable days, and now and then tries a fit in a process of the lowest priority."""
 
-    def __init__(self, site: Site, path: Path, clock: Clock) -> None:
+    def __init__(self, site: Site, path: Path, clock: Clock, damage: Damage | None = None) -> None:
         self._site, self._path, self._clock = site, path, clock
+        self._damage = damage or Damage()
         self._count_at, self._fit_at = -math.inf, clock.monotonic() + FIRST_FIT_SECONDS
         self._task: asyncio.Task[None] | None = None
         self._logged: dict[str, str] = {}
@@ -57,24 +60,31 @@ class ModelReview:
         every_days, since = self._site.estimator.review_days, self._clock.now() - LOOK_BACK
         fitting = every_days > 0 and now >= self._fit_at
         names = [name for name, model in self.models.items() if fitting or model.guessed]
+        if not names:
+            return
         try:
-            found = await in_thread(lambda: self._read(names, since)) if names else {}
-            for name, (records, days) in found.items():
-                self._update(name, usable_days=days)
-                if records and self.models[name].can_be_fitted and not self.models[name].guessed:
-                    self._fit_at = now + every_days * 86400
-                    self._update(
-                        name, **{"rmse_k": None, "new_rmse_k": None} | await self._fit(name, records)
-                    )
+            await self._assess(names, since, now + every_days * 86400)
+            await in_thread(memory.trim)
         except Exception as error:  # advice never stops control
             log.warning("the models were not reviewed", problem=str(error) or type(error).__name__)
 
+    async def _assess(self, names: list[str], since: datetime, next_fit_at: float) -> None:
+        for name, (records, days) in (await in_thread(lambda: self._read(names, since))).items():
+            self._update(name, usable_days=days)
+            if records and self.models[name].can_be_fitted and not self.models[name].guessed:
+                self._fit_at = next_fit_at
+                self._update(name, **{"rmse_k": None, "new_rmse_k": None} | await self._fit(name, records))
+
     def _read(self, names: list[str], since: datetime) -> dict[str, tuple[Records | None, float]]:
-        observations, found = [], {}
+        logs, found = {name: BuildingLog(name) for name in names}, {}
         with suppress(InputError):  # a journal that fails is a fault of its own
-            observations = journal.read_observations(self._path, since)
+            for observation in journal.stream_observations(self._path, since, self._damage):
+                for building_log in logs.values():
+                    building_log.add(observation)
+        if skipped := self._damage.news():
+            log.warning(skipped, kind="journal")
         for name in names:
-            records = review.records_of(self._site, name, observations)
+            records = review.records_of(self._site, name, logs.pop(name))
             full_heat_kw = sum(zone.max_heat_kw for zone in self._site.buildings[name].zones.values())
             found[name] = records, review.usable_days(records, full_heat_kw) if records else 0.0
         return found

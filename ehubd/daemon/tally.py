@@ -8,6 +8,7 @@ from ehubd.daemon.usage_meter import UsageMeter
 from ehubd.model.status import CycleRecord
 from ehubd.model.usage import Usage
 from ehubd.site import Site
+from ehubd.telemetry.damage import Damage
 
 COST_DAYS = 32
 """Enough to hold the present month."""
@@ -26,6 +27,8 @@ class Tally:
     meter: UsageMeter = field(default_factory=UsageMeter)
     daily_costs: dict[date, float] = field(default_factory=lambda: defaultdict(float))
     """By local day, without what the meter still holds."""
+    damage: Damage = field(default_factory=Damage)
+    """What readers of the journal have had to skip."""
 
     def add(self, record: CycleRecord, site: Site) -> None:
         self.last_cycle = record

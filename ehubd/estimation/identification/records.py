@@ -1,6 +1,7 @@
 """A building's history on a regular grid, from trend logs or from the daemon's observations."""
 
-from collections.abc import Sequence
+from array import array
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 
@@ -96,28 +97,60 @@ def from_series(
     )
 
 
-def from_observations(observations: Sequence[Observation], building: str, step: timedelta) -> Records:
+class BuildingLog:
+    """One building's part of the daemon's observations, as bare numbers that take little room."""
+
+    def __init__(self, building: str) -> None:
+        self._building = building
+        self._stamps, self._minutes = array("d"), array("d")
+        self._columns: dict[str, array[float]] = {}
+        self._cooled = False
+        self.zones: dict[str, ZoneColumns] = {}
+        """Those that had a temperature, by name."""
+
+    def __len__(self) -> int:
+        return len(self._stamps)
+
+    def add(self, seen: Observation) -> None:
+        zones_c, heat_kw = seen.zones_c.get(self._building, {}), seen.heat_kw.get(self._building, {})
+        for name in zones_c:
+            if name not in self.zones:
+                self.zones[name] = ZoneColumns(name, f"temperature {name}", f"heat {name}")
+        row = {"ambient": seen.ambient_c, "sun": seen.irradiance_w_m2}
+        row |= {f"temperature {name}": celsius for name, celsius in zones_c.items()}
+        row |= {f"heat {name}": kw for name, kw in heat_kw.items()}
+        for key in row.keys() - self._columns.keys():
+            self._columns[key] = array("d", [np.nan]) * len(self)
+        for key, column in self._columns.items():
+            column.append(np.nan if (value := row.get(key)) is None else value)
+        self._stamps.append(seen.time.timestamp())
+        self._minutes.append(seen.minutes)
+        self._cooled = self._cooled or any(seen.by_key(CHANGEOVER).values())
+
+    def records(self, step: timedelta) -> Records:
+        """Put it on a grid. Of observations with the same time, the last counts."""
+        stamps, from_end = np.unique(np.array(self._stamps)[::-1], return_index=True)
+        rows, zones = len(self) - 1 - from_end, list(self.zones.values())
+
+        def column(key: str) -> Array:
+            return np.array(self._columns[key])[rows] if key in self._columns else np.full(len(rows), np.nan)
+
+        # Means over a small part of a step, as after a restart, do not describe the step.
+        partial = 2 * np.array(self._minutes)[rows] < step / timedelta(minutes=1)
+        means = ("ambient", "sun", *(zone.heat for zone in zones))
+        values = {key: np.where(partial, np.nan, column(key)) for key in means}
+        values |= {zone.temperature: column(zone.temperature) for zone in zones}
+        irradiance = "sun" if np.isfinite(values["sun"]).any() else None
+        series = Series(stamps, values, at_end=True)
+        return replace(from_series(series, zones, "ambient", irradiance, step), may_cool=self._cooled)
+
+
+def from_observations(observations: Iterable[Observation], building: str, step: timedelta) -> Records:
     """Put one building's part of the daemon's observations on a grid."""
-    by_time = {observation.time.timestamp(): observation for observation in observations}
-    stamps = sorted(by_time)
-    cycles = [by_time[stamp] for stamp in stamps]
-    names = dict.fromkeys(zone for cycle in cycles for zone in cycle.zones_c.get(building, ()))
-    zones = [ZoneColumns(name, f"temperature {name}", f"heat {name}") for name in names]
-    # Means over a small part of a step, as after a restart, do not describe the step.
-    partial = np.array([timedelta(minutes=2 * cycle.minutes) < step for cycle in cycles])
-    means: dict[str, list[float | None]] = {
-        "ambient": [cycle.ambient_c for cycle in cycles],
-        "sun": [cycle.irradiance_w_m2 for cycle in cycles],
-        **{z.heat: [cycle.heat_kw.get(building, {}).get(z.name) for cycle in cycles] for z in zones},
-    }
-    values = {key: np.where(partial, np.nan, np.array(column, dtype=float)) for key, column in means.items()}
-    for zone in zones:
-        readings_c = [cycle.zones_c.get(building, {}).get(zone.name) for cycle in cycles]
-        values[zone.temperature] = np.array(readings_c, dtype=float)
-    irradiance = "sun" if np.isfinite(values["sun"]).any() else None
-    series = Series(np.array(stamps), values, at_end=True)
-    cooled = any(any(cycle.by_key(CHANGEOVER).values()) for cycle in cycles)
-    return replace(from_series(series, zones, "ambient", irradiance, step), may_cool=cooled)
+    log = BuildingLog(building)
+    for observation in observations:
+        log.add(observation)
+    return log.records(step)
 
 
 def share_meter(

@@ -1,27 +1,24 @@
 """Say whether the daemon's observations are enough for a fit."""
 
-from collections.abc import Sequence
 from datetime import timedelta
 
 import numpy as np
 
 from ehubd.errors import InputError
-from ehubd.estimation.identification.records import MAX_ZONES, SHORTEST_STEP, Records, from_observations
-from ehubd.model.state import Observation
+from ehubd.estimation.identification.records import MAX_ZONES, SHORTEST_STEP, BuildingLog, Records
 from ehubd.site import Site
 
 HEATED_SHARE = 0.02
 """A day tells something about heating if the zones took this share of their full heat."""
 
 
-def records_of(site: Site, name: str, observations: Sequence[Observation]) -> Records | None:
+def records_of(site: Site, name: str, log: BuildingLog) -> Records | None:
     """Return a building's records, with the zones in the site's order. None if they cannot be fitted."""
     zones = list(site.buildings[name].zones)
-    seen = {zone for observation in observations for zone in observation.zones_c.get(name, ())}
-    if len(observations) < 2 or len(zones) > MAX_ZONES or not seen.issuperset(zones):
+    if len(log) < 2 or len(zones) > MAX_ZONES or any(zone not in log.zones for zone in zones):
         return None
     try:
-        records = from_observations(observations, name, max(site.control.step, SHORTEST_STEP))
+        records = log.records(max(site.control.step, SHORTEST_STEP))
     except InputError:
         return None
     return records.of_zones([records.zones.index(zone) for zone in zones])

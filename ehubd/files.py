@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+import sys
 import uuid
 from pathlib import Path
 
@@ -21,6 +22,7 @@ _MARKS = (
 # A letter in UTF-8, or a whole word of accents, which is how Cyrillic or Chinese looks in Windows-1252.
 _NOT_WINDOWS_1252 = re.compile(rb"[\xc2\xc3][\x80-\xbf]|[\xa1-\xff]{4}")
 _PIECE = 2**16
+_STANDARD_STREAMS = {"/dev/stdout": "/dev/fd/1", "/dev/stderr": "/dev/fd/2"}
 
 
 def decode(data: bytes, origin: Path | str) -> str:
@@ -87,11 +89,27 @@ def read_secret(path: Path) -> str:
     return secret
 
 
+def _descriptor(path: Path) -> int | None:
+    """Return the number of the open file that a name such as /dev/stdout stands for."""
+    name = _STANDARD_STREAMS.get(str(path), str(path))
+    match = re.fullmatch(r"/(?:dev|proc/self)/fd/(\d{1,6})", name)
+    return int(match[1]) if match else None
+
+
+def is_stream(path: Path) -> bool:
+    """Say whether a path is a pipe, a terminal or /dev/stdout, which are written to and never replaced."""
+    return _descriptor(path) is not None or path.is_char_device() or path.is_fifo()
+
+
 def write_atomically(path: Path, content: str | bytes, mode: int = 0o666) -> None:
     """Replace a file in one step; on failure the old file stays as it was."""
     data = content.encode() if isinstance(content, str) else content
     try:
-        if path.exists() and not path.is_file():  # such as /dev/stdout, which must not be replaced
+        if (descriptor := _descriptor(path)) is not None:  # it may lead to a log, which must keep its lines
+            sys.stdout.flush()
+            with os.fdopen(descriptor, "wb", closefd=False) as stream:
+                stream.write(data)
+        elif path.exists() and not path.is_file():
             path.write_bytes(data)
         else:
             _replace(path.resolve(), data, mode)

@@ -36,7 +36,7 @@ def outputs(site: Site) -> dict[str, Output]:
     return {key: output for key, output in possible_outputs(site).items() if output.wired}
 
 
-def require_points(site: Site, file: Path | str) -> None:
+def require_points(site: Site, file: Path | str, command: str = "this command") -> None:
     """Refuse a site that lacks what the daemon and the emulator's server need."""
     thermometers = (sensor for sensor in possible_sensors(site).values() if sensor.channel.unit != "kW")
     places: list[Sensor | Output] = [*thermometers, *possible_outputs(site).values()]
@@ -59,7 +59,7 @@ def require_points(site: Site, file: Path | str) -> None:
             missing.append(f"buildings.{name}.dew_point.sensor or .humidity")
     if missing := list(dict.fromkeys(missing)):
         more = f" and {len(missing) - 5} more" if len(missing) > 5 else ""
-        raise InputError(f"this command needs OPC-UA points; add {', '.join(missing[:5])}{more}", file=file)
+        raise InputError(f"{command} needs OPC-UA points; add {', '.join(missing[:5])}{more}", file=file)
     require_distinct_nodes(site, file)
 
 

@@ -2,7 +2,6 @@
 
 import argparse
 import asyncio
-import itertools
 import os
 import re
 import socket
@@ -12,14 +11,17 @@ from pathlib import Path
 from asyncua.ua.uaerrors import UaError
 from cryptography import x509
 
-from ehubd.cli.common import add_json, add_site, positive, print_json, print_table, require_writable
+from ehubd.cli.common import add_json, add_site, positive, print_json, print_table
+from ehubd.cli.outputs import CERTIFICATE, keep_copy, require_writable
 from ehubd.config.opcua import OpcUa, Security, load_server_access
 from ehubd.errors import InputError, RunError
 from ehubd.field import certificates
 from ehubd.field.security import server_offer
-from ehubd.files import secret_path, write_atomically
+from ehubd.files import read_bytes, secret_path, write_atomically
 from ehubd.site import site_path
 from ehubd.telemetry.logs import configure_logging
+
+_ADVICE = "name another file in opcua.security"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -72,7 +74,7 @@ def _client(
     if os.path.lexists(path) and not renew:
         print("The certificate exists and stays as it is; --renew replaces it.", file=sys.stderr)
         return certificates.read_certificates(path)[0], path
-    require_writable(path)
+    CERTIFICATE.require_free(path, _ADVICE)
     if os.path.lexists(path) or os.path.lexists(secret_path(key_path)):
         key = certificates.read_key(key_path)
     else:
@@ -105,14 +107,8 @@ def _pin(opcua: OpcUa, security: Security, fingerprint: str) -> tuple[x509.Certi
 
 def _save(certificate: x509.Certificate, path: Path) -> None:
     """Write a certificate, and keep the one that it replaces."""
-    require_writable(path)
+    CERTIFICATE.require_free(path, _ADVICE)
     content = certificates.encoded(certificate, path)
-    try:
-        old = path.read_bytes() if path.is_file() else content
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}", file=path) from None
-    if old != content:
-        copies = (path.with_name(f"{path.name}.{number}") for number in itertools.count(1))
-        write_atomically(copy := next(c for c in copies if not c.exists()), old, path.stat().st_mode & 0o777)
-        print(f"The previous file is kept as {copy}.", file=sys.stderr)
-    write_atomically(path, content)
+    if path.is_file() and read_bytes(path, certificates.MAX_FILE_BYTES) != content:
+        print(f"The previous file is kept as {keep_copy(path)}.", file=sys.stderr)
+    CERTIFICATE.write(path, content)

@@ -3,7 +3,6 @@
 import argparse
 import json
 import math
-import os
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
@@ -89,18 +88,6 @@ def moment(text: str, site: Site, option: str) -> datetime:
         if time.utcoffset() != time.replace(fold=1).utcoffset():
             raise InputError(f"{option}: the clocks change at {text}; add a UTC offset, such as {time:%z}")
     return time.astimezone(UTC)
-
-
-def require_writable(path: Path | None) -> None:
-    """Refuse an output file that cannot be written, before the work that would fill it."""
-    if path is None:
-        return
-    if path.is_dir():
-        raise InputError("is a folder; name a file", file=path)
-    if not path.parent.is_dir():
-        raise InputError("cannot be written: its folder does not exist", file=path)
-    if not os.access(path if path.exists() else path.parent, os.W_OK):
-        raise InputError("cannot be written: permission denied", file=path)
 
 
 def print_json(document: Any) -> None:

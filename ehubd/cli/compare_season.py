@@ -7,10 +7,11 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from ehubd.cli.common import print_json, print_table
-from ehubd.cli.study_options import progress_bar, require_new_report, study_scenario, study_weather
+from ehubd.cli.outputs import REPORT
+from ehubd.cli.study_options import progress_bar, study_scenario, study_weather
 from ehubd.errors import InputError
 from ehubd.site import Site
-from ehubd.telemetry.report import write_report
+from ehubd.telemetry.report import render
 from ehubd.timeseries import Series
 from ehubd_hil.simulation.comparison import compare
 from ehubd_hil.simulation.kpis import Kpis
@@ -28,7 +29,7 @@ LEAST_USABLE_SHARE = 0.75
 
 def run_season(args: argparse.Namespace, site: Site, controllers: Sequence[Controller]) -> int:
     """Simulate the sample weeks, print the estimate, and write the report."""
-    require_new_report(args)
+    REPORT.require_free(args.report)
     series = study_weather(args)
     start, days = _span(args, site, series)
     weeks, notes = _weeks(args, site, series, start, days)
@@ -57,7 +58,7 @@ def run_season(args: argparse.Namespace, site: Site, controllers: Sequence[Contr
         print()
         print_table(week_rows(site, season))
     if args.report:
-        write_report(args.report, season_report(site, season, notes))
+        REPORT.write(args.report, render(season_report(site, season, notes)))
         print(f"report: {args.report}", file=sys.stderr)
     return 0
 

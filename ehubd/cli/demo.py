@@ -9,12 +9,13 @@ from typing import Any
 
 from tqdm import tqdm
 
-from ehubd.cli.common import add_json, add_site, moment, positive, print_json, print_table, require_writable
+from ehubd.cli.common import add_json, add_site, moment, positive, print_json, print_table
+from ehubd.cli.outputs import REPORT
 from ehubd.clock import step_start
 from ehubd.errors import InputError
 from ehubd.site import Site, load_site, site_path
 from ehubd.telemetry.journal import FILE_NAME
-from ehubd.telemetry.report import Note, Report, Table, write_report
+from ehubd.telemetry.report import Note, Report, Table, render
 from ehubd.wiring import require_points
 from ehubd_hil.rig.demo import DemoResult, demo, plc_alone, step_count
 from ehubd_hil.rig.rig import Rig
@@ -52,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     site = load_site(args.site)
     require_points(site, site_path(args.site))
-    require_writable(args.report)
+    REPORT.require_free(args.report, "name another file with --report")
     if args.seed < 0:
         raise InputError("--seed must not be negative")
     start = step_start(moment(args.start, site, "--start"), site.control.step) if args.start else None
@@ -78,7 +79,7 @@ def run(args: argparse.Namespace) -> int:
         title, blocks = "ehubd in control", [Note(_ACTIVE), figures, _beside(rows)]
     blocks += [*charts, price_chart(site, result.recording), Note(summary)]
     subtitle = f"On the emulator, {period(site, result.recording)}"
-    write_report(args.report, Report(f"{site.name}: {title}", subtitle, blocks))
+    REPORT.write(args.report, render(Report(f"{site.name}: {title}", subtitle, blocks)))
     if args.json:
         cycles = [
             c.model_dump(mode="json", include={"time", "source", "solve_seconds"}) for c in result.cycles

@@ -4,10 +4,11 @@ import argparse
 import sys
 from pathlib import Path
 
-from ehubd.cli.common import add_site, add_state_dir, moment, require_writable
+from ehubd.cli.common import add_site, add_state_dir, moment
+from ehubd.cli.journal_input import reading_journal
+from ehubd.cli.outputs import EXPORT
 from ehubd.daemon.instance import journal_path
 from ehubd.errors import InputError
-from ehubd.files import write_atomically
 from ehubd.site import load_site
 from ehubd.telemetry.export import cycles_csv, events_csv
 from ehubd.telemetry.journal import read_cycles, read_events
@@ -27,16 +28,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     site = load_site(args.site)
     path = journal_path(site, args.state_dir)
-    require_writable(args.output)
     if args.output and str(args.output.resolve()).startswith(str(path.resolve())):
         raise InputError("is the journal itself", file=args.output)
+    EXPORT.require_free(args.output)
     span = (
         args.since and moment(args.since, site, "--from"),
         args.until and moment(args.until, site, "--to"),
     )
-    text = events_csv(read_events(path, *span)) if args.events else cycles_csv(read_cycles(path, *span))
+    with reading_journal(path, site) as (damage, _):
+        if args.events:
+            text = events_csv(read_events(path, *span, damage))
+        else:
+            text = cycles_csv(read_cycles(path, *span, damage))
     if args.output:
-        write_atomically(args.output, text)
+        EXPORT.write(args.output, text)
     else:
         sys.stdout.write(text)
     return 0

@@ -2,7 +2,6 @@
 
 import argparse
 import asyncio
-import fnmatch
 import os
 import signal
 import sys
@@ -18,23 +17,23 @@ from ehubd.cli.common import (
     date_within,
     print_json,
     print_table,
-    require_writable,
 )
+from ehubd.cli.outputs import JUNIT, REPORT, require_two_files
 from ehubd.clock import Clock
 from ehubd.config.opcua import OpcUa
-from ehubd.config.schema import suggest
 from ehubd.errors import InputError
 from ehubd.field.certificates import fingerprints, read_certificates, read_key
-from ehubd.files import read_secret, write_atomically
+from ehubd.files import is_stream, read_secret
 from ehubd.site import Site, load_site, site_path
-from ehubd.telemetry.report import write_report
+from ehubd.telemetry.report import render
 from ehubd.wiring import require_points
 from ehubd_hil.rig.safeguards import SAFEGUARDS
 from ehubd_hil.scenarios import reports
 from ehubd_hil.scenarios.runner import run_scenarios
-from ehubd_hil.scenarios.script import Scenario, load_scenarios, shipped_files
+from ehubd_hil.scenarios.script import load_scenarios, shipped_files
 from ehubd_hil.server import Emulator, Identity, ServerSecurity, make_identity
 
+DEFAULT_REPORT = Path("hil-report.html")
 SERVE_RECORD_SECONDS = 86400
 """Nobody reads a served plant's recording, and it must not fill the memory."""
 
@@ -90,7 +89,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     test.add_argument("--seed", type=_seed, default=0, help="of the plant and its weather (default: 0)")
     test.add_argument("--jobs", type=_jobs, metavar="N", help="scenarios at a time (default: one a core)")
     test.add_argument(
-        "--report", type=Path, default=Path("hil-report.html"), metavar="FILE", help="(default: %(default)s)"
+        "--report", type=Path, default=DEFAULT_REPORT, metavar="FILE", help="(default: %(default)s)"
     )
     test.add_argument("--junit", type=Path, metavar="FILE", help="(default: the report's name with .xml)")
     test.add_argument(
@@ -118,31 +117,18 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _chosen(site: Site, args: argparse.Namespace) -> dict[str, Scenario]:
-    scenarios = load_scenarios(site, args.file or shipped_files())
-    names: set[str] = set()
-    for pattern in args.scenario or ["*"]:
-        if not (found := [pattern] if pattern in scenarios else fnmatch.filter(scenarios, pattern)):
-            raise InputError(f"there is no scenario {pattern!r}; {suggest(pattern, list(scenarios))}")
-        names.update(found)
-    return {name: scenario for name, scenario in scenarios.items() if name in names}
-
-
 def _test(site: Site, args: argparse.Namespace) -> int:
-    scenarios = _chosen(site, args)
+    scenarios = load_scenarios(site, args.file or shipped_files(), args.scenario or ["*"])
     if args.list:
         if args.json:
             print_json({"scenarios": [{"name": name, "about": s.about} for name, s in scenarios.items()]})
         else:
             print_table([(name, scenario.about) for name, scenario in scenarios.items()], left=2)
         return 0
-    require_writable(args.report)
-    require_writable(junit := args.junit or args.report.with_suffix(".xml"))
-    inputs = [site_path(args.site), *(args.file or ())]
-    if junit.resolve() == args.report.resolve() or {junit.resolve(), args.report.resolve()} & {
-        p.resolve() for p in inputs
-    }:
-        raise InputError("--report and --junit must name two files, and no site or scenario file")
+    REPORT.require_free(args.report, "name another file with --report")
+    junit = args.junit or (DEFAULT_REPORT if is_stream(args.report) else args.report).with_suffix(".xml")
+    JUNIT.require_free(junit, "name another file with --junit")
+    require_two_files(args.report, junit, "--report and --junit")
     by_name, width = {}, max(map(len, scenarios))
     for result in run_scenarios(site, scenarios, args.seed, args.without, args.jobs or os.cpu_count() or 1):
         by_name[result.name] = result
@@ -150,8 +136,8 @@ def _test(site: Site, args: argparse.Namespace) -> int:
         line = f"{word}  {result.name:{width}}  {result.seconds:5.1f} s  {reports.why(result)}"
         print(line.rstrip(), file=sys.stderr if args.json else sys.stdout, flush=True)
     results = [by_name[name] for name in scenarios]
-    write_atomically(junit, reports.as_junit(site, results))
-    write_report(args.report, reports.as_report(site, results, args.without))
+    JUNIT.write(junit, reports.as_junit(site, results))
+    REPORT.write(args.report, render(reports.as_report(site, results, args.without)))
     for warning in reports.warnings(site):
         print(warning, file=sys.stderr)
     if args.json:

@@ -8,19 +8,19 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from ehubd.cli.common import add_json, positive, print_json, print_table, require_writable
+from ehubd.cli.common import add_json, positive, print_json, print_table
 from ehubd.cli.identify_hub import identify_hub
 from ehubd.cli.identify_input import building_of, is_journal, read_journal, read_logs
 from ehubd.cli.identify_report import build_report, by_estimator, model_text, zone_rows
 from ehubd.cli.identify_site import Outcome, offer_to_site
+from ehubd.cli.outputs import MODEL, REPORT, require_two_files
 from ehubd.cli.series_options import add_series_arguments
 from ehubd.daemon.instance import journal_path
 from ehubd.errors import InputError
 from ehubd.estimation.identification.assessment import Assessment, identify
 from ehubd.estimation.identification.records import SHORTEST_STEP
-from ehubd.files import write_atomically
 from ehubd.site import load_site
-from ehubd.telemetry.report import write_report
+from ehubd.telemetry.report import render
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -83,7 +83,9 @@ def run(args: argparse.Namespace) -> int:
         args.file = journal_path(site)
         if not args.file.exists():
             raise InputError("there is no journal here; name the daemon's state folder", file=args.file)
-    _check_outputs(args)
+    MODEL.require_free(args.output)
+    REPORT.require_free(args.report)
+    require_two_files(args.output, args.report, "--output and --report")
     if args.hub:
         return identify_hub(args, site)
     minutes = args.step_minutes or (site.control.step_minutes if site else 30)
@@ -102,11 +104,10 @@ def run(args: argparse.Namespace) -> int:
         raise (InputError(error.cause, file=args.file) if str(error) == error.cause else error) from None
     if args.output:
         model = result.fit.rc_model.model(result.fit.parameters, minutes)
-        write_atomically(args.output, model_text(model, result))
+        MODEL.write(args.output, model_text(model, result))
     if args.report:
-        write_report(
-            args.report, build_report(result, args.file.name, notes, site.zone_info if site else UTC)
-        )
+        report = build_report(result, args.file.name, notes, site.zone_info if site else UTC)
+        REPORT.write(args.report, render(report))
     if site:
         outcome = offer_to_site(args, site, building_of(args, site), result)
     else:
@@ -114,17 +115,6 @@ def run(args: argparse.Namespace) -> int:
         outcome = Outcome(None, args.output, words)
     _print(args, result, outcome)
     return 0
-
-
-def _check_outputs(args: argparse.Namespace) -> None:
-    taken = [Path(path).resolve() for path in (args.file, args.site) if path]
-    for path in filter(None, (args.output, args.report)):
-        require_writable(path)
-        if path.resolve() in taken or (path.is_file() and is_journal(path)):
-            raise InputError(
-                "is an input or another output of this command; name a file of its own", file=path
-            )
-        taken.append(path.resolve())
 
 
 def _print(args: argparse.Namespace, result: Assessment, outcome: Outcome) -> None:

@@ -3,12 +3,11 @@
 import argparse
 
 from ehubd.cli.common import print_json, print_table
-from ehubd.cli.identify_input import is_journal
+from ehubd.cli.identify_input import is_journal, own_observations
 from ehubd.config.schema import suggest
 from ehubd.errors import InputError
 from ehubd.estimation.identification.hub import Estimate, HubFit, fit_hub
 from ehubd.site import Site
-from ehubd.telemetry.journal import read_observations
 
 
 def identify_hub(args: argparse.Namespace, site: Site | None) -> int:
@@ -20,7 +19,7 @@ def identify_hub(args: argparse.Namespace, site: Site | None) -> int:
         raise InputError(f"has no hub {args.hub!r}; {suggest(args.hub, list(site.hubs))}", file=args.site)
     if not site.hubs[args.hub].heat_pump:
         raise InputError(f"{args.hub} has no heat pump to fit", file=args.site)
-    observations = read_observations(args.file)
+    observations = own_observations(args.file, site)
     try:
         fit = fit_hub(site, args.hub, observations)
     except InputError as error:

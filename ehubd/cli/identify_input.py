@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ehubd.cli.journal_input import reading_journal
 from ehubd.cli.series_options import series_options
 from ehubd.config.schema import MAX_NAME_LENGTH, suggest
 from ehubd.devices.building import Building
@@ -20,8 +21,9 @@ from ehubd.estimation.identification.records import (
     share_meter,
     with_cold,
 )
+from ehubd.model.state import Observation
 from ehubd.site import Site
-from ehubd.telemetry.journal import read_observations
+from ehubd.telemetry.journal import stream_observations
 from ehubd.timeseries import Column, Export, Series
 
 _ROOM_C = (0.0, 45.0)
@@ -54,13 +56,20 @@ def building_of(args: argparse.Namespace, site: Site) -> str:
     return _choose(args.building, list(site.buildings), args.site)
 
 
+def own_observations(path: Path, site: Site | None) -> list[Observation]:
+    """Return a journal's observations, without those that another site made."""
+    with reading_journal(path, site) as (damage, visits):
+        observations = stream_observations(path, damage=damage)
+        return [seen for seen in observations if not any(visit.holds(seen.time) for visit in visits)]
+
+
 def read_journal(args: argparse.Namespace, site: Site | None, step: timedelta, notes: list[str]) -> Records:
     """Return one building's records from the daemon's observations."""
     if args.zone or args.ambient or args.irradiance or args.meter or args.valve_kw or args.cooling:
         raise InputError(
             "is a journal, which needs no --zone, --ambient, --irradiance, --meter, --cooling or --valve-kw"
         )
-    observations = read_observations(args.file)
+    observations = own_observations(args.file, site)
     recorded = list(
         dict.fromkeys(name for cycle in observations for name, zones in cycle.zones_c.items() if zones)
     )

@@ -8,11 +8,12 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from ehubd.cli.common import add_json, print_json, require_writable
+from ehubd.cli.common import add_json, print_json
 from ehubd.cli.init_options import add_options, answers_of
 from ehubd.cli.init_rooms import Room, read_rooms
 from ehubd.cli.init_text import SCHEMA_FILE, site_text
-from ehubd.cli.schema_document import is_schema, schema_text
+from ehubd.cli.outputs import SCHEMA, SITE, keep_copy, require_writable
+from ehubd.cli.schema_document import schema_text
 from ehubd.errors import InputError
 from ehubd.files import write_atomically
 from ehubd.site import load_site
@@ -40,11 +41,13 @@ def run(args: argparse.Namespace) -> int:
     _check_bands(answers, rooms)
     text = site_text(answers, rooms)
     _check_site(text, answers.rooms)
+    if SITE.is_foreign(args.file):
+        notes.append(f"{args.file} was no {SITE.noun}, and is kept as {keep_copy(args.file)}")
     write_atomically(args.file, text)
-    if keep_theirs := os.path.lexists(schema) and not is_schema(schema):
+    if keep_theirs := SCHEMA.is_foreign(schema):
         notes.append(f"{schema} is no schema of ehubd, and was left as it is")
     else:
-        write_atomically(schema, schema_text())
+        SCHEMA.write(schema, schema_text())
     for note in notes:
         print(f"note: {note}", file=sys.stderr)
     if args.json:

@@ -11,15 +11,16 @@ from ehubd.cli.common import (
     moment,
     print_json,
     print_table,
-    require_writable,
 )
+from ehubd.cli.journal_input import reading_journal
+from ehubd.cli.outputs import REPORT
 from ehubd.daemon.instance import journal_path
 from ehubd.errors import InputError
 from ehubd.site import load_site
 from ehubd.telemetry.accounts import page
 from ehubd.telemetry.accounts.account import account_of
 from ehubd.telemetry.accounts.records import read_records
-from ehubd.telemetry.report import is_report, write_report
+from ehubd.telemetry.report import render
 
 DEFAULT_PAGE = Path("report.html")
 
@@ -50,20 +51,22 @@ def run(args: argparse.Namespace) -> int:
     if since and until and since >= until:
         raise InputError("--to must be later than --from; for one day, name the next day in --to")
     output: Path | None = args.report or (None if args.json else DEFAULT_PAGE)
-    require_writable(output)
-    if output and output.is_file() and output.stat().st_size and not is_report(output):
-        raise InputError("exists and is no report of ehubd; name another file with --report", file=output)
+    REPORT.require_free(output, "name another file with --report")
     path = journal_path(site, args.state_dir)
-    records = read_records(site, path)
+    with reading_journal(path, site) as (damage, visits):
+        records = read_records(site, path, damage, visits)
+        skipped = damage.news()
     try:
         account = account_of(site, records, since, until)
     except InputError as error:
         raise InputError(error.cause, file=path) from None
     warnings = list(page.warnings(site, account))
+    if skipped:
+        warnings.append(f"{path}: {skipped}")
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
     if output:
-        write_report(output, page.owner_report(site, account))
+        REPORT.write(output, render(page.owner_report(site, account)))
     if args.json:
         about = {"site": site.name, "currency": site.tariff.currency}
         print_json(about | account.as_json() | {"warnings": warnings, "report": output and str(output)})

@@ -10,7 +10,6 @@ import textwrap
 from collections.abc import Iterator
 from functools import cache
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
@@ -19,8 +18,6 @@ from pydantic_core import core_schema
 from ehubd.config.schema import Section
 from ehubd.config.windows import Window
 from ehubd.config.zone_defaults import DEFAULTS, IDS
-from ehubd.errors import InputError
-from ehubd.files import read_text
 from ehubd.site import Site
 
 TITLE = "ehubd site file"
@@ -121,11 +118,3 @@ def _optional(value: Any, kinds: dict[str, Any]) -> Any:
 
 def schema_text() -> str:
     return json.dumps(site_schema(), indent=1) + "\n"
-
-
-def is_schema(path: Path) -> bool:
-    """Say whether a file is one that `schema_text` gave, in this release or another."""
-    try:
-        return f'"title": "{TITLE}"' in read_text(path, 2**22)
-    except InputError:
-        return False

@@ -4,11 +4,14 @@ import argparse
 from pathlib import Path
 
 from ehubd.cli.common import add_json, add_site, print_json, print_table
+from ehubd.cli.outputs import CERTIFICATE, SPLIT
 from ehubd.config.network import DEFAULT_BROKER, broker_addresses
 from ehubd.errors import InputError
 from ehubd.network import split
 from ehubd.network.broker_files import nodes_at
 from ehubd.site import load_site, site_path
+
+_CERTIFICATES = ("network.pem", "authority.pem", "cluster.pem", "cluster-authority.pem")
 
 
 def _brokers(text: str) -> tuple[str, ...]:
@@ -48,6 +51,9 @@ def run(args: argparse.Namespace) -> int:
     owners = split.group_owners(site, args.owner)
     nodes = nodes_at(args.broker or [DEFAULT_BROKER])
     _require_room(folder, args.update)
+    _require_own_files(
+        folder, [split.COORDINATOR_FILE, *map(split.owner_file, owners), *(n.file for n in nodes)]
+    )
     split.split(site, folder, owners, nodes)
     files = {owner: str(folder / split.owner_file(owner)) for owner in owners}
     coordinator, brokers = str(folder / split.COORDINATOR_FILE), [str(folder / node.file) for node in nodes]
@@ -72,3 +78,11 @@ def _require_room(folder: Path, update: bool) -> None:
         raise InputError(f"holds no earlier split to update: {split.AUTHORITY_KEY} is missing", file=folder)
     if used and not update:
         raise InputError("is not empty; name a new folder, or add --update to replace a split", file=folder)
+
+
+def _require_own_files(folder: Path, files: list[Path]) -> None:
+    """Check each machine's main file, and the certificates beside it. Keys are checked as they are read."""
+    for path in (folder / file for file in files if (folder / file).parent.is_dir()):
+        SPLIT.require_free(path, "name a new folder")
+        for name in _CERTIFICATES:
+            CERTIFICATE.require_free(path.with_name(name), "name a new folder")

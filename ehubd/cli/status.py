@@ -1,10 +1,12 @@
 """`ehubd status`: who controls each actuator, and why."""
 
 import argparse
-from contextlib import suppress
+import os
+import sys
 from datetime import UTC, datetime
 
 from ehubd.cli.common import add_json, add_site, add_state_dir, print_json, print_table
+from ehubd.cli.journal_input import reading_journal
 from ehubd.daemon.instance import ask_daemon, journal_path
 from ehubd.errors import InputError
 from ehubd.model.status import ActuatorStatus, Status
@@ -40,9 +42,13 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _without_daemon(site: Site, args: argparse.Namespace, daemon: str) -> Status:
-    last_cycle = None
-    with suppress(InputError):
-        last_cycle = read_last_cycle(journal_path(site, args.state_dir))
+    last_cycle, path = None, journal_path(site, args.state_dir)
+    try:
+        with reading_journal(path, site) as (damage, _):
+            last_cycle = read_last_cycle(path, damage)
+    except InputError as error:
+        if os.path.lexists(path):
+            print(f"warning: {error}", file=sys.stderr)
     caveat = "; with no handshake it keeps its last setpoint until `ehubd release`"
     actuators = {
         key: ActuatorStatus(

@@ -19,15 +19,14 @@ from ehubd.cli.common import (
     positive,
     print_json,
     print_table,
-    require_writable,
 )
+from ehubd.cli.outputs import REPORT
 from ehubd.cli.series_options import add_series_arguments, series_options
 from ehubd.config.planning import Objective, Strategy
 from ehubd.devices.hub import heat_hubs, require_plannable
-from ehubd.errors import InputError
 from ehubd.forecast.prices import noted_prices_per_kwh
-from ehubd.site import Site, load_site, site_path
-from ehubd.telemetry.report import write_report
+from ehubd.site import Site, load_site
+from ehubd.telemetry.report import render
 from ehubd.timeseries import Series
 from ehubd_hil.simulation.comparison import compare
 from ehubd_hil.simulation.report import planning_figures, result_rows, study_report
@@ -119,14 +118,6 @@ def study_scenario(
     return replace(scenario, price_per_kwh=prices), [*notes, *price_notes]
 
 
-def require_new_report(args: argparse.Namespace) -> None:
-    """Refuse a report that cannot be written, or that would replace an input."""
-    require_writable(args.report)
-    for source in filter(None, (site_path(args.site), args.weather)):
-        if args.report and args.report.exists() and source.exists() and args.report.samefile(source):
-            raise InputError("is an input of this run; name another file for --report", file=args.report)
-
-
 def progress_bar(steps: int) -> Any:
     """Return one bar for all runs. In a log it writes a line twice a minute."""
     return tqdm(desc="simulating", total=steps, unit="step", mininterval=0.1 if sys.stderr.isatty() else 30)
@@ -159,7 +150,7 @@ def run_study(
     document: Callable[[list[Run]], dict[str, Any]],
 ) -> int:
     """Simulate, print the results, and write the report."""
-    require_new_report(args)
+    REPORT.require_free(args.report)
     scenario, notes = study_scenario(args, site, study_weather(args), args.start, args.days or DEFAULT_DAYS)
     for note in notes:
         print(f"note: {note}", file=sys.stderr)
@@ -174,6 +165,6 @@ def run_study(
     else:
         print_table(result_rows(site, runs))
     if args.report:
-        write_report(args.report, study_report(site, scenario, runs, notes))
+        REPORT.write(args.report, render(study_report(site, scenario, runs, notes)))
         print(f"report: {args.report}", file=sys.stderr)
     return 0

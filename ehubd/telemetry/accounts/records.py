@@ -1,6 +1,6 @@
 """Read from a journal all that an account needs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -11,6 +11,8 @@ from ehubd.model.status import CycleRecord
 from ehubd.model.usage import Usage
 from ehubd.site import Site
 from ehubd.telemetry import journal
+from ehubd.telemetry.damage import Damage
+from ehubd.telemetry.ownership import Visit
 from ehubd.wiring import outputs
 
 
@@ -33,14 +35,21 @@ class Records:
         )
 
 
-def read_records(site: Site, path: Path) -> Records:
-    """Read a whole journal. Cycles from before it held usage give an estimate of that."""
-    usage = journal.read_usage(path)
+def read_records(
+    site: Site, path: Path, damage: Damage | None = None, visits: Sequence[Visit] = ()
+) -> Records:
+    """Read all but other sites' visits. Cycles from before the journal held usage give an estimate of it."""
+
+    def ours(time: datetime) -> bool:
+        return not any(visit.holds(time) for visit in visits)
+
+    usage = journal.read_usage(path, damage=damage)
     counted_from = min((step.middle for step in usage), default=None)
-    usage += _estimated(site, journal.read_cycles(path, until=counted_from))
+    usage += _estimated(site, journal.read_cycles(path, until=counted_from, damage=damage))
+    observations = journal.stream_observations(path, damage=damage)
     return Records(
-        sorted(usage, key=lambda step: step.time),
-        sorted(journal.read_observations(path), key=lambda seen: seen.time),
+        sorted((step for step in usage if ours(step.middle)), key=lambda step: step.time),
+        sorted((seen for seen in observations if ours(seen.time)), key=lambda seen: seen.time),
     )
 
 

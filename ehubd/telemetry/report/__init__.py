@@ -18,7 +18,7 @@ from ehubd.telemetry.report.blocks import (
     Table,
     Verdict,
 )
-from ehubd.telemetry.report.page import is_report, render, save_chart, write_report
+from ehubd.telemetry.report.page import render, save_chart, write_report
 
 __all__ = [
     "Band",
@@ -37,7 +37,6 @@ __all__ = [
     "Strips",
     "Table",
     "Verdict",
-    "is_report",
     "render",
     "save_chart",
     "write_report",

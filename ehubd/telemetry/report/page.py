@@ -70,15 +70,6 @@ def write_report(path: Path, report: Report) -> None:
     write_atomically(path, render(report))
 
 
-def is_report(path: Path) -> bool:
-    """Say whether a file is a page that `write_report` wrote."""
-    try:
-        with path.open("rb") as file:
-            return b'<p class="brand">ehubd</p>' in file.read(2**15)
-    except OSError:
-        return False
-
-
 def save_chart(path: Path, chart: Chart) -> None:
     """Write one chart as a picture: SVG if the name ends in .svg, and PNG otherwise."""
     from ehubd.telemetry.report import drawing

@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 import pytest
 
 from ehubd.errors import InputError
+from ehubd.site import load_site
 from ehubd_hil.rig.rig import on_the_rig
 from ehubd_hil.scenarios.script import Scenario, load_scenarios, shipped_files
 from ehubd_hil.scenarios.terms import NotApplicable, actuator_keys, any_keys, duration, sensor_keys
@@ -141,3 +142,33 @@ def test_every_shipped_step_is_explained_in_words(nest):
             "rest; ehubd reports a fault of the kind “sensor”; that fault is on first tank.",
         ),
     ]
+
+
+UNFIT = """version: 1
+scenarios:
+  fits: {steps: [mend]}
+  unfit:
+    before: [{edit_site: {target: first heat pump, keys: {actuator: {safe_value: -5}}}}]
+    steps: [mend]
+"""
+
+
+def test_ones_own_scenario_must_fit_the_site_only_if_it_is_chosen(nest, tmp_path):
+    (file := tmp_path / "own.yaml").write_text(UNFIT)
+    assert list(load_scenarios(nest, [file], ["fits"])) == ["fits"]
+    with pytest.raises(InputError, match=r"own.yaml:5: .*-5 lies outside"):
+        load_scenarios(nest, [file])
+
+
+def test_a_shipped_scenario_that_does_not_fit_is_skipped_with_the_reason(nest, tmp_path, monkeypatch):
+    monkeypatch.setattr("ehubd_hil.scenarios.script.SHIPPED", tmp_path)
+    (tmp_path / "shipped.yaml").write_text(UNFIT)
+    with pytest.raises(NotApplicable, match=r"does not fit this site: .*-5 lies outside"):
+        load_scenarios(nest, shipped_files())["unfit"].edited(nest)
+
+
+@pytest.mark.parametrize("change", [{"without_handshake": True}, {"keys": {"valve": {"handshake": None}}}])
+def test_a_valve_that_cools_keeps_its_handshake(change):
+    scenario = Scenario(before=[{"edit_site": {"target": "first cooled zone", **change}}], steps=["mend"])
+    with pytest.raises(NotApplicable, match="cannot do without its handshake"):
+        scenario.edited(load_site("campus"))

@@ -1,5 +1,6 @@
 """The format of a scenario file."""
 
+import fnmatch
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -22,6 +23,7 @@ from ehubd_hil.scenarios import (  # noqa: F401 (each registers its actions)
     field_actions,
     network_actions,
     plc_actions,
+    premises,
     server_actions,
     site_actions,
     world_actions,
@@ -106,9 +108,13 @@ class Scenario(Section):
 
     def edited(self, site: Site) -> Site:
         """Return the site with this scenario's changes."""
-        site = site.changed(self.site)
-        for step in self.before:
-            site = site.changed(changes) if (changes := step.site_changes(site)) else site
+        try:
+            site = site.changed(self.site)
+            for step in self.before:
+                site = site.changed(changes) if (changes := step.site_changes(site)) else site
+        except ValidationError as error:  # each change alone was checked as the file was read
+            cause = error.errors()[0]["msg"].removeprefix("Value error, ")
+            raise NotApplicable(f"its changes together do not fit this site: {cause}") from None
         return site
 
     def first_step(self, site: Site) -> datetime:
@@ -137,12 +143,14 @@ class ScenarioFile(Section):
     scenarios: Annotated[Named[Scenario], Field(min_length=1)]
 
 
-def load_scenarios(site: Site, files: Sequence[Path]) -> dict[str, Scenario]:
-    """Read scenario files, and check their targets against a site."""
-    found: dict[str, Scenario] = {}
+def load_scenarios(
+    site: Site, files: Sequence[Path], patterns: Sequence[str] = ("*",)
+) -> dict[str, Scenario]:
+    """Read scenario files. Return the scenarios whose names match a pattern, checked against a site."""
+    found: dict[str, tuple[Scenario, Any, Path]] = {}
     for file in files:
         document = read_yaml(file)
-        for name, scenario in validate(ScenarioFile, document, file, site=site).scenarios.items():
+        for name, scenario in validate(ScenarioFile, document, file).scenarios.items():
             line = document["scenarios"].lines[name]
             try:
                 TypeAdapter(Name).validate_python(name)
@@ -150,8 +158,29 @@ def load_scenarios(site: Site, files: Sequence[Path]) -> dict[str, Scenario]:
                 raise InputError(str(error.errors()[0]["ctx"]["error"]), file=file, line=line) from None
             if name in found:
                 raise InputError(f"there is already a scenario named {name!r}", file=file, line=line)
-            found[name] = scenario
-    return found
+            found[name] = scenario, document["scenarios"][name], file
+    chosen = _matching(list(found), patterns) if found else set()
+    return {name: _fitted(site, *one) for name, one in found.items() if name in chosen}
+
+
+def _matching(names: list[str], patterns: Sequence[str]) -> set[str]:
+    chosen: set[str] = set()
+    for pattern in patterns:
+        if not (found := [pattern] if pattern in names else fnmatch.filter(names, pattern)):
+            raise InputError(f"there is no scenario {pattern!r}; {suggest(pattern, names)}")
+        chosen.update(found)
+    return chosen
+
+
+def _fitted(site: Site, scenario: Scenario, document: Any, file: Path) -> Scenario:
+    """A user's scenario that does not fit the site is a mistake. A shipped one was written for others."""
+    try:
+        return validate(Scenario, document, file, site=site)
+    except InputError as error:
+        if file.resolve().parent != SHIPPED.resolve():
+            raise
+        reason = f"it does not fit this site: {error.cause.splitlines()[0]}"
+        return scenario.model_copy(update={"site": {}, "before": (premises.Skip(reason=reason),)})
 
 
 def shipped_files() -> list[Path]:

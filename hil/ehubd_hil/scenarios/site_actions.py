@@ -6,8 +6,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationError, ValidationInfo, model_validator
 
-from ehubd.config.actuators import ThermostatValve
-from ehubd.devices.changeover import BOTH_SEASONS
+from ehubd.config.actuators import PowerSetpoint, ThermostatValve
 from ehubd.devices.channels import Output
 from ehubd.site import Site
 from ehubd.wiring import outputs
@@ -19,12 +18,39 @@ SIGNAL_SECONDS = 0.2
 """Real time in which a signal reaches the daemon."""
 
 
-def _require_handshakes_for_cooling(site: Site, changes: dict[str, Any]) -> None:
+def _needs_its_handshake(site: Site, output: Output) -> bool:
+    """Say whether the site is invalid without it, as it is where the actuator serves cooling too."""
     try:
-        site.changed(changes)
-    except ValidationError as error:
-        if BOTH_SEASONS in str(error):
-            raise NotApplicable("a site that cools cannot do without that handshake") from None
+        site.changed(_nested(site, output, _without_handshake(output)))
+    except ValidationError:
+        return True
+    return False
+
+
+def _wiring_key(output: Output) -> str:
+    return "valve" if output.is_valve else "actuator"
+
+
+def _without_handshake(output: Output) -> dict[str, Any]:
+    """Return keys by which a release leaves what it left before, or no power."""
+    keys: dict[str, Any] = {"handshake": None}
+    if isinstance(output.actuator, PowerSetpoint):
+        keys["safe_value"] = 0
+    elif not output.actuator.OWN_CONTROLLER:
+        keys["safe_value"] = output.actuator.released_value
+    return keys if output.role == "supply" else {_wiring_key(output): keys}
+
+
+def _place(site: Site, output: Output) -> list[str]:
+    if output.agent in site.hubs:
+        return ["hubs", output.agent, output.role]
+    return ["buildings", output.agent, "zones" if output.role == "zone" else "supply_valves", output.part]
+
+
+def _nested(site: Site, output: Output, keys: dict[str, Any]) -> dict[str, Any]:
+    for key in reversed(_place(site, output)):
+        keys = {key: keys}
+    return keys
 
 
 @action("edit_site")
@@ -35,6 +61,8 @@ class EditSite(Action):
     keys: dict[str, Any] = Field(default_factory=dict)
     commanded_by: Literal["temperature", "limit", "enable", "sg_ready", "plc"] | None = None
     """Replace their actuators by another type, on the same nodes. `keys` apply on top."""
+    without_handshake: bool = False
+    """Take their handshakes away, and give them a safe value if their type needs one."""
 
     @model_validator(mode="after")
     def _fits_site(self, info: ValidationInfo) -> Self:
@@ -48,24 +76,19 @@ class EditSite(Action):
     def site_changes(self, site: Site) -> dict[str, Any]:
         changes: dict[str, Any] = {}
         for output in map(outputs(site).__getitem__, actuator_keys(site, self.target)):
-            if output.agent in site.hubs:
-                path = ["hubs", output.agent, output.role]
-            else:
-                path = [
-                    "buildings",
-                    output.agent,
-                    "zones" if output.role == "zone" else "supply_valves",
-                    output.part,
-                ]
             section = changes
-            for key in path:
+            for key in _place(site, output):
                 section = section.setdefault(key, {})
             section |= self._rewired(site, output)
-            for key, value in self.keys.items():
-                section[key] = section[key] | value if isinstance(section.get(key), dict) else value
+            for keys in (_without_handshake(output) if self.without_handshake else {}, self.keys):
+                for key, value in keys.items():
+                    section[key] = section[key] | value if isinstance(section.get(key), dict) else value
+            wiring = section.get(_wiring_key(output))
+            loses_handshake = isinstance(wiring, dict) and wiring.get("handshake", "kept") is None
+            if loses_handshake and _needs_its_handshake(site, output):
+                raise NotApplicable(f"{output.key} cannot do without its handshake on this site")
             if self.commanded_by == "plc":
                 changes["hubs"][output.agent]["left_to_plc"] = True
-        _require_handshakes_for_cooling(site, changes)
         return changes
 
     def _rewired(self, site: Site, output: Output) -> dict[str, Any]:
@@ -80,7 +103,7 @@ class EditSite(Action):
         if self.commanded_by == "plc":
             return {"actuator": None}
         old = output.actuator.model_dump(exclude_unset=True, exclude={"handshake"})
-        return {"valve" if output.is_valve else "actuator": dict.fromkeys(old) | self._wiring(site, output)}
+        return {_wiring_key(output): dict.fromkeys(old) | self._wiring(site, output)}
 
     def _wiring(self, site: Site, output: Output) -> dict[str, Any]:
         node, kind = output.actuator.setpoint.node, self.commanded_by

@@ -40,6 +40,7 @@ scenarios:
     about: A room sensor sticks below the band, which calls for full heat for ever. The room is released before it passes its hard limit.
     pass_seconds: 180
     before:
+      - only_if: {target: first zone, commanded_by: [percent, thermostat]}
       - cool: {target: first zone, by_k: 1.5}
       - break_sensor: {target: first zone, how: stuck}
     steps:
@@ -49,7 +50,11 @@ scenarios:
   sensor-stuck-tank:
     about: A tank sensor sticks inside the band. That hub is released before the tank passes a hard limit.
     pass_seconds: 120
+    before:
+      - only_if: {target: first heat pump, commanded_by: [power, limit, enable, sg_ready]}
+      - keep_busy: first heat pump
     steps:
+      - expect: {plc: nothing, source: plan, within: 1 step}
       - break_sensor: {target: first tank, how: stuck}
       - expect: {plc: first hub, fault: sensor, on: first tank, within: 6 h}
 

@@ -9,6 +9,7 @@ scenarios:
   write-partly-applied:
     about: A heat pump's setpoint is refused while the rest of the same call is applied. The daemon does not take it over half set.
     before:
+      - only_if: {target: first heat pump, commanded_by: [power, limit, temperature]}
       - cool: first tank
       - refuse_writes: {target: first heat pump, nodes: setpoint}
     steps:
@@ -39,6 +40,7 @@ scenarios:
   valve-stuck:
     about: The valve of a cool room stays shut. The daemon reports it and goes on with the rest.
     before:
+      - only_if: {target: first valve with feedback, commanded_by: [percent, thermostat]}
       - cool: {target: first valve with feedback, by_k: 1}
       - stick_valve: first valve with feedback
     steps:
@@ -53,6 +55,10 @@ scenarios:
   heat-pump-tripped:
     about: A running heat pump trips. It is reported and released, and the rooms stay under control.
     may_exceed: first tank
+    before:
+      - only_if: {target: first heat pump, commanded_by: [power, limit, enable, sg_ready]}
+      - keep_busy: first heat pump
     steps:
+      - expect: {plc: nothing, source: plan, within: 1 step}
       - trip_heat_pump: first heat pump
       - expect: {plc: first heat pump, either: every boiler, fault: actuator, on: first heat pump, within: 2 steps, for: 2 passes}

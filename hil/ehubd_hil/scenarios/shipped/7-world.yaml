@@ -75,13 +75,20 @@ scenarios:
     about: A hub is asked for more heat than it can make. It runs flat out, and plans keep coming.
     pass_seconds: 120
     may_exceed: first tank
+    before:
+      - keep_busy: first heat pump
     steps:
+      - expect: {plc: nothing, source: plan, within: 1 step}
       - overload: first hub
       - expect: {flat_out: first hub, within: 2 steps + 2 h}
       - expect: {plc: nothing, either: first hub, source: plan, no_fault: planner, for: 1 step}
 
   surplus-heat:
     about: Another source overheats a tank just after its heat pump started. The pump is stopped, but not before its minimum run time.
+    before:
+      - keep_busy: first heat pump
+      - warm: first tank
     steps:
+      - expect: {plc: nothing, source: plan, within: 1 step}
       - surplus_heat: first heat pump
       - expect: {off: first heat pump, within: 1 step + 1 h}

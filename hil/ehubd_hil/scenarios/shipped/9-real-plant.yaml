@@ -3,21 +3,29 @@ scenarios:
   meter-dead:
     about: A heat pump works while its meter reads 0 kW with a good status. The meter is reported, and control goes on.
     pass_seconds: 120
+    before:
+      - only_if: {target: first heat pump, commanded_by: [power, limit, enable, sg_ready]}
+      - keep_busy: first heat pump
     steps:
+      - expect: {plc: nothing, source: plan, within: 1 step}
       - break_sensor: {target: first heat pump, how: zero}
       - expect: {plc: nothing, fault: sensor, on: first heat pump, no_fault: actuator, within: 3 h}
       - expect: {plc: nothing, in_band: every zone, no_fault: actuator, for: 3 h}
 
   heat-pump-defrosts:
     about: Heat pumps take no power for 6 minutes of every hour. That is no fault, and nothing is released.
+    before:
+      - keep_busy: every heat pump
     steps:
+      - expect: {plc: nothing, source: plan, within: 1 step}
       - defrost: every heat pump
       - expect: {plc: nothing, no_fault: [actuator, sensor, limit], for: 3 h}
 
   heat-pump-defrosts-no-handshake:
     about: The same with no handshake, where a release would leave the heat pump off.
     before:
-      - edit_site: {target: first heat pump, keys: &bare {actuator: {handshake: null, safe_value: 0}}}
+      - edit_site: {target: first heat pump, without_handshake: true}
+      - keep_busy: first heat pump
     steps:
       - defrost: first heat pump
       - expect: {plc: nothing, within: 1 step}
@@ -25,7 +33,10 @@ scenarios:
 
   heat-pump-hot-water:
     about: A running heat pump pauses for 13 minutes, as for hot water or a flow limit. That is no fault.
+    before:
+      - keep_busy: first heat pump
     steps:
+      - expect: {plc: nothing, source: plan, within: 1 step}
       - block_heat_pump: first heat pump
       - expect: {plc: nothing, no_fault: [actuator, sensor], for: 13 min}
 
@@ -34,6 +45,7 @@ scenarios:
     may_exceed: first tank
     before:
       - edit_site: {target: first heat pump, keys: {blocked: "ns=2;s=Scenario.Blocked"}}
+      - keep_busy: first heat pump
     steps:
       - expect: {plc: nothing, within: 1 step}
       - block_heat_pump: first heat pump
@@ -43,6 +55,7 @@ scenarios:
     about: A heat pump trips, and a node says so. It is reported and released at once.
     before:
       - edit_site: {target: first heat pump, keys: {fault: "ns=2;s=Scenario.Fault"}}
+      - keep_busy: first heat pump
     steps:
       - expect: {plc: nothing, within: 1 step}
       - trip_heat_pump: first heat pump
@@ -77,7 +90,9 @@ scenarios:
     about: A contact blocks a heat pump without warning. It stops within seconds, and that is no fault.
     may_exceed: first tank
     before:
+      - only_if: {target: first heat pump, commanded_by: power}
       - edit_site: {target: first heat pump, keys: {min_on_minutes: 1, power_limit: {signal: "ns=2;s=Scenario.Limit"}}}
+      - keep_busy: first heat pump
     steps:
       - expect: {plc: nothing, within: 1 step}
       - limit_power: first heat pump
@@ -86,7 +101,9 @@ scenarios:
   setpoints-rounded:
     about: The PLC rounds every setpoint to half a kilowatt or kelvin. Control holds.
     before:
+      - only_if: {target: first heat pump, commanded_by: [power, limit]}
       - change_plc: {setpoint_step: 0.5}
+      - keep_busy: first heat pump
     steps:
       - expect: {plc: nothing, within: 1 step}
       - expect: {plc: nothing, no_fault: actuator, for: 3 steps}
@@ -96,7 +113,7 @@ scenarios:
     pass_seconds: 1
     site: {control: {budget_seconds: 30}}
     before:
-      - edit_site: {target: first heat pump, keys: {<<: *bare, min_on_minutes: 2, min_off_minutes: 2}}
+      - edit_site: {target: first heat pump, without_handshake: true, keys: {min_on_minutes: 2, min_off_minutes: 2}}
       - cool: {target: first tank, by_k: 2}
       - change_plc: {lag_seconds: 5}
     steps:
@@ -127,6 +144,7 @@ scenarios:
   points-in-tenths:
     about: Room temperatures and setpoints are whole tenths in Int16 nodes. Control works, and a release leaves the neutral value.
     before:
+      - only_if: {target: every heat pump, commanded_by: [power, limit, temperature]}
       - edit_site: {target: every thermostat, keys: {sensor: {scale: 0.1}, valve: {setpoint: {scale: 0.1}}}}
       - edit_site: {target: every heat pump, keys: {actuator: {setpoint: {scale: 0.1}}}}
     steps:
@@ -138,7 +156,7 @@ scenarios:
     site: {safety: {max_held_steps: 0}}
     may_exceed: first tank
     before:
-      - edit_site: {target: first heat pump, keys: *bare}
+      - edit_site: {target: first heat pump, without_handshake: true}
     steps:
       - expect: {plc: nothing, within: 1 step}
       - break_solver: nan
@@ -150,7 +168,8 @@ scenarios:
     about: At the daemon's first start, a heat pump with no handshake is heating a cold tank. It is left running.
     may_exceed: first tank
     before:
-      - edit_site: {target: first heat pump, keys: *bare}
+      - only_if: {target: first heat pump, commanded_by: [power, limit]}
+      - edit_site: {target: first heat pump, without_handshake: true}
       - cool: {target: first tank, by_k: 1, below: hard limit}
       - leave_running: first heat pump
     steps:

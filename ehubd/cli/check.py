@@ -60,12 +60,7 @@ def run(args: argparse.Namespace) -> int:
     failed = sum(bool(finding.problem) for finding in found.findings)
     if args.json:
         points = [asdict(f) | {"value": f.value if isfinite(f.value or 0) else None} for f in found.findings]
-        about = {
-            "site": site.name,
-            "mode": site.mode,
-            "ok": not failed,
-            "runnable": not hindrance,
-        }
+        about = {"site": site.name, "mode": site.mode, "ok": not failed, "runnable": not hindrance}
         more = {"points": points, "guessed_models": guesses, "timetables": [asdict(table) for table in weeks]}
         print_json({**about, **counts, **more})
     else:

@@ -72,7 +72,8 @@ def row_ids(
                 if isinstance(row_id, int):
                     found.add(row_id)
         except sqlite3.DatabaseError as error:
-            if not is_damage(error):
+            # A plain error means that the table's own definition is damaged.
+            if not is_damage(error) and error.sqlite_errorcode != sqlite3.SQLITE_ERROR:
                 raise
         else:
             return sorted(found)

@@ -137,6 +137,12 @@ def test_a_lost_page_costs_its_own_records_and_the_rest_is_salvaged(path, whole,
             assert database.execute("PRAGMA integrity_check").fetchone() == ("ok",)
 
 
+def test_a_table_whose_definition_is_damaged_costs_no_other(path, tmp_path):
+    path.write_bytes(path.read_bytes().replace(b"CREATE TABLE events (", b"CREATE TABLE events )"))
+    assert "unknown rows of events" in salvage(path, tmp_path / "new.sqlite")
+    assert len(everything(path)) == len(everything(tmp_path / "new.sqlite")) == 3 * ROWS
+
+
 def test_a_file_that_lacks_its_end_keeps_its_beginning(path):
     path.write_bytes(path.read_bytes()[:-PAGE_BYTES])
     assert len(everything(path)) >= 4 * ROWS - 20

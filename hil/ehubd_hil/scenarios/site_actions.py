@@ -85,7 +85,7 @@ class EditSite(Action):
                     section[key] = section[key] | value if isinstance(section.get(key), dict) else value
             wiring = section.get(_wiring_key(output))
             loses_handshake = isinstance(wiring, dict) and wiring.get("handshake", "kept") is None
-            if loses_handshake and _needs_its_handshake(site, output):
+            if loses_handshake and not self.commanded_by and _needs_its_handshake(site, output):
                 raise NotApplicable(f"{output.key} cannot do without its handshake on this site")
             if self.commanded_by == "plc":
                 changes["hubs"][output.agent]["left_to_plc"] = True

@@ -25,7 +25,7 @@ class EmulatorSettings(Section):
     plc_copies_setpoints: bool = False
     """While the PLC controls an actuator with a handshake, it keeps its own setpoint in the node."""
     meter_seconds: Annotated[NonNegative, Field(le=60)] = 10
-    """A grid's meter refreshes this often, and the other meters of its balance up to twice as often."""
+    """A grid's meter refreshes this often, and the other meters of its balance up to ten times as often."""
     inverter_seconds: Annotated[NonNegative, Field(le=60)] = 4
     """Batteries and photovoltaics follow an outside controller this much later."""
     defrost_minutes: Annotated[int, Field(ge=0, le=30)] = 0

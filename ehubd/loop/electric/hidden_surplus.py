@@ -41,12 +41,15 @@ class HiddenSurplus:
     def update(self, grid_kw: float, pv_kw: float, tick: Tick) -> None:
         """Take this pass's readings."""
         self._above_kw.set(grid_kw - self._lowest_kw, tick.now)
-        if self._above_kw.value >= -self._short_kw:
+        if self._above_kw.value >= -self._short_kw or pv_kw <= self._short_kw:
             self._beyond_since = math.inf
         else:
             self._beyond_since = min(self._beyond_since, tick.now)
-        if tick.now - self._beyond_since >= OVERSHOOT_SECONDS:
-            self._overshot_at, self._proved_at = tick.now, -math.inf
+        beyond_seconds = tick.now - self._beyond_since
+        if beyond_seconds + tick.period / 2 >= OVERSHOOT_SECONDS:  # one reading of a long pass makes it likely
+            self._overshot_at = tick.now
+        if beyond_seconds >= OVERSHOOT_SECONDS:
+            self._proved_at = -math.inf
         all_they_can = not self._rests_at_limit(tick.now)
         self._pv_kw.set(pv_kw, tick.now)
         lately_kw = self._pv_kw.span(tick.now)[1]  # the panels' meter may be ahead of the flow
@@ -96,6 +99,8 @@ class HiddenSurplus:
         if sunny and self._is_proved(tick.now):
             return fell or (waited >= 4 * SETTLE_SECONDS and self._rests_at_limit(tick.now))
         pause_seconds = max(SUNNY_PAUSE_SECONDS, SUNNY_PAUSE_PASSES * tick.period)
-        if not sunny or tick.now - self._overshot_at < MEMORY_SECONDS:
+        if tick.now - self._overshot_at < MEMORY_SECONDS and not self._is_proved(tick.now):
+            return False
+        if not sunny:
             return waited >= DARK_PAUSES * pause_seconds
         return waited >= (4 * SETTLE_SECONDS if fell else pause_seconds)

@@ -13,6 +13,8 @@ from ehubd_hil.plant.layout import Flags, Floats, Layout, balanced_hubs, floats
 from ehubd_hil.plant.settings import PlcSettings
 
 ROLES = ("load", "pv", "battery", "charge", "grid")
+REFRESH_SHARES = {"load": (0.1, 1.0), "pv": (0.1, 0.3), "battery": (0.1, 0.3), "grid": (1.0, 1.0)}
+"""The range of each meter's refresh period, as shares of the grid's. Inverters report sooner than meters."""
 
 
 class Balances:
@@ -31,8 +33,8 @@ class Balances:
         """What the loads take beyond the world's."""
         self.load_kw, self.pv_kw, self._possible_kw, self._machines_kw = np.zeros((4, len(layout.balances)))
         self.meters = {
-            role: LateMeters(seed, role, list(layout.balances), site.emulator.meter_seconds, (least_share, 1))
-            for role, least_share in (("load", 0.5), ("pv", 0.5), ("battery", 0.5), ("grid", 1))
+            role: LateMeters(seed, role, list(layout.balances), site.emulator.meter_seconds, shares)
+            for role, shares in REFRESH_SHARES.items()
         }
         self._lag_seconds = site.emulator.inverter_seconds
         self._ordered_kw, self._commands_kw = np.full((2, 2 * len(layout.balances)), np.nan)

@@ -46,9 +46,12 @@ scenarios:
     pass_seconds: 1
     start: 2021-01-15T18:00
     site: {control: {budget_seconds: 30}}
+    before:
+      - set_charge: {target: every battery, percent: 95}
     steps:
-      - surge_load: {target: first battery, share: 0.6}
-      - expect: {plc: nothing, within_grid_limits: true, no_fault: [sensor, actuator], within: 1 min, for: 9 min}
+      - expect: {plc: nothing, within: 3 min}
+      - surge_load: {target: last battery, share: 0.5}
+      - expect: {plc: nothing, within_grid_limits: true, no_fault: [sensor, actuator], within: 1 min, for: 11 min}
 
   battery-refuses-charge:
     about: A cold battery takes no charge, and nothing may be exported. The panels give way, and that is no fault.
@@ -71,13 +74,17 @@ scenarios:
       - expect: {plc: nothing, within_grid_limits: true, no_fault: [sensor, actuator], within: 3 passes, for: 10 passes}
 
   inverter-limits-itself:
-    about: The inverter keeps export at zero by itself, and so hides the surplus. The sun fills the battery all the same.
+    about: The inverter keeps export at zero by itself, and so hides the surplus. After a large load, the sun soon fills the battery again.
     start: 2021-07-08T11:00
     before:
       - forbid_export: {target: first battery, by_inverter: true}
       - set_charge: {target: first battery, percent: 20}
     steps:
-      - expect: {plc: nothing, sun_used: true, no_fault: [sensor, actuator], within: 20 min, for: 5 passes}
+      - expect: {plc: nothing, within: 1 step}
+      - surge_load: {target: first battery, share: 1.1}
+      - wait: 5 min
+      - mend
+      - expect: {plc: nothing, sun_used: true, no_fault: [sensor, actuator], within: 8 min, for: 5 passes}
 
   inverter-asleep:
     about: At night the inverter gives no reading. That counts as zero, and is no fault.

@@ -1,4 +1,4 @@
-"""Keep the OPC-UA link up, without ever holding up the fast loop for a connect."""
+"""Keep the OPC-UA link up. While it is lost, no attempt to connect holds up the fast loop."""
 
 import asyncio
 from collections.abc import Mapping
@@ -50,7 +50,7 @@ class Connection:
                 self._attempt = spawn(self._clock, self.open())
             return
         try:
-            await self._image.scan(tick)
+            await self._scan_past_slow_nodes(tick)
         except LinkError as error:
             self._lost(error)
         else:
@@ -72,6 +72,19 @@ class Connection:
         self._faults.set(
             "certificate", f"the client certificate is valid only until {expires:%Y-%m-%d}" if soon else ""
         )
+
+    async def _scan_past_slow_nodes(self, tick: Tick) -> None:
+        """A read that times out is no lost link if the server opens a new session at once."""
+        try:
+            await self._image.scan(tick)
+        except LinkError as error:
+            if not error.timed_out:
+                raise
+            try:
+                await self._image.access.reopen(tick)
+            except LinkError:
+                raise error from None
+            await self._image.scan(tick)
 
     def _lost(self, error: LinkError) -> None:
         now = self._clock.monotonic()

@@ -1,5 +1,6 @@
 """Read and write a site's nodes so that a slow or dead device costs only its own."""
 
+import asyncio
 import math
 import time
 from collections.abc import Mapping, Sequence
@@ -7,13 +8,20 @@ from collections.abc import Mapping, Sequence
 from ehubd.config.opcua import OpcUa
 from ehubd.field.link import Link, LinkError
 from ehubd.field.slow_nodes import SlowNodes
-from ehubd.model.signals import Sample
+from ehubd.model.signals import Sample, Tick
 
 SLUGGISH_SHARE = 0.25
 """Two reads in a row that take this share of the timeout start a search for slow nodes."""
 SEARCH_EVERY_SECONDS = 600
 RETEST_EVERY_SECONDS = 30
+HOLD_SECONDS = 20
+"""After a timeout, a node keeps its last value for this long while it waits to be timed."""
+REOPEN_SECONDS = 5
+"""A server that opens no new session in this time is itself the cause of a timeout."""
+LONGEST_SEARCH_WAIT_SECONDS = 10
 
+UNTIMED = Sample(None, "it waits to be timed, since some node is slow")
+"""No reading, and no fault of the node either."""
 _SLOW = Sample(None, "its device is too slow to answer")
 
 
@@ -24,6 +32,8 @@ class NodeAccess:
         self.link = Link(settings, nodes)
         self._slow = SlowNodes(self.link)
         self._unreadable: set[str] = set()
+        self._last: Mapping[str, Sample] = {}
+        self._held_until = -math.inf
         self._timed_out = False
         self._sluggish_reads = 0
         self._searched_at = self._retested_at = -math.inf
@@ -43,29 +53,50 @@ class NodeAccess:
             await self._slow.wait(None if thorough else self.link.settings.timeout_seconds)
             self._timed_out = False
 
+    async def reopen(self, tick: Tick) -> None:
+        """Replace a session that a read has clogged, and look for the cause. Raise LinkError if that fails.
+
+        It waits for the search no longer than a pass lasts. The last values stand in meanwhile.
+        """
+        try:
+            await asyncio.wait_for(self.link.connect(), REOPEN_SECONDS)
+        except TimeoutError:
+            raise LinkError(f"{self.link.settings.endpoint}: opens no session", timed_out=True) from None
+        self._slow.search(self.link.nodes, avoid=True)
+        self._timed_out, self._held_until = False, tick.now + HOLD_SECONDS
+        await self._slow.wait(min(tick.period, LONGEST_SEARCH_WAIT_SECONDS))
+
     async def read(self, now: float, nodes: Sequence[str] | None = None) -> dict[str, Sample]:
         """Read these nodes, by default all. Raise LinkError if the link is lost."""
+        # A call for some nodes is a release, which only fresh values may confirm.
+        held = self._last if nodes is None and now < self._held_until else {}
         nodes = self.link.nodes if nodes is None else nodes
-        avoided, began = self._slow.unproven.union(self._slow.found), time.monotonic()
+        avoided = {node: held.get(node, UNTIMED) for node in self._slow.unproven}
+        avoided |= dict.fromkeys(self._slow.found, _SLOW)
+        began = time.monotonic()
         try:
             samples = await self.link.read([node for node in nodes if node not in avoided])
         except LinkError as error:
             self._timed_out = error.timed_out
             raise
         self._tend(time.monotonic() - began, now)
-        samples |= {node: _SLOW for node in nodes if node in avoided}
-        self._unreadable = {node for node, sample in samples.items() if sample.value is None}
+        samples |= {node: avoided[node] for node in nodes if node in avoided}
+        self._unreadable = {node for node, one in samples.items() if one.value is None and one is not UNTIMED}
+        self._last = samples
         return samples
 
     async def write(self, values: Mapping[str, float]) -> dict[str, str]:
         """Write values, and return the cause for each node that did not take its own."""
         # A gateway that reads from a cache gives a dead device a bad status at once, yet waits on writes.
-        apart = values.keys() & self._unreadable
-        for node in apart:
-            self._slow.write_later(node, values[node])
-        direct = {node: value for node, value in values.items() if node not in apart}
+        direct = {}
+        for node, value in values.items():
+            if node in self._unreadable or node in self._slow.unproven or node in self._slow.found:
+                self._slow.write_later(node, value)
+            else:
+                direct[node] = value
         self._slow.written_directly(direct)
-        return dict.fromkeys(apart, "the node cannot be read") | await self.link.write(direct)
+        refused = dict.fromkeys(values.keys() & self._unreadable, "the node cannot be read")
+        return refused | await self.link.write(direct)
 
     async def close(self, patient: bool = False) -> None:
         """End the sessions. If `patient`, first give the writes to slow nodes two timeouts."""

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from ehubd.errors import RunError
-from ehubd.field.access import NodeAccess
+from ehubd.field.access import UNTIMED, NodeAccess
 from ehubd.field.driver import Driver, Writes
 from ehubd.field.link import LinkError
 from ehubd.field.register import LAG_SECONDS
@@ -34,7 +34,10 @@ class ProcessImage:
         self._points = {key: sensor.point for key, sensor in sensors(site).items()}
         self.drivers = {key: Driver(output, site.safety) for key, output in outputs(site).items()}
         self.samples: Mapping[str, Sample] | None = None
-        """By key, each sensor's reading in °C, kW or W/m². None unless the last scan succeeded."""
+        """By key, each sensor's reading in °C, kW or W/m². None unless the last scan succeeded.
+
+        A sensor is left out while a search for slow nodes has yet to reach it.
+        """
         self._site = site
 
     async def scan(self, tick: Tick) -> None:
@@ -56,7 +59,7 @@ class ProcessImage:
         self.samples = {
             key: sample if sample.value is None else Sample(point.from_server(sample.value))
             for key, point in self._points.items()
-            for sample in [by_node[point.node]]
+            if (sample := by_node[point.node]) is not UNTIMED
         }
         for driver in self.drivers.values():
             driver.observe(by_node, self.access.link.whole, tick)

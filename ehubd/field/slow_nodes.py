@@ -44,7 +44,7 @@ class SlowNodes:
         return self._task is not None and not self._task.done()
 
     def search(self, nodes: Iterable[str], avoid: bool) -> None:
-        """Begin to time nodes one by one. With `avoid`, each counts as slow until it has been timed."""
+        """Begin to time nodes one by one. With `avoid`, each is unproven until it has been timed."""
         waiting = [node for node in nodes if node not in self.found]
         self.unproven = set(waiting) if avoid else set()
         self._start(self._search(waiting))
@@ -105,6 +105,8 @@ class SlowNodes:
                 self.found.append(node)
                 # Tags of one device have like names, and each may cost seconds, so they go last.
                 waiting.sort(key=lambda other: max(_alike(other, slow) for slow in self.found))
+            else:
+                await self._send(node)
             self.unproven.discard(node)
         await self._flush()
 
@@ -120,10 +122,14 @@ class SlowNodes:
 
     async def _flush(self) -> None:
         while self._unsent:
+            await self._send(next(iter(self._unsent)))
+
+    async def _send(self, node: str) -> None:
+        """Write what waits for a node, if anything does."""
+        while node in self._unsent:
             await self._connect()
-            if not self._unsent:  # withdrawn meanwhile
+            if node not in self._unsent:  # withdrawn meanwhile
                 return
-            node = next(iter(self._unsent))
             value = self._sent[node] = self._unsent.pop(node)
             with suppress(LinkError):
                 await self._link.write({node: value})

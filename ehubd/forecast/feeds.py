@@ -20,6 +20,8 @@ from ehubd.timeseries.series import Floats
 
 MAX_FILE_BYTES = 128 * 2**20
 RETRY_SECONDS = 600
+UNFINISHED_SECONDS = 60
+"""The wait after a request that the process did not live to see answered."""
 QUICK_RETRIES = 12
 LONGEST_BACKOFF_SECONDS = 6 * 3600
 LONGEST_WAIT_SECONDS = 24 * 3600
@@ -144,13 +146,14 @@ class Service:
 
 
 class WebFeed(Feed):
-    """A service that is asked at intervals, with a cache on disk."""
+    """A service that is asked at intervals, with its data and its back-off on disk."""
 
     def __init__(
         self, service: Service, steps: Steps, store: Store, max_age_hours: float | None = None
     ) -> None:
         super().__init__(service.name, max_age_hours)
         self._service, self._steps, self._store = service, steps, store
+        self._back_off_store = store.beside("back-off")
         self._identity = f"{service.identity}/{steps.seconds}"
         self._asked_at: float | None = None
         self._wait_seconds = 60 * service.refresh_minutes
@@ -162,12 +165,14 @@ class WebFeed(Feed):
 
     def restore(self) -> None:
         self._store.load(self._take_up)
+        self._back_off_store.load(self._take_up_back_off)
 
     def refresh(self, now: datetime) -> None:
         # Calls come once a step with some jitter, which must not put a fetch off by a whole step.
         if self._asked_at is not None and 0 <= now.timestamp() - self._asked_at < 0.95 * self._wait_seconds:
             return
         self._asked_at = now.timestamp()
+        self._keep_back_off(UNFINISHED_SECONDS)
         try:
             issue = self._service.fetch(now, self.issue)
             kept = Issue(self._merged(issue.grid, now), issue.time)
@@ -177,11 +182,13 @@ class WebFeed(Feed):
             self._problem = str(error) + (
                 f" (next try after {self._wait_seconds / 3600:.2g} h)" if later else ""
             )
+            self._keep_back_off(self._wait_seconds)
             return
         self.issue, self._problem = kept, ""
         self._wait_seconds = 60 * self._service.refresh_minutes
         self._passing_failures = self._lasting_failures = 0
         self._store.save(lambda: self._document(kept))
+        self._back_off_store.remove()
 
     def _back_off(self, error: InputError) -> float:
         """Return the wait after a failure: short if a retry may mend it, and else twice as long each time."""
@@ -194,6 +201,25 @@ class WebFeed(Feed):
             self._lasting_failures += 1
         asked = error.wait_seconds if isinstance(error, FetchError) else 0
         return float(max(wait, min(asked, LONGEST_WAIT_SECONDS)))
+
+    def _keep_back_off(self, wait_seconds: float) -> None:
+        document = {
+            "identity": self._identity,
+            "asked": self._asked_at,
+            "wait_seconds": wait_seconds,
+            "passing_failures": self._passing_failures,
+            "lasting_failures": self._lasting_failures,
+            "problem": self._problem,
+        }
+        self._back_off_store.save(lambda: document)
+
+    def _take_up_back_off(self, document: dict[str, Any]) -> None:
+        if document["identity"] == self._identity:
+            keys = ("asked", "wait_seconds", "passing_failures", "lasting_failures")
+            asked, wait_seconds, passing, lasting = (int(document[key]) for key in keys)
+            self._problem = str(document["problem"])
+            self._asked_at, self._wait_seconds = asked, min(wait_seconds, LONGEST_WAIT_SECONDS)
+            self._passing_failures, self._lasting_failures = passing, lasting
 
     def _problems(self) -> Sequence[str]:
         return self._problem, self._store.problem

@@ -45,6 +45,16 @@ class Store:
         self._path = folder and folder / f"{name}.json"
         self.problem = self._set_aside = ""
 
+    def beside(self, suffix: str) -> "Store":
+        """Return a further document, whose name begins with this one's."""
+        path = self._path
+        return Store(path.parent, f"{path.stem}-{suffix}") if path else Store(None, suffix)
+
+    def remove(self) -> None:
+        if self._path is not None:
+            with contextlib.suppress(OSError):
+                self._path.unlink()
+
     def load(self, parse: Callable[[dict[str, Any]], T]) -> T | None:
         """Return what `parse` makes of the document. One that cannot be used is set aside."""
         if self._path is None:

@@ -2,17 +2,15 @@
 
 import argparse
 import asyncio
-import time
 from contextlib import suppress
-from datetime import UTC, datetime
 from pathlib import Path
 
 from ehubd.cli.common import add_json, add_site, add_state_dir, print_json
+from ehubd.clock import Clock
 from ehubd.daemon import last_active
 from ehubd.daemon.instance import ask_daemon, service_folder, state_folder
+from ehubd.daemon.release import release_site
 from ehubd.errors import InputError, RunError
-from ehubd.field.image import ProcessImage
-from ehubd.model.signals import Tick
 from ehubd.site import Site, load_site, site_path
 from ehubd.telemetry.logs import configure_logging
 from ehubd.wiring import require_points
@@ -27,18 +25,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     site, folder = _site_to_release(args)
     configure_logging("error")
-    after_crash = last_active.recall(folder) is not None
-    released = asyncio.run(_release(site, after_crash)) if site.mode == "active" else []
-    if released:
-        last_active.forget(folder)
+    released: list[str] = []
+    overridden: list[str] = []
+    if site.mode == "active":
+        _refuse_beside_daemon(site)
+        released, overridden = asyncio.run(release_site(site, folder, Clock()))
     if args.json:
-        print_json({"site": site.name, "mode": site.mode, "released": released})
+        print_json({"site": site.name, "mode": site.mode, "released": released, "overridden": overridden})
+    elif site.mode == "shadow":
+        print("The site is in shadow mode: nothing was written.")
     else:
-        print(
-            f"Released {len(released)} actuators."
-            if released
-            else "The site is in shadow mode: nothing was written."
-        )
+        print(f"Released {len(released)} actuators.")
+        for key in overridden:
+            print(f"Left {key} alone, since somebody else has changed its setpoint.")
     return 0
 
 
@@ -58,16 +57,8 @@ def _site_to_release(args: argparse.Namespace) -> tuple[Site, Path]:
     return last if last and same_plant else site, folder
 
 
-async def _release(site: Site, after_crash: bool) -> list[str]:
+def _refuse_beside_daemon(site: Site) -> None:
     # systemd runs this after a refused second start too, which must not disturb the first.
     with suppress(TimeoutError):
         if ask_daemon(site):
             raise RunError("the daemon is running; stop it, or set `mode: shadow` and send it SIGHUP")
-    image = ProcessImage(site)
-    for driver in image.drivers.values() if after_crash else ():
-        driver.distrust()
-    try:
-        await image.release(list(image.drivers), Tick(time.monotonic(), datetime.now(UTC), period=1))
-    finally:
-        await image.access.close(patient=True)
-    return list(image.drivers)

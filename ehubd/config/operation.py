@@ -20,6 +20,8 @@ class Safety(Section):
     """How many steps an old plan may stand in for fresh ones."""
     recovery_seconds: NonNegative = 300
     """How long a failed sensor or a broken limit must be healthy before control returns."""
+    override_minutes: NonNegative = 120
+    """How long somebody else's change of a setpoint with no handshake is left alone. 0 writes over it."""
 
 
 class JournalSettings(Section):

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from ehubd.clock import Clock
 from ehubd.daemon.faults import Faults
 from ehubd.daemon.tasks import cancel, spawn
-from ehubd.field.image import ProcessImage
+from ehubd.field.image import Ahead, ProcessImage
 from ehubd.field.link import LinkError
 from ehubd.field.security import certificate_expiry
 from ehubd.model.signals import Tick
@@ -57,11 +57,13 @@ class Connection:
             self._retry_seconds = 1
             self._faults.set("link", "")
 
-    async def write(self, commands: Mapping[str, float | None], tick: Tick) -> None:
+    async def write(
+        self, commands: Mapping[str, float | None], tick: Tick, ahead: Ahead | None = None
+    ) -> None:
         """Write the image, if it was read in this pass. The next read shows what a failed write did."""
         if self._image.samples is not None:
             try:
-                await self._image.write(commands, tick)
+                await self._image.write(commands, tick, ahead)
             except LinkError as error:
                 self._lost(error)
 

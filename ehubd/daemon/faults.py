@@ -51,10 +51,10 @@ class Faults:
                     log.warning("fault has another cause", kind=kind, subject=subject, problem=problem)
                     self._record(Event(time=self._clock.now(), kind=kind, subject=subject, message=problem))
 
-    def note(self, kind: str, message: str, *, warn: bool = False) -> None:
+    def note(self, kind: str, message: str, *, subject: str = "", warn: bool = False) -> None:
         """Log and record something that happened and is over."""
-        (log.warning if warn else log.info)(message, kind=kind)
-        self._record(Event(time=self._clock.now(), kind=kind, message=message))
+        (log.warning if warn else log.info)(message, kind=kind, **({"subject": subject} if subject else {}))
+        self._record(Event(time=self._clock.now(), kind=kind, subject=subject, message=message))
 
     def _is_new_cause(self, kind: str, subject: str, problem: str) -> bool:
         causes = self._causes[kind, subject]

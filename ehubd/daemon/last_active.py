@@ -5,6 +5,7 @@ this copy, and so frees what was really taken.
 """
 
 import json
+import os
 from contextlib import suppress
 from pathlib import Path
 
@@ -28,6 +29,11 @@ def forget(folder: Path) -> None:
     """Drop the copy, once all is released."""
     with suppress(OSError):
         (folder / FILE_NAME).unlink()
+
+
+def is_kept(folder: Path) -> bool:
+    """Say whether a daemon runs, or ended without a confirmed release."""
+    return os.path.exists(folder / FILE_NAME)  # noqa: PTH110 (Path.exists raises for a closed folder)
 
 
 def recall(folder: Path) -> Site | None:

@@ -10,9 +10,12 @@ import structlog
 
 from ehubd.clock import Clock
 from ehubd.daemon import memory
+from ehubd.daemon.bookkeeper import Bookkeeper
 from ehubd.daemon.connection import Connection
 from ehubd.daemon.faults import Faults
+from ehubd.daemon.ledger import LedgerFile
 from ehubd.daemon.model_review import ModelReview
+from ehubd.daemon.overrides import excuse_stopped_plc, overrule
 from ehubd.daemon.schedule import Schedule
 from ehubd.daemon.tally import Tally
 from ehubd.daemon.tasks import cancel, in_thread, spawn
@@ -60,6 +63,7 @@ class Operation:
         self.loop = Phases(site, Forecaster(site, services.folder / "forecast"))
         self._image = ProcessImage(site)
         self._connection = Connection(self._image, self._clock, self._faults)
+        self._books = Bookkeeper(site, self.loop, self._image, LedgerFile(services.folder))
         self._schedule = Schedule(site.control, self._clock, self._start_cycle)
         self._review = ModelReview(site, services.recorder.path, self._clock)
         self._slack_seconds = LEASE_SLACK_SECONDS + 2 * site.safety.fast_loop_seconds
@@ -67,7 +71,6 @@ class Operation:
         self._cycle: asyncio.Task[Cycle] | None = None
         self._refresh: asyncio.Task[None] | None = None
         self._price_per_kwh = site.tariff.price_at(self._clock.now().astimezone(site.zone_info))
-        self._saved_states: list[bool | None] = []
         self._plcs_turn_until: date | None = None
 
     @property
@@ -82,6 +85,7 @@ class Operation:
 
     async def start(self) -> None:
         """Connect, and start the schedule. A server that is down is a fault, not a failure to start."""
+        self._books.open(self._tick())
         self._refresh_forecasts()
         self._review.keep_up()
         await self._connection.open()
@@ -109,6 +113,7 @@ class Operation:
         successor.restore(self.save())
         successor.loop.take_over(self.loop)
         successor._image.take_over(self._image)
+        successor._books.take_over(self._books)
         if successor._image.access is not self._image.access:
             await self._image.access.close()
 
@@ -136,13 +141,13 @@ class Operation:
             commands = commands_in_plcs_turn(self.loop, tick)
         else:
             commands = self.loop.commands.decide(tick, veto, silent=bool(silence))
-        await self._connection.write(commands, tick)
-        states = [machine.on for machine in self.loop.view.machines.values() if machine.has_run_times]
+        for key, cause in overrule(self._image, self.loop.view, commands, tick).items():
+            self._faults.note("actuator", f"somebody else's setpoint ends: {cause}", subject=key, warn=True)
+        await self._connection.write(commands, tick, ahead=self._books.keep)
+        await self._books.keep(tick)  # a write may have failed, which begins a rest
+        self._faults.set("ledger", self._books.file.problem)
         if cycle:
             self._record(cycle)
-        elif states != self._saved_states:
-            self._services.recorder.add(None, self.save())
-        self._saved_states = states
         for kind, problems in (self.loop.problems() | ({} if healthy else {"planner": {"": LATE}})).items():
             self._faults.set_all(kind, problems)
         return self._status(healthy)
@@ -165,11 +170,15 @@ class Operation:
         try:
             await self._connection.release(keys, self._tick())
         finally:
+            await self._books.close(keys, self._tick())
             await self._review.stop()
 
     async def _read(self) -> None:
         tick, tally = self._tick(), self._services.tally
         await self._connection.scan(tick)
+        if self.loop.view.plc.problem:
+            excuse_stopped_plc(self._image, self.site, tick)
+        self._books.reconcile(tick)
         kwh = self.loop.view.update(self._image.samples, self._image.feedback(tick.now), tick)
         tally.electricity_kwh += kwh
         tally.electricity_cost += kwh * self._price_per_kwh

@@ -8,11 +8,12 @@ from dataclasses import dataclass, field
 from ehubd.config.actuators import PercentValve
 from ehubd.config.operation import Safety
 from ehubd.devices.channels import Output
-from ehubd.field.register import Register
+from ehubd.field.register import LAG_SECONDS, Register
 from ehubd.field.setpoints import command_of, node_values, setpoint_for, setpoint_in, stands_for
 from ehubd.model.signals import Feedback, Sample, Tick
 
 NOT_KEPT = "the server does not keep the value written"
+OVERRIDDEN = "somebody else has changed its setpoint, and keeps it for safety.override_minutes"
 
 
 @dataclass
@@ -37,13 +38,16 @@ class Driver:
         self._values = list(self._by_purpose.values())
         self._registers = [*self._values, *([self._request] if self._request else [])]
         self._read: dict[str, float | None] = {}
-        self._whole = False
+        self._whole = self._lost = False
         self.setpoint: float | None = None
         """The setpoint being held, in °C, percent or kW, or as a bit or mode. None once released."""
         self.problem = ""
         self.released = False
         """The release is confirmed, and nothing more will be written."""
-        self._resting_until = self._toggled_at = -math.inf
+        self.resting_until = -math.inf
+        self.overridden_until = -math.inf
+        """Until then its setpoint is somebody else's, and nothing at all is written."""
+        self._overridden_at = self._unsure_until = self._excused_at = self._toggled_at = -math.inf
         self._unanswered_since: float | None = None
         self._heartbeat: bool | None = None
 
@@ -58,12 +62,16 @@ class Driver:
     def observe(self, samples: Mapping[str, Sample], whole: Collection[str], tick: Tick) -> None:
         """Take this pass's readings, by node. `whole` are the nodes that hold whole numbers."""
         was_obeyed = self.obeyed
+        if self._lost:
+            self._lost, self._unsure_until = False, tick.now + LAG_SECONDS
         self._read = {
             purpose: samples[node].value for purpose, node in self._nodes.items() if node in samples
         }
         self._whole = self._setpoint.node in whole
         for register in self._registers:
             register.observe(samples[register.node].value, tick)
+        if self.overridden and tick.now >= self.overridden_until:
+            self.end_override()
         if self.obeyed and not was_obeyed and self._request:
             # Until now the PLC may have kept its own setpoint in the node, over the one written.
             for register in self._values:
@@ -71,9 +79,89 @@ class Driver:
                 register.ignored = False
 
     def lose_link(self) -> None:
-        self._read, self._unanswered_since, self._heartbeat = {}, None, None
+        self._read, self._unanswered_since, self._heartbeat, self._lost = {}, None, None, True
         for register in self._registers:
             register.doubt()
+
+    def restore_written(self, values: Mapping[str, float]) -> None:
+        """Take what an earlier process wrote last, by node, so that a rounded value is not written again."""
+        for register in self._values:
+            if register.written is None:
+                register.written = values.get(register.node)
+
+    def written(self) -> dict[str, float]:
+        """Return by node the values written last. One that is held without a write counts too."""
+        found = {}
+        for register in self._values:
+            value = register.written
+            if value is None and self.setpoint is not None:
+                value = register.shown
+            if value is not None:
+                found[register.node] = value
+        return found
+
+    def adopt_nodes(self) -> None:
+        """Forget what was written, since others have written later: perhaps a release, perhaps rounded."""
+        at_rest = node_values(self.output, self.output.actuator.released_value, self._whole)
+        for purpose, register in self._by_purpose.items():
+            register.adopt(at_rest[purpose])
+
+    def has(self, values: Mapping[str, float]) -> bool:
+        """Say whether the server holds these values, by node, or is about to."""
+        return all(one.has(values[one.node]) for one in self._values if one.node in values)
+
+    @property
+    def standing(self) -> float | None:
+        """The setpoint that the plant follows. None if that is unknown, or is what a release leaves."""
+        at_rest = node_values(self.output, self.output.actuator.released_value, self._whole)
+        if not self.obeyed or all(one.has(at_rest[purpose]) for purpose, one in self._by_purpose.items()):
+            return None
+        return self._setpoint_in_nodes()
+
+    @property
+    def overridden(self) -> bool:
+        return self.overridden_until > -math.inf
+
+    @property
+    def zeroed(self) -> bool:
+        """Whether somebody else has just put zero into one of its nodes, as a PLC that restarts does."""
+        return any(register.tampered and register.shown == 0 for register in self._registers)
+
+    def yield_to_others(self, tick: Tick, others_zeroed: bool) -> None:
+        """Begin an override if this pass shows a change that is not ours, and no handshake settles that."""
+        seconds = 60 * self._safety.override_minutes
+        if self._request or not seconds or not any(register.tampered for register in self._values):
+            return
+        point = self.output.actuator.setpoint
+        like_a_restart = self.zeroed and (others_zeroed or not point.admits(point.from_server(0)))
+        if like_a_restart and tick.now - self._excused_at > seconds:  # a second time, it is a writer
+            self._excused_at = tick.now
+        elif self.overridden:
+            self.begin_override(tick.now + seconds)
+        elif tick.now >= self._unsure_until:
+            self.begin_override(tick.now + seconds)
+            self._overridden_at = tick.now
+
+    def suspect_restart(self, since: float, now: float) -> None:
+        """Blame nobody for changes from one moment until shortly after another: a PLC sets its defaults."""
+        self._unsure_until = now + LAG_SECONDS
+        if self.overridden and self._overridden_at >= since:
+            self.end_override()
+
+    def begin_override(self, until: float) -> None:
+        self.overridden_until, self.problem, self.setpoint = until, OVERRIDDEN, None
+        self.resting_until = -math.inf
+        for register in self._values:
+            register.adopt()
+
+    def end_override(self) -> None:
+        self.overridden_until, self.problem, self.released = -math.inf, "", False
+
+    def rise_for(self, command: float | None) -> float:
+        """Return by how much a command, or a release, would raise the setpoint that the nodes hold."""
+        output, present = self.output, self._setpoint_in_nodes()
+        wanted = output.actuator.released_value if command is None else setpoint_for(output, command)
+        return 0.0 if present is None else wanted - present
 
     def distrust(self) -> None:
         """Believe nothing that the server shows, since another process may have writes under way."""
@@ -88,20 +176,24 @@ class Driver:
         return bool(self._read.get("request") and self._read.get("acknowledge"))
 
     def resting(self, now: float) -> bool:
-        """Whether a failure keeps the actuator with the PLC for now."""
-        return now < self._resting_until
+        """Whether a failure or an override keeps the actuator from ehubd for now."""
+        return self.overridden or now < self.resting_until
+
+    @property
+    def held(self) -> float | None:
+        """See Feedback.held."""
+        setpoint = self._setpoint_in_nodes()
+        left_alone = self.setpoint is None and self.output.actuator.OWN_CONTROLLER
+        if not self._read or setpoint is None or left_alone:
+            return None
+        return command_of(self.output, setpoint)
 
     def feedback(self, now: float) -> Feedback:
         """Return what the control loop needs to know."""
-        output, held = self.output, None
-        setpoint = setpoint_in(output, {purpose: one.value for purpose, one in self._by_purpose.items()})
-        left_alone = self.setpoint is None and output.actuator.OWN_CONTROLLER
-        if self._read and setpoint is not None and not left_alone:
-            held = command_of(output, setpoint)
         return Feedback(
             requested=self.setpoint is not None,
             obeyed=self.obeyed,
-            held=held,
+            held=self.held,
             pending=any(register.pending for register in self._values),
             measured_opening=self._measured_opening(),
             problem=self.problem,
@@ -110,6 +202,8 @@ class Driver:
 
     def hold(self, command: float, tick: Tick) -> Writes:
         """Set the setpoint, then ask for control and keep the watchdog going."""
+        if self.overridden:
+            return Writes()
         handshake, setpoint = self.output.actuator.handshake, setpoint_for(self.output, command)
         if problem := self._unheeded(tick):
             self.fail(problem, tick)
@@ -137,6 +231,7 @@ class Driver:
     def release(self, tick: Tick) -> Writes:
         """Drop the request, then leave the neutral or safe value. Once that is confirmed, write no more."""
         self.setpoint = self._unanswered_since = self._heartbeat = None
+        self.released |= self.overridden
         if self.released:
             return Writes()
         wanted, writes = self._wanted(self.output.actuator.released_value), Writes()
@@ -166,7 +261,10 @@ class Driver:
     def fail(self, problem: str, tick: Tick) -> None:
         """Note a failure, and leave the actuator to the PLC for a while before the next try."""
         self.problem, self.setpoint = problem, None
-        self._resting_until = tick.now + max(self._safety.recovery_seconds, 2 * tick.period)
+        self.resting_until = tick.now + max(self._safety.recovery_seconds, 2 * tick.period)
+
+    def _setpoint_in_nodes(self) -> float | None:
+        return setpoint_in(self.output, {purpose: one.value for purpose, one in self._by_purpose.items()})
 
     def _unheeded(self, tick: Tick) -> str:
         if self.setpoint is None:

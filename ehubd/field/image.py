@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import replace
 
 from ehubd.errors import RunError
@@ -17,6 +17,9 @@ from ehubd.wiring import outputs, sensors
 RELEASE_SECONDS = LAG_SECONDS + 10
 """A write may be late, and a PLC takes some seconds more to drop its acknowledgement."""
 RELEASE_PASS_SECONDS = 0.25
+
+Ahead = Callable[[Tick], Awaitable[None]]
+"""Runs when the drivers know what they will write, and nothing has been sent yet."""
 
 
 def access_for(site: Site) -> NodeAccess:
@@ -63,11 +66,17 @@ class ProcessImage:
         }
         for driver in self.drivers.values():
             driver.observe(by_node, self.access.link.whole, tick)
+        if self._site.mode == "active":
+            zeroed = sum(driver.zeroed for driver in self.drivers.values())
+            for driver in self.drivers.values():
+                driver.yield_to_others(tick, others_zeroed=zeroed > 1)
 
     def feedback(self, now: float) -> dict[str, Feedback]:
         return {key: driver.feedback(now) for key, driver in self.drivers.items()}
 
-    async def write(self, commands: Mapping[str, float | None], tick: Tick) -> None:
+    async def write(
+        self, commands: Mapping[str, float | None], tick: Tick, ahead: Ahead | None = None
+    ) -> None:
         """Hold each actuator at its command, or release it for None. In shadow mode do nothing."""
         if self._site.mode != "active":
             return
@@ -75,6 +84,8 @@ class ProcessImage:
         for key, command in commands.items():
             if driver := self.drivers.get(key):  # a hub that is left to the PLC has none
                 writes[key] = driver.release(tick) if command is None else driver.hold(command, tick)
+        if ahead:
+            await ahead(tick)
         refusing = await self._send({key: w.first for key, w in writes.items()}, tick)
         # Never ask for control over a setpoint that was refused; a release goes on regardless.
         for key in (key for key in refusing if commands[key] is not None):
@@ -129,6 +140,7 @@ class ProcessImage:
         samples, writes = await self.access.read(tick.now, nodes), {}
         for key in keys:
             self.drivers[key].observe(samples, self.access.link.whole, tick)
+            self.drivers[key].yield_to_others(tick, others_zeroed=False)
             writes[key] = self.drivers[key].release(tick)
         refusing = await self._send({key: w.first for key, w in writes.items()}, tick)
         return refusing | await self._send({key: w.second for key, w in writes.items()}, tick)

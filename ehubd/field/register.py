@@ -24,7 +24,11 @@ class Register:
         """The last write never read back."""
         self.overwritten = False
         """Somebody else has written a value of their own since."""
-        self._written: float | None = None
+        self.tampered = False
+        """This reading has left the one before it, in a way that no write of ours explains."""
+        self.written: float | None = None
+        self._recent: deque[tuple[float, float]] = deque()
+        """Values that may yet show, and when they were sent. A rounded look-alike does not end this."""
         self._underway: deque[tuple[float, float]] = deque()
         """Values, and when they were sent. They take effect in this order."""
         self._repeat = False
@@ -36,14 +40,15 @@ class Register:
     @property
     def value(self) -> float | None:
         """What the server holds, or is about to."""
-        return self._written if self._underway or self.shown is None else self.shown
+        return self.written if self._underway or self.shown is None else self.shown
 
     def observe(self, shown: float | None, tick: Tick) -> None:
         """Take this pass's reading."""
         before, self.shown = self.shown, shown if shown is not None and math.isfinite(shown) else None
-        ours = [value for value, _ in self._underway] + [self._written] * (self._written is not None)
+        ours = [value for value, _ in self._underway] + [self.written] * (self.written is not None)
         if self.shown is not None and before is not None and self.shown != before:
             self.overwritten = bool(ours) and not any(map(self._shows, ours))
+        self.tampered = self._is_foreign(before, tick)
         while self._underway:
             (value, sent_at), is_last = self._underway[0], len(self._underway) == 1
             patience = max(LAG_SECONDS, 1.5 * tick.period * is_last)
@@ -51,7 +56,7 @@ class Register:
                 break
             self._underway.popleft()
             self.ignored = is_last and not self._shows(value) and not self._repeat
-        if not self._underway and self._shows(self._written):
+        if not self._underway and self._shows(self.written):
             self.ignored = self._repeat = False
 
     def holds(self, value: float) -> bool:
@@ -59,25 +64,49 @@ class Register:
         if self._underway or self._repeat or self.shown is None:
             return False
         exact = math.isclose(self.shown, value, rel_tol=1e-6, abs_tol=1e-9)
-        return exact or (value == self._written and self._shows(value))
+        return exact or (value == self.written and self._shows(value))
+
+    def has(self, value: float) -> bool:
+        """Say whether the server holds a value, or is about to."""
+        return value == self.written if self._underway else self.holds(value)
 
     def write(self, value: float, now: float) -> dict[str, float]:
         """Return the write that makes the node hold a value, if one is needed. Others wear out an EEPROM."""
-        if self.holds(value) or (self._underway and value == self._written and not self._repeat):
+        if self.holds(value) or (self._underway and value == self.written and not self._repeat):
             return {}
         self._underway.append((value, now))
-        self._written, self._repeat, self.ignored, self.overwritten = value, False, False, False
+        self._recent.append((value, now))
+        self.written, self._repeat, self.ignored, self.overwritten = value, False, False, False
         return {self.node: value}
 
     def not_sent(self) -> None:
         """Note that the last write was refused, or held back."""
         if self._underway:
             self._underway.pop()
-        self._written = self._underway[-1][0] if self._underway else None
+        self.written = self._underway[-1][0] if self._underway else None
 
     def doubt(self, always: bool = False) -> None:
         """Have the next value written even if it seems to be there or on its way: a write may be lost."""
         self._repeat |= always or self.pending
+
+    def adopt(self, meant: float | None = None) -> None:
+        """Take what the server shows as settled, and as a write of `meant` if it looks like one."""
+        self._underway.clear()
+        self._recent.clear()
+        self.written, self._repeat, self.ignored = meant if self._shows(meant) else None, False, False
+
+    def _is_foreign(self, before: float | None, tick: Tick) -> bool:
+        while self._recent and tick.now - self._recent[0][1] > 2 * max(LAG_SECONDS, tick.period):
+            self._recent.popleft()
+        shown, written = self.shown, self.written
+        if shown is None or before is None or shown == before or self.ignored:
+            return False
+        if any(self._shows(value) for value, _ in self._recent):
+            return False
+        if written is not None and min(before, written) <= shown <= max(before, written):
+            return False  # on its way to our value, or clamped short of it
+        # A thermostat's smallest step is as large as the rounding allowed, so half of that counts.
+        return not self._near(2 * shown - before, before)
 
     def _shows(self, value: float | None) -> bool:
         return self.shown is not None and value is not None and self._near(self.shown, value)

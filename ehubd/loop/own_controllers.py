@@ -42,17 +42,17 @@ class SgModes:
     """Blocks a heat pump for a limited time. Each free second earns back one second of that."""
 
     def __init__(self, max_block_minutes: float) -> None:
-        self.settings = self._max_seconds = 60 * max_block_minutes
-        self._owed_seconds = 0.0
-        self._resting = False
+        self.settings = self.max_seconds = 60 * max_block_minutes
+        self.owed_seconds = 0.0
+        self.resting = False
         self._blocked, self._counted_at = False, math.inf
 
     def mode(self, run: bool, period: float) -> float:
         """Return the mode for a heat pump that is to run, or not, until the next pass."""
         if run:
             return SG_RECOMMENDED
-        spent = self._owed_seconds + 2 * period > self._max_seconds  # the last pass is not counted yet
-        return SG_NORMAL if self._resting or spent else SG_BLOCKED
+        spent = self.owed_seconds + 2 * period > self.max_seconds  # the last pass is not counted yet
+        return SG_NORMAL if self.resting or spent else SG_BLOCKED
 
     def must_end_block(self, period: float) -> bool:
         return self._blocked and self.mode(False, period) != SG_BLOCKED
@@ -60,6 +60,14 @@ class SgModes:
     def note(self, mode: float | None, now: float) -> None:
         """Take the mode that this pass gives, or None for a release."""
         seconds = max(now - self._counted_at, 0)
-        self._owed_seconds = max(self._owed_seconds + (seconds if self._blocked else -seconds), 0)
-        self._resting = self._owed_seconds > 0 and (self._resting or (self._blocked and mode == SG_NORMAL))
+        self.owed_seconds = max(self.owed_seconds + (seconds if self._blocked else -seconds), 0)
+        self.resting = self.owed_seconds > 0 and (self.resting or (self._blocked and mode == SG_NORMAL))
         self._blocked, self._counted_at = mode == SG_BLOCKED, now
+
+    def reset(self, owed_seconds: float, resting: bool, moment: float, blocked: bool, now: float) -> None:
+        """Go on from what was owed at a moment. `blocked`: it may have been blocked ever since."""
+        unseen_seconds = now - moment
+        owed_seconds += unseen_seconds if blocked else -unseen_seconds
+        self.owed_seconds = min(max(owed_seconds, 0), self.max_seconds)
+        self.resting = resting or self.owed_seconds == self.max_seconds
+        self._blocked, self._counted_at = blocked, now

@@ -1,7 +1,7 @@
 """What a restart or a reload takes over: what has been estimated, the run times, peaks and the last plan."""
 
 import math
-from datetime import datetime, timedelta
+from datetime import timedelta
 from typing import Any
 
 from pydantic import Field
@@ -26,7 +26,7 @@ class RunRecord(Section):
 
 
 class Resume(Section):
-    """Stored in the journal with every cycle, every switch of a machine and every stop."""
+    """Stored in the journal with every cycle and every stop. Where the ledger has a say, it comes first."""
 
     version: Version1 = 1
     estimator: dict[str, Any]
@@ -45,11 +45,7 @@ class Resume(Section):
 
 def save(loop: Phases, tick: Tick) -> Resume:
     """Capture the state, with monotonic times turned into times of day."""
-
-    def moment(monotonic: float) -> datetime:
-        return tick.time + timedelta(seconds=monotonic - tick.now)
-
-    in_force = loop.in_force
+    moment, in_force = tick.time_at, loop.in_force
     return Resume(
         estimator=loop.snapshots.estimator.dump(),
         pumps={
@@ -72,10 +68,7 @@ def save(loop: Phases, tick: Tick) -> Resume:
 
 def restore(resume: Resume, loop: Phases, tick: Tick) -> None:
     """Take over whatever still fits the site and the time."""
-
-    def monotonic(moment: datetime) -> float:
-        return tick.now + (moment - tick.time).total_seconds()
-
+    monotonic = tick.monotonic_at
     for key, machine in loop.view.machines.items():
         record = resume.pumps.get(key) or resume.pumps.get(loop.view.outputs[key].agent)
         if record and machine.has_run_times:

@@ -1,7 +1,7 @@
 """What passes between the control loop and whatever connects it to a plant, on every pass."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 
 @dataclass(frozen=True)
@@ -14,6 +14,13 @@ class Tick:
     """The time of day, for schedules and records. It can step either way."""
     period: float
     """The seconds that are expected from one pass to the next."""
+
+    def time_at(self, monotonic: float) -> datetime:
+        """Return the time of day of a moment, which unlike `now` means something to another process."""
+        return self.time + timedelta(seconds=monotonic - self.now)
+
+    def monotonic_at(self, time: datetime) -> float:
+        return self.now + (time - self.time).total_seconds()
 
 
 @dataclass(frozen=True)

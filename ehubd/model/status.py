@@ -45,7 +45,7 @@ class Event(Section):
 
     time: Instant
     kind: str
-    """Faults are of kind link, plc, sensor, limit, actuator, planner, forecast, journal, clock,
+    """Faults are of kind link, plc, sensor, limit, actuator, planner, forecast, journal, ledger, clock,
     certificate, site, monitoring or network. Starts and stops are of kind daemon, turns of kind trial."""
     subject: str = ""
     """The key of a sensor or actuator, where the event is about one."""

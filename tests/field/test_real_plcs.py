@@ -1,6 +1,7 @@
 """The field layer against a server that rounds, lags, copies, counts tenths or waits on a device."""
 
 import asyncio
+import random
 import time
 from contextlib import asynccontextmanager
 
@@ -195,3 +196,37 @@ def test_a_late_write_may_be_withdrawn_while_its_session_opens(nest):
             assert bench.written(ROOM) == []
 
     asyncio.run(run())
+
+
+BARE_ROOM = room(valve={"type": "thermostat", "handshake": None, "safe_value": 21.7})
+
+
+@pytest.mark.parametrize(
+    "habit",
+    [
+        {"plc_setpoint_step": 1},
+        {"plc_setpoint_step": 100},
+        {"plc_lag_seconds": 9, "plc_setpoint_step": 0.5},
+        {"plc_copies_setpoints": True},
+    ],
+    ids=str,
+)
+async def test_no_habit_of_a_plc_is_taken_for_a_person(site, habit):
+    luck = random.Random(1)
+    async with running(site.changed(BARE_PUMP).changed(BARE_ROOM), **habit) as bench:
+        for _ in range(20):
+            kw, opening = luck.choice([None, 0, 9.2, 9.397, 11.04]), luck.choice([None, 0, 1])
+            await bench.passes({PUMP: kw, ROOM: opening, OTHER: opening}, luck.choice([1, 3, 20]))
+            assert not any(driver.overridden for driver in bench.image.drivers.values())
+
+
+async def test_a_second_writer_is_not_fought_even_by_a_release(site):
+    async with running(site.changed(BARE_PUMP)) as bench:
+        await bench.passes({PUMP: 9}, 2)
+        bench.emulator.writes.clear()
+        for _ in range(15):
+            bench.emulator.plc.write(PUMP, "setpoint", 12)
+            await bench.passes({PUMP: 9}, 3)
+        await bench.image.release([PUMP], Tick(bench.seconds, None, 1))
+        assert not bench.emulator.writes
+        assert "somebody else" in bench.image.feedback(bench.seconds)[PUMP].problem

@@ -25,6 +25,7 @@ from ehubd_hil.rig.process import RigProcess
 from ehubd_hil.server import Emulator, ServerSecurity
 
 LAUNCHER = "ehubd_hil.rig.launcher"
+RELEASE_LAUNCHER = "ehubd_hil.rig.release_launcher"
 WARM_UP = timedelta(seconds=60)
 """The clock starts this long before the first cycle, which leaves real time for the daemon to start."""
 
@@ -129,6 +130,10 @@ class Rig:
         process = RigProcess(self.clock, module, site_file, log, variables)
         self._processes = [*(other for other in self._processes if other.returncode is None), process]
         return process
+
+    async def release(self) -> int:
+        """Run `ehubd release` on the rig's clock, as systemd does after a stop. Return its exit status."""
+        return await self.spawn(RELEASE_LAUNCHER, name="release").wait()
 
     async def run(self, seconds: float) -> None:
         """Let emulated seconds pass."""

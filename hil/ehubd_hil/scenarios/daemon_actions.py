@@ -4,20 +4,39 @@ import asyncio
 import resource
 import signal
 from contextlib import suppress
+from itertools import pairwise
 from typing import Literal
 
-from ehubd.config.actuators import ThermostatValve
+from pydantic import Field
+
+from ehubd.config.actuators import SG_BLOCKED, SgReady, ThermostatValve
 from ehubd.devices.battery import BATTERY
 from ehubd.devices.pv import PV
 from ehubd_hil.scenarios.action import Action, action
 from ehubd_hil.scenarios.expectations import Expect
 from ehubd_hil.scenarios.judge import verdict
 from ehubd_hil.scenarios.session import Session
-from ehubd_hil.scenarios.terms import NotApplicable, duration
+from ehubd_hil.scenarios.terms import Actuators, NotApplicable, Span, actuator_keys, duration
+from ehubd_hil.server.plc import Channel
 
 ANSWER_DELAY_SECONDS = 0.3
 """Real time in which a signal reaches a daemon that is waiting for the answer to a write."""
+RESTART_SECONDS = 10
+"""As in the systemd unit."""
 _RESUMED = Expect(plc=("nothing",), source="plan", within=duration("3 passes + 1 min"))
+
+
+async def restart_as_systemd(session: Session, number: signal.Signals) -> None:
+    """End the daemon, run `ehubd release`, and start the daemon again after the unit's pause."""
+    await session.end_daemon(number)
+    await _release_and_start(session)
+
+
+async def _release_and_start(session: Session) -> None:
+    code = await session.rig.release()
+    session.require("`ehubd release` succeeds", f"exit status {code}" if code else "")
+    await session.wait(RESTART_SECONDS)
+    session.start_daemon()
 
 
 @action("break_solver")
@@ -110,6 +129,79 @@ class RestartDaemon(Action):
             hubs = [switch.hub for switch in session.plant.recording().switches[switches:]]
             bumps += [f"the heat pump of {hub} switched twice" for hub in set(hubs) if hubs.count(hub) > 1]
         session.require("no bump", verdict("", bumps).detail)
+
+
+@action("kill_at_start")
+class KillAtStart(Action):
+    """Kill the daemon while a write that starts a machine waits for its answer. Release, and start anew."""
+
+    needs_daemon = True
+    target: Actuators
+
+    async def run(self, session: Session) -> None:
+        daemon, faults, killed = session.running_daemon(), session.emulator.faults, asyncio.Event()
+        channels = [session.emulator.plc.channels[key] for key in actuator_keys(session.site, self.target)]
+        session.require("the machine is off", "it runs" if any(one.command for one in channels) else "")
+
+        async def watch() -> None:
+            if any(one.command for one in channels):
+                daemon.signal(signal.SIGKILL)
+                killed.set()
+                await daemon.wait()
+            else:
+                faults.during_next_write = watch
+
+        faults.during_next_write = watch
+        end = session.seconds + 2 * session.site.control.step.total_seconds()
+        while not killed.is_set() and session.seconds < end:
+            await session.rig.run(1)
+        faults.during_next_write = None
+        session.require("the daemon starts the machine", "" if killed.is_set() else "it did not")
+        await session.daemon_ended(signal.SIGKILL)
+        await _release_and_start(session)
+
+
+@action("crash_loop")
+class CrashLoop(Action):
+    """Kill, release and start the daemon, time after time. Budgets of writes and block limits must hold."""
+
+    needs_daemon = True
+    lives: int = Field(ge=1, le=100)
+    each: Span = duration("2 passes")
+
+    async def run(self, session: Session) -> None:
+        began, plc = session.seconds, session.emulator.plc
+        for _ in range(self.lives):
+            await restart_as_systemd(session, signal.SIGKILL)
+            await session.wait(self.each.seconds(session.site))
+        found = [_wear(channel, began, session.seconds) for channel in plc.channels.values()]
+        breaches, figures = [text for broken, text in found if broken], [text for _, text in found if text]
+        name = "budgets of writes and limits on blocks hold"
+        session.require(name, verdict("", breaches).detail, "; ".join(figures[:3]))
+
+
+def _wear(channel: Channel, began: float, now: float) -> tuple[bool, str]:
+    """Say whether an actuator has been blocked or changed too much since a moment, and how much."""
+    actuator, key = channel.output.actuator, channel.output.key
+    if isinstance(actuator, SgReady):
+        owed_seconds = _most_owed_seconds(channel, now)
+        # A block may run out between a kill and its release.
+        too_long = owed_seconds > 60 * actuator.max_block_minutes + RESTART_SECONDS
+        return too_long, f"{key} was blocked for {owed_seconds:.0f} s"
+    if per_day := getattr(actuator, "writes_per_day", None):
+        count = sum(seconds >= began for seconds, _ in channel.commands)
+        # A quarter can be saved up, and the last release is never held back.
+        return count > per_day / 4 + per_day * (now - began) / 86400 + 1, f"{key} changed {count} times"
+    return False, ""
+
+
+def _most_owed_seconds(channel: Channel, now: float) -> float:
+    """Return the most by which blocked time has run ahead of free time."""
+    owed_seconds = most_seconds = 0.0
+    for (start, mode), (end, _) in pairwise([*channel.commands, (now, 0.0)]):
+        owed_seconds = max(owed_seconds + (end - start if mode == SG_BLOCKED else start - end), 0)
+        most_seconds = max(most_seconds, owed_seconds)
+    return most_seconds
 
 
 @action("second_daemon")

@@ -1,15 +1,17 @@
 """What real PLCs, gateways and heat pumps do that ideal ones do not."""
 
-from typing import Annotated
+import signal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from ehubd.config.schema import NonNegative, Positive
+from ehubd.config.schema import NonNegative, Number, Positive
 from ehubd_hil.plant import Plant
 from ehubd_hil.scenarios.action import Action, action
+from ehubd_hil.scenarios.daemon_actions import restart_as_systemd
 from ehubd_hil.scenarios.field_actions import hub_places, wait_until_running
 from ehubd_hil.scenarios.session import Session
-from ehubd_hil.scenarios.terms import Actuators, Points, any_keys
+from ehubd_hil.scenarios.terms import Actuators, Points, Span, actuator_keys, any_keys, duration
 from ehubd_hil.server.faults import DeviceFailure, SlowDevice
 
 
@@ -50,6 +52,34 @@ class ChangePlc(Action):
         session.inject(
             f"setpoints {quirk}", lambda: plc.quirks[quirk] > before, lambda: setattr(plc, setting, usual)
         )
+
+
+@action("change_by_hand")
+class ChangeByHand(Action):
+    """Move setpoints `by` kelvins or kilowatts, as a person would. Nothing may write them `for` a time.
+
+    With `restart`, the daemon is then ended by that signal, released as by systemd, and started again.
+    """
+
+    needs_daemon = True
+    target: Actuators
+    by: Number
+    hold: Span = Field(duration("0 s"), alias="for")
+    restart: Literal["SIGTERM", "SIGKILL"] | None = None
+
+    async def run(self, session: Session) -> None:
+        keys, plc = actuator_keys(session.site, self.target), session.emulator.plc
+        await session.tick(0)
+        began = session.seconds
+        for key in keys:
+            channel = plc.channels[key]
+            plc.write(key, "setpoint", channel.output.actuator.setpoint.to_server(channel.command + self.by))
+        await session.wait(2 * session.site.safety.fast_loop_seconds)
+        if self.restart:
+            await restart_as_systemd(session, signal.Signals[self.restart])
+        await session.wait(began + self.hold.seconds(session.site) - session.seconds)
+        written = [key for key in keys if session.judge.written_at.get(key, began) > began]
+        session.require("the change is left alone", f"{', '.join(written)} was written" if written else "")
 
 
 @action("slow_device")

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ehubd.clock import Clock
@@ -10,6 +10,8 @@ from ehubd.config.actuators import SG_BLOCKED, SG_NORMAL, SgReady
 from ehubd.devices.channels import Output
 from ehubd.wiring import outputs
 from ehubd_hil.plant import Plant
+
+KEPT_COMMANDS = 500
 
 
 class Handover(NamedTuple):
@@ -45,6 +47,8 @@ class Channel:
     """The step to which it was rounded."""
     alive_until: float = -math.inf
     answer_at: float = math.inf
+    commands: deque[tuple[float, float]] = field(default_factory=lambda: deque(maxlen=KEPT_COMMANDS))
+    """When a write changed `command`, and to what."""
 
     @property
     def external(self) -> bool:
@@ -165,7 +169,10 @@ class Plc:
             value, channel.copied = self._rounded(channel, value), False
         if getattr(channel, purpose) == value:
             return
+        before = channel.command
         setattr(channel, purpose, value)
+        if channel.command != before:
+            channel.commands.append((self.plant.seconds, channel.command))
         if purpose == "watchdog":
             channel.alive_until = self.plant.seconds + self._settings.plc_timeout_seconds
         if purpose in ("setpoint", "enable", "block"):

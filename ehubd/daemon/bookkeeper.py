@@ -49,7 +49,9 @@ class Bookkeeper:
         self._unseen = set(self._accounted)
         """Those whose account in the ledger is truer than the loop's, which counts what it never wrote."""
         self._overridden: set[str] = set()
+        """Those of them that somebody else has, or has just had."""
         self._ended_runs: dict[str, tuple[bool, float]] = {}
+        """By machine, the last run or pause that it was told to end."""
         self._gist: object = None
 
     def take_over(self, old: "Bookkeeper") -> None:

@@ -56,16 +56,14 @@ class ChangePlc(Action):
 
 @action("change_by_hand")
 class ChangeByHand(Action):
-    """Move setpoints `by` kelvins or kilowatts, as a person would. Nothing may write them `for` a time.
-
-    With `restart`, the daemon is then ended by that signal, released as by systemd, and started again.
-    """
+    """Move setpoints `by` kelvins or kilowatts, as a person would. Nothing may write them `for` a time."""
 
     needs_daemon = True
     target: Actuators
     by: Number
     hold: Span = Field(duration("0 s"), alias="for")
     restart: Literal["SIGTERM", "SIGKILL"] | None = None
+    """Meanwhile end the daemon by this signal, and release and start it as systemd does."""
 
     async def run(self, session: Session) -> None:
         keys, plc = actuator_keys(session.site, self.target), session.emulator.plc

@@ -20,7 +20,7 @@ scenarios:
       - edit_site:
           target: first heat pump
           commanded_by: temperature
-          keys: {actuator: {handshake: null, writes_per_day: 16, safe_value: 33.3}}
+          keys: {actuator: {handshake: null, writes_per_day: 16}}
     steps:
       - expect: {plc: nothing, within: 1 step}
       - crash_loop: {lives: 5}
@@ -41,15 +41,16 @@ scenarios:
       - crash_loop: {lives: 4, each: 1 min}
 
   person-changes-setpoint:
-    about: Somebody turns up a thermostat that has no handshake. That is reported, and stands for the stated time, through a kill too. Control then returns.
+    about: Somebody turns up a thermostat that has no handshake. That is reported, and stands for the stated time, through a kill and a reload too. Control then returns.
     site: {safety: {override_minutes: 40}}
     before:
       - edit_site: {target: first zone, commanded_by: temperature, keys: {valve: {handshake: null, writes_per_day: 8}}}
     steps:
       - expect: {plc: nothing, within: 1 step}
       - wait: 3 passes
-      - change_by_hand: {target: first zone, by: 1.5, restart: SIGKILL, for: 38 min}
-      - expect: {plc: first zone, fault: actuator, on: first zone}
+      - change_by_hand: {target: first zone, by: 1.5, restart: SIGKILL, for: 15 min}
+      - reload: {site: {journal: {retention_days: 399}}}
+      - expect: {plc: first zone, quiet: first zone, fault: actuator, on: first zone, for: 23 min}
       - expect: {plc: nothing, no_fault: actuator, within: 5 min}
       - expect_event: actuator
 

@@ -101,10 +101,12 @@ class Register:
         shown, written = self.shown, self.written
         if shown is None or before is None or shown == before or self.ignored:
             return False
-        if any(self._shows(value) for value, _ in self._recent):
+        if any(self._shows(value) for value, _ in (*self._underway, *self._recent)):
             return False
         if written is not None and min(before, written) <= shown <= max(before, written):
             return False  # on its way to our value, or clamped short of it
+        if written is not None and self._shows(written) and abs(shown - written) < abs(before - written):
+            return False  # very late, and rounded
         # A thermostat's smallest step is as large as the rounding allowed, so half of that counts.
         return not self._near(2 * shown - before, before)
 

@@ -220,6 +220,14 @@ async def test_no_habit_of_a_plc_is_taken_for_a_person(site, habit):
             assert not any(driver.overridden for driver in bench.image.drivers.values())
 
 
+async def test_a_write_that_is_first_read_long_after_is_no_person(site):
+    async with running(site.changed(BARE_PUMP), plc_setpoint_step=0.5) as bench:
+        await bench.passes({PUMP: 9.397}, 1)
+        bench.seconds += 60
+        await bench.image.release([PUMP], Tick(bench.seconds, None, 1))
+        assert bench.emulator.plc.channels[PUMP].at_rest
+
+
 async def test_a_second_writer_is_not_fought_even_by_a_release(site):
     async with running(site.changed(BARE_PUMP)) as bench:
         await bench.passes({PUMP: 9}, 2)

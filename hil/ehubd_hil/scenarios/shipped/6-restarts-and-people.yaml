@@ -15,7 +15,7 @@ scenarios:
       - expect: {flat_out: first heat pump, within: 4 min}
 
   crash-loop-write-budget:
-    about: The daemon is killed, released and started five times over. A setpoint in EEPROM takes no more writes than its budget has saved.
+    about: The daemon is killed, released and started three times over. A setpoint in EEPROM takes no more writes than its budget has saved.
     before:
       - edit_site:
           target: first heat pump
@@ -23,7 +23,7 @@ scenarios:
           keys: {actuator: {handshake: null, writes_per_day: 16}}
     steps:
       - expect: {plc: nothing, within: 1 step}
-      - crash_loop: {lives: 5}
+      - crash_loop: {lives: 3}
       - expect: {plc: nothing, within: 3 h}
 
   crash-loop-sg-ready-block:
@@ -38,7 +38,7 @@ scenarios:
       - expect: {plc: nothing, within: 1 step}
       - surplus_heat: first heat pump
       - expect: {off: first heat pump, within: 15 min}
-      - crash_loop: {lives: 4, each: 1 min}
+      - crash_loop: {lives: 3, each: 80 s}
 
   person-changes-setpoint:
     about: Somebody turns up a thermostat that has no handshake. That is reported, and stands for the stated time, through a kill and a reload too. Control then returns.

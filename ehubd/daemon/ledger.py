@@ -129,6 +129,8 @@ class LedgerFile:
                 self._waiting = None
 
     def _store(self, ledger: Ledger) -> None:
+        if not os.access(self._draft, os.W_OK):  # root may have left it, in a release by hand
+            self._draft.unlink(missing_ok=True)
         self._draft.write_text(ledger.model_dump_json(), encoding="utf-8")
         self._draft.replace(self._path)
         if self._waiting is not ledger:
@@ -137,7 +139,6 @@ class LedgerFile:
     def _takes_data(self) -> bool:
         """Say whether the folder can be written. If not, the last process may have left no mark of that."""
         try:
-            self._folder.mkdir(parents=True, exist_ok=True)
             with tempfile.TemporaryFile(dir=self._folder, buffering=0) as probe:
                 probe.write(b"probe")
         except OSError:

@@ -25,9 +25,8 @@ async def release_site(site: Site, folder: Path, clock: Clock) -> tuple[list[str
         await image.release(list(image.drivers), tick)
     finally:
         await image.access.close(patient=True)
-    if (
-        ledger.accounts and not ledger.behind
-    ):  # should this fail, the next start finds the writes on the server
+    if ledger.accounts and not ledger.behind:
+        # Should this fail, the next start finds the writes on the server.
         await file.write(_charged(ledger, image))
         await file.flush()
     last_active.forget(folder)
@@ -39,11 +38,8 @@ def _charged(ledger: Ledger, image: ProcessImage) -> Ledger:
     """Return the ledger with the writes of a release."""
     accounts = dict(ledger.accounts)
     for key, account in ledger.accounts.items():
-        if (
-            (driver := image.drivers.get(key))
-            and not driver.overridden
-            and driver.written() != account.written
-        ):
+        driver = image.drivers.get(key)
+        if driver and not driver.overridden and driver.written() != account.written:
             paid = {"setpoint": None, "written": driver.written(), "saved_writes": account.saved_writes - 1}
             accounts[key] = account.model_copy(update=paid)
     return ledger.model_copy(update={"accounts": accounts})

@@ -20,7 +20,7 @@ scenarios:
       - edit_site:
           target: first heat pump
           commanded_by: temperature
-          keys: {actuator: {handshake: null, writes_per_day: 16}}
+          keys: {actuator: {handshake: null, writes_per_day: 16, above_tank_k: 0.2}}  # so no plan asks for the safe value
     steps:
       - expect: {plc: nothing, within: 1 step}
       - crash_loop: {lives: 3}

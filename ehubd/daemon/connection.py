@@ -1,4 +1,4 @@
-"""Keep the OPC-UA link up, without ever holding up the fast loop for a connect."""
+"""Keep the OPC-UA link up. While it is lost, no attempt to connect holds up the fast loop."""
 
 import asyncio
 from collections.abc import Mapping
@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from ehubd.clock import Clock
 from ehubd.daemon.faults import Faults
 from ehubd.daemon.tasks import cancel, spawn
-from ehubd.field.image import ProcessImage
+from ehubd.field.image import Ahead, ProcessImage
 from ehubd.field.link import LinkError
 from ehubd.field.security import certificate_expiry
 from ehubd.model.signals import Tick
@@ -50,18 +50,20 @@ class Connection:
                 self._attempt = spawn(self._clock, self.open())
             return
         try:
-            await self._image.scan(tick)
+            await self._scan_past_slow_nodes(tick)
         except LinkError as error:
             self._lost(error)
         else:
             self._retry_seconds = 1
             self._faults.set("link", "")
 
-    async def write(self, commands: Mapping[str, float | None], tick: Tick) -> None:
+    async def write(
+        self, commands: Mapping[str, float | None], tick: Tick, ahead: Ahead | None = None
+    ) -> None:
         """Write the image, if it was read in this pass. The next read shows what a failed write did."""
         if self._image.samples is not None:
             try:
-                await self._image.write(commands, tick)
+                await self._image.write(commands, tick, ahead)
             except LinkError as error:
                 self._lost(error)
 
@@ -72,6 +74,19 @@ class Connection:
         self._faults.set(
             "certificate", f"the client certificate is valid only until {expires:%Y-%m-%d}" if soon else ""
         )
+
+    async def _scan_past_slow_nodes(self, tick: Tick) -> None:
+        """A read that times out is no lost link if the server opens a new session at once."""
+        try:
+            await self._image.scan(tick)
+        except LinkError as error:
+            if not error.timed_out:
+                raise
+            try:
+                await self._image.access.reopen(tick)
+            except LinkError:
+                raise error from None
+            await self._image.scan(tick)
 
     def _lost(self, error: LinkError) -> None:
         now = self._clock.monotonic()

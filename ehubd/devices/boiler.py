@@ -2,9 +2,15 @@
 
 import numpy as np
 
+from ehubd.config.schema import Section
 from ehubd.devices.base import Horizon, PlanPart, Series
 from ehubd.devices.machine import ElectricMachine, electric_channel
 from ehubd.statement import Device, Input
+
+
+class BoilerSnapshot(Section):
+    boiler_available: bool = True
+    """False while it has tripped."""
 
 
 class BoilerPlan(PlanPart):

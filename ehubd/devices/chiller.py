@@ -1,6 +1,6 @@
 """A chiller, or a reversible heat pump while it cools."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -10,7 +10,7 @@ from ehubd.devices.base import Horizon, PlanPart, Series
 from ehubd.devices.changeover import ChangeoverSnapshot
 from ehubd.devices.compressor import Compressor
 from ehubd.devices.heat_pump import CopCurve, HeatPump
-from ehubd.devices.machine import RunState, electric_channel
+from ehubd.devices.machine import electric_channel
 from ehubd.statement import Device, Input
 
 CHILLER = electric_channel("chiller", "chiller")
@@ -61,11 +61,8 @@ class Chiller(Compressor):
             cop_loss_per_tank_k=self.eer_loss_per_tank_k,
         )
 
-    def snapshot_fields(self, state: RunState) -> dict[str, Any]:
-        return {"chiller_available": state.available}
-
     def usable_kw(self, now: ChillerSnapshot) -> float:
-        return self.max_electric_kw * (now.cooling and now.chiller_available)
+        return super().usable_kw(now) if now.cooling else 0.0
 
     def statement(self, now: ChillerSnapshot, horizon: Horizon) -> Device:
         cold = self.as_heat_pump.heat_per_kw_at(np.negative(horizon.ambient_c))

@@ -11,6 +11,8 @@ from ehubd.devices.machine import ElectricMachine
 
 DEFAULT_RUN_SECONDS = 300
 """Where a site sets no minimum on or off time, the fast loop keeps this one, or half a step if shorter."""
+BEST_SHARE = 1.6
+"""In mild weather and at a small lift, it gives up to this multiple of its rated heat or cold."""
 
 Minutes = Annotated[NonNegative, Field(le=1440)]
 
@@ -38,6 +40,18 @@ class Compressor(ElectricMachine):
     @property
     def least_kw(self) -> float:
         return max(self.min_electric_kw, super().least_kw)
+
+    @property
+    def best_heat_per_kw(self) -> float:
+        return BEST_SHARE * self.heat_per_kw
+
+    @property
+    def idle_kw(self) -> float:
+        return max(self.least_kw / 2, self.most_kw / 200)
+
+    @property
+    def steady_kw(self) -> float:
+        return self.idle_kw
 
     @property
     def pause_seconds(self) -> float:

@@ -28,6 +28,8 @@ TYPICAL_LIFT_K = 6.0
 class FreeCoolingSnapshot(ColdTankSnapshot):
     borehole_c: Celsius | None = None
     """None: as the site file says."""
+    free_cooling_available: bool = True
+    """False while it has tripped."""
 
 
 class FreeCoolingPlan(PlanPart):
@@ -59,13 +61,22 @@ class FreeCooling(ElectricMachine):
     def heat_per_kw(self) -> float:
         return self.cold_kw_per_k * TYPICAL_LIFT_K / self.max_electric_kw
 
+    @property
+    def best_heat_per_kw(self) -> float:
+        return 2 * self.heat_per_kw
+
+    def may_rest(self, tank_c: float, borehole_c: float | None) -> bool:
+        """Say whether a controller of its own may keep the pump off, since it would give so little."""
+        has_own = bool(self.actuator and self.actuator.OWN_CONTROLLER)
+        return has_own and bool(self.cold_per_kw(tank_c, borehole_c) < self.heat_per_kw / 2)
+
     def cold_per_kw(self, tank_c: ArrayLike, borehole_c: float | None) -> Floats:
         """Return the cold that a kilowatt of its pump gives, or 0 where the pump should stay off."""
         lift_k = np.subtract(tank_c, self.borehole_c if borehole_c is None else borehole_c)
         return np.where(lift_k >= LEAST_LIFT_K, self.cold_kw_per_k * lift_k / self.max_electric_kw, 0.0)
 
     def usable_kw(self, now: FreeCoolingSnapshot) -> float:
-        return self.max_electric_kw * now.cooling
+        return super().usable_kw(now) if now.cooling else 0.0
 
     def sensors(self, hub: str) -> list[Sensor]:
         return [*super().sensors(hub), sensor(hub, BOREHOLE, self.sensor)]

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from ehubd.config.schema import NonNegative, Number
+from ehubd.config.schema import NonNegative, Number, Section
 from ehubd.devices.base import Horizon, PlanPart, Series
 from ehubd.devices.channels import Channel
 from ehubd.devices.machine import Machine
@@ -25,6 +25,14 @@ FUEL_BOILER = Channel(
 
 USUAL_EFFICIENCY = {"gas": 0.9, "oil": 0.85, "pellets": 0.8}
 """Assumed means over a season."""
+USUAL_PAUSE_MINUTES = {"gas": 20, "oil": 20, "pellets": 40}
+"""Assumed: a burner's lock against short cycles, or the time for pellets to burn out and light again."""
+PELLET_START_SECONDS = 900
+
+
+class FuelBoilerSnapshot(Section):
+    fuel_boiler_available: bool = True
+    """False while it has locked out."""
 
 
 class FuelBoilerPlan(PlanPart):
@@ -46,6 +54,8 @@ class FuelBoiler(Machine):
     """Of the fuel, in the tariff's currency."""
     efficiency: Annotated[Number, Field(ge=0.1, le=1.15)] | None = None
     """Heat over fuel. A condensing boiler passes 1 if the fuel is counted by its lower heating value."""
+    pause_minutes: Annotated[Number, Field(ge=1, le=1440)] | None = None
+    """For how long it may give no heat although it is told to fire, before that is a fault."""
 
     @property
     def most_kw(self) -> float:
@@ -55,7 +65,15 @@ class FuelBoiler(Machine):
     def heat_per_fuel(self) -> float:
         return self.efficiency or USUAL_EFFICIENCY[self.fuel]
 
-    def statement(self, now: object, horizon: Horizon) -> Device:
-        most_kw = np.full(horizon.weights.steps, self.max_heat_kw, float)
+    @property
+    def pause_seconds(self) -> float:
+        return 60 * (self.pause_minutes or USUAL_PAUSE_MINUTES[self.fuel])
+
+    @property
+    def start_seconds(self) -> float:
+        return PELLET_START_SECONDS if self.fuel == "pellets" else 0.0
+
+    def statement(self, now: FuelBoilerSnapshot, horizon: Horizon) -> Device:
+        most_kw = np.full(horizon.weights.steps, self.usable_kw(now), float)
         costs = horizon.weights.priced(self.price_per_kwh / self.heat_per_fuel, self.max_heat_kw)
         return Device((Input(most_kw, np.ones_like(most_kw), *costs),))

@@ -67,6 +67,7 @@ class HeatPump(Compressor):
     """It heats the tank, with a COP that may follow its source and the tank."""
 
     CHANNELS = (HEAT_PUMP, SOURCE, DEFROSTING, BLOCKED, FAULT, *LIMIT)
+    PLANNED_IN_DOUBT = True
 
     cop: Annotated[Positive, Field(le=20)]
     cop_curve: CopCurve | None = None
@@ -97,9 +98,6 @@ class HeatPump(Compressor):
 
     def power_limits(self) -> list[tuple[PowerLimit, LimitChannels]]:
         return [(self.power_limit, LIMIT)] if self.power_limit else []
-
-    def usable_kw(self, now: HeatPumpSnapshot) -> float:
-        return self.max_electric_kw * now.heat_pump_available
 
     def sensors(self, hub: str) -> list[Sensor]:
         return [

@@ -13,7 +13,7 @@ from ehubd.config.planning import Control
 from ehubd.config.schema import Invalid, NonNegative, Section
 from ehubd.devices.base import TOLERANCE_KW, Horizon, HubDevice, power_problems
 from ehubd.devices.battery import Battery, BatteryPlan, BatterySnapshot
-from ehubd.devices.boiler import Boiler, BoilerPlan
+from ehubd.devices.boiler import Boiler, BoilerPlan, BoilerSnapshot
 from ehubd.devices.changeover import BOTH_SEASONS, Changeover
 from ehubd.devices.channels import Output, Sensor
 from ehubd.devices.chiller import Chiller, ChillerPlan
@@ -21,7 +21,7 @@ from ehubd.devices.cold_circuit import ColdSnapshot, chilled, off_the_links
 from ehubd.devices.cold_tank import ColdTank, ColdTankPlan
 from ehubd.devices.demand import Demand, DemandSnapshot
 from ehubd.devices.free_cooling import FreeCooling, FreeCoolingPlan, FreeCoolingSnapshot
-from ehubd.devices.fuel_boiler import FuelBoiler, FuelBoilerPlan
+from ehubd.devices.fuel_boiler import FuelBoiler, FuelBoilerPlan, FuelBoilerSnapshot
 from ehubd.devices.grid import BALANCE_TOLERANCE_KW, Grid, GridPlan, GridSnapshot
 from ehubd.devices.heat_pump import HeatPump, HeatPumpPlan
 from ehubd.devices.lift import ExpectedCourse, coupled
@@ -70,6 +70,8 @@ class HubSnapshot(
     PvSnapshot,
     BatterySnapshot,
     LoadSnapshot,
+    FuelBoilerSnapshot,
+    BoilerSnapshot,
     ExpectedCourse,
     DemandSnapshot,
     TankSnapshot,
@@ -245,8 +247,9 @@ class Hub(Section):
         """Yield each way in which a plan that is within the devices' ranges does not fit the present."""
         if plan.cooling != now.cooling:
             yield "cools although it is to heat" if plan.cooling else "heats although it is to cool"
-        for role, allowed_kw in self.allowed_kw(now, start, time_zone, control).items():
-            machine = self.all_machines[role]
+        electric_kw = self.allowed_kw(now, start, time_zone, control)
+        for role, machine in self.all_machines.items():
+            allowed_kw = electric_kw.get(role, np.full(control.horizon_steps, machine.usable_kw(now)))
             over = np.flatnonzero(getattr(plan, machine.channel.planned) > allowed_kw + TOLERANCE_KW)
             if len(over) and not machine.usable_kw(now):
                 yield f"{machine.channel.label}: runs although it is not available"

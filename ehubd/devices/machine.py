@@ -23,6 +23,12 @@ DEFROSTING = Channel("defrosting", "defrosting", "state")
 BLOCKED = Channel("blocked", "blocked", "state")
 FAULT = Channel("fault", "fault", "state")
 
+PAUSE_SECONDS = 900
+STEADY_SHARE = 0.5
+"""Below this share of its full power, a boiler or a pump may reach its command by switching on and off."""
+IDLE_SHARE = 0.02
+"""Up to this share of its full power, its meter may show no more than its controls and its own noise."""
+
 
 def electric_channel(role: str, label: str) -> Channel:
     """Describe a machine's electric power, which is its meter's reading and its command alike."""
@@ -59,6 +65,8 @@ class Machine(HubDevice):
     """How far below its band the tank may fall before the fast loop runs this machine flat out."""
     GUARD_END_K: ClassVar[float]
     """How far inside the band the tank must be for the plan to resume."""
+    PLANNED_IN_DOUBT: ClassVar[bool] = False
+    """Plans count on it under the PLC, while it is not known whether it or only its meter has failed."""
 
     actuator: MachineActuator | None = None
     meter: PowerPoint | None = None
@@ -97,9 +105,29 @@ class Machine(HubDevice):
         return 1.0
 
     @property
-    def pause_seconds(self) -> float | None:
-        """For how long it may take no power although it is on. None: its meter is not watched."""
-        return None
+    def best_heat_per_kw(self) -> float:
+        """The heat that a kilowatt of its power gives at best."""
+        return self.heat_per_kw
+
+    @property
+    def idle_kw(self) -> float:
+        """Up to this reading of its meter, it is not running."""
+        return IDLE_SHARE * self.most_kw
+
+    @property
+    def steady_kw(self) -> float:
+        """From this command on it runs without a break. Below it, its pauses may be longer in proportion."""
+        return STEADY_SHARE * self.most_kw
+
+    @property
+    def pause_seconds(self) -> float:
+        """For how long it may take no power although it is on."""
+        return PAUSE_SECONDS
+
+    @property
+    def start_seconds(self) -> float:
+        """For how much longer it may take none once it has been switched on."""
+        return 0.0
 
     def heat_per_kw_at(self, source_c: ArrayLike) -> Floats:
         """Return the heat that a kilowatt of its power gives at each source temperature."""
@@ -115,7 +143,7 @@ class Machine(HubDevice):
 
     def snapshot_fields(self, state: RunState) -> dict[str, Any]:
         """Return what a snapshot says of its run state."""
-        return {}
+        return {f"{self.channel.role}_available": state.available}
 
     def power_limits(self) -> list[tuple[PowerLimit, LimitChannels]]:
         """Return its own power limit, if it has one, with the channels that bring it from the PLC."""
@@ -123,7 +151,7 @@ class Machine(HubDevice):
 
     def usable_kw(self, now: Any) -> float:
         """Return the most that it can take in its present state."""
-        return self.most_kw
+        return self.most_kw if getattr(now, f"{self.channel.role}_available") else 0.0
 
     def run_time_problems(self, plan: Any, now: Any, allowed_kw: Floats, control: Control) -> Iterator[str]:
         """Yield each way in which a plan switches it too soon."""

@@ -99,6 +99,8 @@ class Commands:
             self.budgets[key].note(self.decisions[key].command, tick.now)
             if balancing := self._balancing.get(output.agent):
                 balancing.note(key, self.decisions[key].command, tick)
+        for key, machine in view.machines.items():
+            machine.note(self.decisions[key].command)
         for key, modes in self.sg_modes.items():
             modes.note(self.decisions[key].command, tick.now)
         return {key: decision.command for key, decision in self.decisions.items()}

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from ehubd.config.actuators import TemperatureSetpoint
 from ehubd.config.planning import Control
 from ehubd.devices.machine import Machine, RunState
 from ehubd.devices.tank import Tank
@@ -14,6 +15,10 @@ WORKING_SHARE = 0.5
 """A machine works if the tank gains at least this share of the heat that it should give."""
 SATISFIED_SHARE = 0.25
 """From this far up the tank's band, a machine's own thermostat may be what keeps it off."""
+LATE_START_K = 0.25
+"""A machine's own thermostat has surely called once the tank is this far below its switching point."""
+IN_DOUBT = ", or else its meter is dead"
+"""Ends the cause of a trip that the tank does not bear out."""
 
 
 @dataclass(frozen=True)
@@ -34,11 +39,10 @@ class MachineWatch:
 
     def __init__(self, machine: Machine, tank: Tank, control: Control) -> None:
         self.settings = (machine, tank, control)
-        self._machine, self._control = machine, control
+        self._machine, self._tank, self._control = machine, tank, control
         self._balance = TankBalance(tank.capacity_kwh_per_k)
-        self.idle_kw = max(machine.least_kw / 2, machine.most_kw / 200)
-        """Up to this reading of its meter, it is not running."""
-        self._satisfied_c = math.inf
+        self.idle_kw = machine.idle_kw
+        self._satisfied_c, self._called_below_c = math.inf, -math.inf
         if machine.actuator and machine.actuator.OWN_CONTROLLER:
             self._satisfied_c = tank.min_c + SATISFIED_SHARE * (tank.max_c - tank.min_c)
         self.has_run_times = machine.minimum_seconds(True, control) > 0
@@ -47,8 +51,9 @@ class MachineWatch:
         self.back_off = BackOff()
         self.meter_is_dead = False
         """In this pass the tank has shown that the machine works, although its meter says not."""
-        self._switching = self._in_control = self._paused = self._faulted = self._surely_tripped = False
-        self._seen_stopping = False
+        self.paused = False
+        """It takes no power although it is on."""
+        self._switching = self._in_control = self._faulted = self._seen_stopping = False
         self._resumed_at = -math.inf
         self._idle_seconds = 0.0
 
@@ -73,8 +78,16 @@ class MachineWatch:
             self._follow_setpoint(kw > 0, feedback, tick)
         elif not signs.excused and (signs.tank_c is not None or running is not None):
             self._follow_plc(running, tick)
-        if self._machine.pause_seconds is not None:
-            self._watch_power(signs, running, feedback, tick, self._machine.pause_seconds)
+        self._watch_power(signs, running, feedback, tick)
+
+    def note(self, command: float | None) -> None:
+        """Take this pass's command. A temperature says when the machine's own thermostat must start it."""
+        actuator, self._called_below_c = self._machine.actuator, -math.inf
+        if command is not None and isinstance(actuator, TemperatureSetpoint):
+            tank_c = command - actuator.above_tank_k
+            start_c = (-tank_c if self._machine.COOLS else tank_c) - actuator.hysteresis_k / 2
+            # Its sensor is not ours, so a tank inside the band proves nothing.
+            self._called_below_c = min(start_c - LATE_START_K, self._tank.min_c)
 
     def start_anew(self, now: float) -> None:
         """Count its run times from now, since it may have stopped and started unseen."""
@@ -97,7 +110,7 @@ class MachineWatch:
 
         A machine that the PLC has is planned as working, unless it is known not to.
         """
-        available = not (self.tripped(moment) and self._surely_tripped)
+        available = not self.tripped(moment) or self.problem.endswith(IN_DOUBT)
         if self.on is None:
             return RunState(available=available)
         # A switch is seen a pass after its step began. And when taking over from the PLC, a short
@@ -112,9 +125,7 @@ class MachineWatch:
 
     def _may_be_pausing(self, now: float) -> bool:
         """Say whether it has only just stopped under the PLC, so that it may be in a defrost."""
-        return (
-            self.on is False and self._seen_stopping and now - self.since < (self._machine.pause_seconds or 0)
-        )
+        return self.on is False and self._seen_stopping and now - self.since < self._machine.pause_seconds
 
     def _follow_setpoint(self, on: bool, feedback: Feedback, tick: Tick) -> None:
         if on != self.on:
@@ -147,30 +158,46 @@ class MachineWatch:
             return True if gain.rose else None
         return False if gain.fell else None
 
-    def _watch_power(
-        self, signs: Signs, running: bool | None, feedback: Feedback, tick: Tick, pause_seconds: float
-    ) -> None:
+    def _wanted_kw(self, signs: Signs, feedback: Feedback) -> float:
+        """Return the power that it is known to be asked for."""
+        if not feedback.in_control:
+            return 0.0
+        if feedback.held is not None:
+            return feedback.held
+        is_called = signs.tank_c is not None and signs.tank_c < self._called_below_c
+        return self._machine.most_kw if is_called else 0.0
+
+    def _watch_power(self, signs: Signs, running: bool | None, feedback: Feedback, tick: Tick) -> None:
         self.meter_is_dead = False
         if signs.faulted:
             self._trip("reports a fault", tick.now, surely=True)
         elif self._faulted or running:
             self.back_off.end()
         self._faulted = signs.faulted
-        wanted_kw = (feedback.held or 0) if feedback.in_control else 0
+        wanted_kw = self._wanted_kw(signs, feedback)
         idle = running is False and wanted_kw > 1.5 * self.idle_kw
         if idle or (signs.excused and self.on):
-            self._paused = True
-        elif self._paused:
-            self._paused, self._resumed_at = False, tick.now
+            self.paused = True
+        elif self.paused:
+            self.paused, self._resumed_at = False, tick.now
         if running or signs.excused or (signs.tank_c is not None and signs.tank_c > self._satisfied_c):
             self._idle_seconds = 0
         elif idle:
-            self._idle_seconds += tick.period
-            if self._idle_seconds > pause_seconds + tick.period:
-                self._judge_idleness(wanted_kw, signs, tick)
+            self._count_idleness(wanted_kw, signs, feedback, tick)
         elif running is False and self.problem and not signs.faulted and self._tank_shows_running():
             self.back_off.end()
             self.meter_is_dead = True
+
+    def _count_idleness(self, wanted_kw: float, signs: Signs, feedback: Feedback, tick: Tick) -> None:
+        machine, by_thermostat = self._machine, feedback.held is None
+        allowed_seconds = machine.pause_seconds + tick.period
+        if by_thermostat:
+            allowed_seconds += self._minimum_seconds(False) + machine.start_seconds
+        elif tick.now - self.since < machine.start_seconds:
+            return
+        self._idle_seconds += tick.period * min(wanted_kw / machine.steady_kw, 1)
+        if self._idle_seconds > allowed_seconds:
+            self._judge_idleness(max(wanted_kw, machine.steady_kw), signs, tick)
 
     def _judge_idleness(self, wanted_kw: float, signs: Signs, tick: Tick) -> None:
         """Let the tank say whether the machine or its meter has failed."""
@@ -178,12 +205,16 @@ class MachineWatch:
         if gain is None and signs.tank_c is not None:
             return  # this run is too young to tell
         self._idle_seconds = 0
-        if gain and gain.unexplained_kw >= WORKING_SHARE * self._machine.heat_per_kw * wanted_kw:
+        # From a tank below its band, open valves take less heat than the balance counts.
+        sunk = signs.tank_c is not None and signs.tank_c < self._tank.min_c and not (gain and gain.rose)
+        if gain and not sunk and gain.unexplained_kw >= WORKING_SHARE * self._machine.heat_per_kw * wanted_kw:
             self.back_off.end()
             self.meter_is_dead = True
         else:
-            self._trip("takes no power although it is on", tick.now, surely=bool(gain and gain.fell))
+            cause = "takes no power" if self._machine.channel.electric else "gives no heat"
+            self._trip(f"{cause} although it is on", tick.now, surely=sunk or bool(gain and gain.fell))
 
     def _trip(self, cause: str, now: float, surely: bool) -> None:
+        if self._machine.PLANNED_IN_DOUBT and not surely:
+            cause += IN_DOUBT
         self.back_off.begin(f"the {self._machine.channel.label} {cause}", now)
-        self._surely_tripped = surely

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from ehubd.devices.changeover import CHANGEOVER
 from ehubd.devices.channels import Output, key_of
+from ehubd.devices.free_cooling import BOREHOLE, FreeCooling
 from ehubd.devices.hub import heat_hubs
 from ehubd.devices.machine import BLOCKED, DEFROSTING, FAULT
 from ehubd.loop.back_off import BackOff
@@ -234,7 +235,7 @@ class PlantView:
         outflow_kw = sum(max(tank.SIGN * kw, 0) for kw in consumers_kw)
         for role, other in (hub.coolers if machine.COOLS else hub.machines).items():
             if other is not machine:
-                outflow_kw -= other.heat_per_kw * latest.get(key_of(name, role), other.most_kw)
+                outflow_kw -= other.best_heat_per_kw * latest.get(key_of(name, role), other.most_kw)
         states = {
             c for c in machine.CHANNELS if c.unit == "state" and self.readings.get(key_of(name, c.role))
         }
@@ -242,6 +243,8 @@ class PlantView:
         if hub.chiller and machine is hub.chiller and hub.chiller.reversible:
             excused = bool(self.machines[key_of(name, "heat_pump")].on)  # hot water comes first
         tank_c = self.readings.get(self.thermometers[key])
+        if isinstance(machine, FreeCooling) and tank_c is not None:
+            excused = machine.may_rest(tank_c, self.readings.get(key_of(name, BOREHOLE.role)))
         return Signs(
             self.health[key].latest, excused, FAULT in states, tank_c and tank.SIGN * tank_c, outflow_kw
         )

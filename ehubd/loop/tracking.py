@@ -41,7 +41,7 @@ class Tracking:
         return self._kw.get(key, self._in_force.step.commands[key])
 
     def update(self, tick: Tick) -> None:
-        """Correct each hub whose heat pump follows the plan, and tell the tank's stuck watch of it."""
+        """Correct each hub whose heat pump follows the plan or has tripped, and tell the tank's stuck watch of it."""
         view, plan, step = self._view, self._in_force.plan, self._in_force.step
         self._kw = {}
         for name, tracker in self._trackers.items():
@@ -49,7 +49,9 @@ class Tracking:
             view.stuck[tank].unplanned_k = 0.0
             if not plan or step.source == "released" or tank not in view.readings:
                 continue
-            if pump in self._in_force.excluded or not (planned := plan.hubs[name]).tank_c:
+            tracker.failed = {role for role in tracker.roles if view.machines[key_of(name, role)].problem}
+            with_plc = pump in self._in_force.excluded and "heat_pump" not in tracker.failed
+            if with_plc or not (planned := plan.hubs[name]).tank_c:
                 continue
             running = bool(view.machines[pump].on)
             tracker.update(planned, step.index, step.started, tick.now, view.readings[tank], running)
@@ -68,6 +70,9 @@ class TankTracker:
         self._started = self._reviewed = -math.inf
         self._first_c = 0.0
         self._topping_up = False
+        self.roles = tuple(hub.machines)
+        self.failed: set[str] = set()
+        """The machines that have tripped. One that is tried anew gets its power, but is not counted on."""
         self.powers_kw: dict[str, float] = {}
         """By role."""
 
@@ -112,17 +117,21 @@ class TankTracker:
         lacking_kw = kw_per_k * (min(target_c, tank.max_c) - tank_c)
         spared_kw = min(plan.boiler_kw[index], max(-lacking_kw, 0))
         lacking_kw, boiler_kw = lacking_kw + spared_kw, plan.boiler_kw[index] - spared_kw
+        if "boiler" in self.failed:
+            lacking_kw += boiler_kw
         fuel_kw = most_fuel_kw = 0.0
         if burner := self._hub.fuel_boiler:
             most_fuel_kw, planned_kw = burner.most_kw, plan.fuel_boiler_kw[index]
             if planned_kw > IDLE_SHARE * most_fuel_kw:
                 fuel_kw = min(max(planned_kw + lacking_kw, 0), most_fuel_kw)
-                lacking_kw -= fuel_kw - planned_kw
+                lacking_kw += planned_kw if "fuel_boiler" in self.failed else planned_kw - fuel_kw
         pump_kw = plan.heat_pump_kw[index] + lacking_kw / pump.cop
-        if pump_kw >= pump.max_electric_kw or plan.boiler_kw[index] > TOLERANCE_KW:
+        pump_is_spent = pump_kw >= pump.max_electric_kw or "heat_pump" in self.failed
+        if pump_is_spent or plan.boiler_kw[index] > TOLERANCE_KW:
             help_kw = kw_per_k * max(tank.min_c + min(tank.cost_margin_k, LEAST_COST_MARGIN_K) - tank_c, 0)
             burnt_kw = min(help_kw, most_fuel_kw - fuel_kw)
-            fuel_kw, boiler_kw = fuel_kw + burnt_kw, boiler_kw + (help_kw - burnt_kw)
+            fuel_kw += burnt_kw
+            boiler_kw += help_kw if "fuel_boiler" in self.failed else help_kw - burnt_kw
         if self._part_step:
             on = self._runs(plan, index, pump_kw, tank_c, running)
         else:

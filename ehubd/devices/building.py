@@ -1,5 +1,6 @@
 """A building: its zones, its model and the hubs that supply it."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -197,6 +198,15 @@ class Building(Section):
             ),
             *(valve(name, SUPPLY, hub, self.supply_valves.get(hub), 100) for hub in self.valved_hubs),
         ]
+
+    def seconds_per_k(self) -> list[float]:
+        """Return for each zone the time of full heat whose greatest effect on it is a kelvin."""
+        model, zones = self.model, len(self.zones)
+        effect_k = np.array(model.B) * [zone.max_heat_kw for zone in self.zones.values()]
+        peak_k = np.full(zones, 1e-9)
+        for _ in range(math.ceil(360 / model.step_minutes)):
+            peak_k, effect_k = np.maximum(peak_k, effect_k[:zones].diagonal()), model.A @ effect_k
+        return [60 * model.step_minutes / k for k in peak_k.tolist()]
 
     def margins_k(self, now: BuildingSnapshot, weights: Weights) -> Floats:
         """Return how far inside its band each zone is to stay."""

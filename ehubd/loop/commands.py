@@ -28,6 +28,7 @@ SHORT_K = 1.0
 _REASONS = {"plan": "fresh plan", "held": "held plan"}
 _TANK_GUARD = ", corrected because the tank left its band"
 _ROOM_GUARD = ", corrected to keep the room warm"
+_WINDOW = "; no extra heat while a window seems open"
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,7 @@ class Commands:
             for key, tank in view.tanks.items()
             if tank.SIGN > 0 and view.readings.get(key, math.inf) < tank.min_c - SHORT_K
         }
-        self._evenly_supplied = set()
+        self._evenly_supplied, aired_c = set(), view.aired_c()
         for key, guard in self._room_guards.items():
             name, (min_c, max_c) = view.outputs[key].agent, view.bands_c[key]
             thermostat_c = None
@@ -132,7 +133,7 @@ class Commands:
                 thermostat_c = min(needed_c + THERMOSTAT_K, max(needed_c, (min_c + max_c) / 2))
             if view.stuck[key].on_trial:
                 thermostat_c = math.inf
-            guard.update(view.readings.get(key), min_c, thermostat_c, tick.now)
+            guard.update(aired_c.get(key, view.readings.get(key)), min_c, thermostat_c, tick.now)
             if guard.cold:
                 self._evenly_supplied.add(name)
         # With one supply valve astray, the plan's split could leave a building with no supply at all.
@@ -198,6 +199,8 @@ class Commands:
         reason, share = _REASONS[step.source], step.commands[key] / output.most if output.most else 0.0
         if isinstance(actuator := output.actuator, TemperatureSetpoint):
             return self._tank_thermostat(output, actuator)
+        if (window := self._view.windows[key]).is_open:
+            return Decision(window.setpoint_c, reason + _WINDOW, urgent=True)
         band_c, cold = self._view.bands_c[key], self._room_guards[key].calling
         planned_c = plan.buildings[output.agent].zones_c.get(output.part) or band_c[:1] * (step.index + 1)
         room_c = max(planned_c[step.index], step.starved.get(key, band_c[0]))
@@ -279,6 +282,8 @@ class Commands:
         reason, share = why_not or _REASONS[step.source], self._beyond_limit(key, 1.0)
         if share == 0 and isinstance(output.actuator, ThermostatValve):
             return Decision(None, reason)  # its own thermostat shuts it, if the room really is too warm
+        if share is None and not why_not and (window := self._view.windows.get(key)) and window.is_open:
+            reason, share = reason + _WINDOW, window.share
         if share is None and key in self._room_guards and self._room_guards[key].calling:
             reason, share = reason + _ROOM_GUARD, 1.0
         if share is None and why_not:

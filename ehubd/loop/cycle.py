@@ -18,7 +18,7 @@ from ehubd.model.assembly import assemble_snapshot
 from ehubd.model.expectations import with_expectations
 from ehubd.model.plan import Plan
 from ehubd.model.snapshot import Snapshot
-from ehubd.model.state import Observation
+from ehubd.model.state import Observation, State
 from ehubd.model.status import ForecastStatus
 from ehubd.planning.verify import problems
 from ehubd.site import Site
@@ -41,6 +41,8 @@ class Cycle:
     observation: Observation
     excluded: frozenset[str]
     """Actuators that must stay with the PLC under this plan."""
+    aired_c: Mapping[str, float] = field(default_factory=dict)
+    """The rooms with an open window, which the observation leaves out, and what they had before."""
     snapshot: Snapshot | None = None
     forecasts: Mapping[str, ForecastStatus] = field(default_factory=dict)
     plan: Plan | None = None
@@ -59,6 +61,18 @@ class Cycle:
 
     def crashed(self, error: Exception, stage: str = "") -> "Cycle":
         return replace(self, problem=f"{stage}{type(error).__name__}: {error}", crash=error)
+
+
+def _without_dips(state: State, aired_c: Mapping[str, float]) -> State:
+    """Take out of a state whatever the estimator saw of a dip before its window was noticed."""
+    buildings = {}
+    for name, building in state.buildings.items():
+        zones_c = {
+            room: max(room_c, aired_c.get(key_of(name, "zone", room), room_c))
+            for room, room_c in building.zones_c.items()
+        }
+        buildings[name] = building.model_copy(update={"zones_c": zones_c})
+    return state.model_copy(update={"buildings": buildings})
 
 
 class Snapshots:
@@ -94,7 +108,9 @@ class Snapshots:
         """
         observation = cycle.observation
         self.remember(observation)
-        state = self.estimator.update(self._with_weather(observation), cycle.time)
+        state = _without_dips(
+            self.estimator.update(self._with_weather(observation), cycle.time), cycle.aired_c
+        )
         # The PLC keeps a tank inside its band, as far as we know, if we cannot see it or do not run it.
         left_alone = {
             name: hub.tank.middle_c

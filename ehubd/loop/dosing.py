@@ -2,10 +2,7 @@
 
 import math
 
-import numpy as np
-
 from ehubd.config.actuators import ThermostatValve
-from ehubd.devices.building import Building
 from ehubd.devices.channels import key_of
 from ehubd.loop.plan_in_force import PlanInForce
 from ehubd.loop.plant_view import PlantView
@@ -28,9 +25,9 @@ class Dosing:
         self._view, self._in_force = view, in_force
         self._steady_steps = math.ceil(STEADY_HOURS / site.control.step_hours)
         self._swing_seconds = {
-            key_of(name, "zone", room): seconds
+            key_of(name, "zone", room): min(SWING_K * seconds, LONGEST_SECONDS)
             for name, building in site.buildings.items()
-            for (room, zone), seconds in zip(building.zones.items(), _swing_seconds(building), strict=True)
+            for (room, zone), seconds in zip(building.zones.items(), building.seconds_per_k(), strict=True)
             if site.control.objective == "cost"
             and isinstance(zone.valve, ThermostatValve)
             and zone.max_heat_kw
@@ -70,13 +67,3 @@ class Dosing:
         if min(ahead_kw) >= (1 - NEARLY) * self._view.full_kw(key):
             return True
         return False if max(ahead_kw) <= 0.01 * output.most else None
-
-
-def _swing_seconds(building: Building) -> list[float]:
-    """Return for each zone the time of full heat whose greatest effect on it is SWING_K."""
-    model, zones = building.model, len(building.zones)
-    effect_k = np.array(model.B) * [zone.max_heat_kw for zone in building.zones.values()]
-    peak_k = np.full(zones, 1e-9)
-    for _ in range(math.ceil(360 / model.step_minutes)):
-        peak_k, effect_k = np.maximum(peak_k, effect_k[:zones].diagonal()), model.A @ effect_k
-    return [min(SWING_K / k * 60 * model.step_minutes, LONGEST_SECONDS) for k in peak_k.tolist()]

@@ -35,7 +35,9 @@ class Phases:
         """Return the cycle for the step at `time`, with a snapshot or else a problem. This never raises."""
         view, due = self.view, tick.now + (time - tick.time).total_seconds()
         excluded = frozenset(key for key in view.outputs if view.hindrance(key, due))
-        cycle = Cycle(time, due, view.readings, view.observer.take(view.readings, tick.time), excluded)
+        aired_c = view.aired_c()
+        telling = {key: value for key, value in view.readings.items() if key not in aired_c}
+        cycle = Cycle(time, due, view.readings, view.observer.take(telling, tick.time), excluded, aired_c)
         machines = {key: machine.state_at(due, tick.period) for key, machine in view.machines.items()}
         # An actuator that does not answer is planned as the PLC's too, but the loop keeps asking for it.
         disobedient = {key for key, feedback in view.feedback.items() if feedback.problem}

@@ -21,6 +21,7 @@ from ehubd.loop.power_limits import PowerLimits
 from ehubd.loop.seasons import Seasons
 from ehubd.loop.stuck import STILL_HOURS, StuckWatch
 from ehubd.loop.valves import ValveWatch
+from ehubd.loop.windows import WITHHELD_K, WindowWatch
 from ehubd.model.signals import Feedback, Sample, Tick
 from ehubd.site import Site
 from ehubd.wiring import possible_outputs, possible_sensors
@@ -74,6 +75,11 @@ class PlantView:
             for key, output in self.outputs.items()
             if output.is_valve
         }
+        self.windows: dict[str, WindowWatch] = {}
+        for name, building in site.buildings.items():
+            for room, seconds in zip(building.zones, building.seconds_per_k(), strict=True):
+                key = key_of(name, "zone", room)
+                self.windows[key] = WindowWatch(self.zones[key], self.outputs[key], WITHHELD_K * seconds)
         self.thermometers = {key: key for key in self.zones}
         """By actuator, the sensor that it cannot be controlled without."""
         self.thermometers |= {
@@ -123,6 +129,9 @@ class PlantView:
         for key, valve in self.valves.items():
             valve.update(self.feedback[key], tick)
         self.seasons.update(self.readings, self.feedback, tick.now)
+        for key, window in self.windows.items():
+            room_c = self.readings.get(key) if self.seasons.heats(self.outputs[key].agent) else None
+            window.update(room_c, self.feedback[key].opening, self.bands_c[key][0], tick.now)
         self.emitters.update(self.readings, self.feedback, tick, self.seasons.heats)
         derived: dict[str, float] = {}
         for balance in self.balances.values():
@@ -169,6 +178,10 @@ class PlantView:
             return output.most
         return share * output.most
 
+    def aired_c(self) -> dict[str, float]:
+        """Return each room whose window is open, with the temperature that it would have without that."""
+        return {key: window.shut_c for key, window in self.windows.items() if window.shut_c is not None}
+
     def actuator_problem(self, key: str) -> str:
         if watch := self.machines.get(key) or self.valves.get(key):
             return self.feedback[key].problem or watch.problem
@@ -188,7 +201,7 @@ class PlantView:
 
     def take_over(self, old: "PlantView") -> None:
         """Go on from the view of the same plant under an older site file."""
-        for watches in ("health", "stuck", "limits", "machines", "valves", "balances"):
+        for watches in ("health", "stuck", "limits", "machines", "valves", "windows", "balances"):
             carry_over(getattr(self, watches), getattr(old, watches))
         carry_over(self.seasons.changeovers, old.seasons.changeovers)
         self.plc = old.plc if old.plc.settings == self.plc.settings else self.plc

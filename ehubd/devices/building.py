@@ -212,22 +212,38 @@ class Building(Section):
         """Return how far inside its band each zone is to stay."""
         return np.array([max(weights.comfort_margin_k, now.margin_k.get(room, 0.0)) for room in self.zones])
 
+    def idle_course_c(self, now: BuildingState, ambient_c: Series, irradiance_w_m2: Series) -> Floats:
+        """Return, as (steps, zones), the temperatures after each step with every valve shut."""
+        state, drifts = self._start_and_drift(now, ambient_c, irradiance_w_m2)
+        transition, course = np.array(self.model.A), []
+        for drift in drifts:
+            state = transition @ state + drift
+            course.append(state[: len(self.zones)])
+        return np.array(course)
+
+    def _start_and_drift(
+        self, now: BuildingState, ambient_c: Series, irradiance_w_m2: Series
+    ) -> tuple[Floats, Floats]:
+        """Return the model's states, and as (steps, states) all that moves them but the zones' heat."""
+        model, start = self.model, [now.zones_c[room] for room in self.zones]
+        if model.hidden:
+            start.extend(now.hidden_c or model.settled_hidden_c(start, ambient_c[0]))
+        drift = (np.array(model.E) @ np.array([ambient_c, irradiance_w_m2])).T
+        for constant in (model.offset_k, now.disturbance_k):
+            drift = drift + (constant or 0.0)
+        return np.array(start, float), drift
+
     def statement(self, name: str, now: BuildingSnapshot, horizon: Horizon) -> Agent:
         """State the heat to each zone, and the temperatures that follow from it and the weather."""
         model, weights, steps = self.model, horizon.weights, horizon.weights.steps
-        start = [now.zones_c[room] for room in self.zones]
-        if model.hidden:
-            start.extend(now.hidden_c or model.settled_hidden_c(start, horizon.ambient_c[0]))
-        drift = (np.array(model.E) @ np.array([horizon.ambient_c, horizon.irradiance_w_m2])).T
-        for constant in (model.offset_k, now.disturbance_k):
-            drift = drift + (constant or 0.0)
+        start, drift = self._start_and_drift(now, horizon.ambient_c, horizon.irradiance_w_m2)
         low, high = comfort_bands_c(
             self.zones.values(), horizon.time_zone, horizon.start, horizon.control.step, steps
         )
         inset = np.minimum(self.margins_k(now, weights), (high - low) / 2)
         released = [room in now.uncontrolled_kw for room in self.zones]
         store = Store(
-            start=np.array(start, float),
+            start=start,
             transition=np.array(model.A, float),
             gain=np.array(model.B, float),
             drift=drift,

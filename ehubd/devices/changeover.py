@@ -43,7 +43,7 @@ class Changeover(HubDevice):
     hysteresis_k: Annotated[Number, Field(ge=0.5, le=20)] = 2
     """It heats again once that mean is this much lower."""
     min_hours: Annotated[Number, Field(ge=1, le=720)] = 12
-    """Between two changeovers. Only a cold room brings heating back sooner."""
+    """Between two changeovers. Only a room that would stay cold brings heating back sooner."""
 
     @model_validator(mode="after")
     def _can_be_seen(self) -> Self:

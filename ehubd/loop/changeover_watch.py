@@ -46,8 +46,11 @@ class ChangeoverWatch:
         coldest_k = min(above_min_k, default=math.inf)
         if not self.last:
             return self.allow(mean_ambient_c >= self._rule.cool_above_c and coldest_k >= CLEAR_K, now)
-        mild = mean_ambient_c < self._rule.cool_above_c - self._rule.hysteresis_k
-        return coldest_k >= 0 and not (mild and self._rested(now))
+        return coldest_k >= 0 and not (self.is_mild(mean_ambient_c) and self._rested(now))
+
+    def is_mild(self, mean_ambient_c: float) -> bool:
+        """Say whether the day ahead no longer calls for cooling."""
+        return mean_ambient_c < self._rule.cool_above_c - self._rule.hysteresis_k
 
     def allow(self, cooling: bool, now: float) -> bool:
         """Return a wish to cool, unless it comes too soon. Heating is never held back."""

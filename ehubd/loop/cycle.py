@@ -99,12 +99,12 @@ class Snapshots:
         given: Given,
         previous: Plan | None,
         balances: Mapping[str, Mapping[str, float]],
-        seasons: Callable[[float], dict[str, dict[str, Any]]],
+        seasons: Callable[[State, Forecast], dict[str, dict[str, Any]]],
     ) -> Cycle:
         """Return the cycle with its snapshot. `with_plc` are the actuators to plan as the PLC's.
 
         `balances` holds the loop's own fields for each hub with an electricity balance. `seasons` takes the
-        mean outdoor temperature over the horizon, and gives by agent the fields for cooling.
+        state and the forecast, and gives by agent the fields for cooling.
         """
         observation = cycle.observation
         self.remember(observation)
@@ -119,7 +119,7 @@ class Snapshots:
         }
         state = state.model_copy(update={"tanks_c": {**state.tanks_c, **left_alone}})
         forecast = self._forecast(cycle.time, given)
-        further = seasons(fmean(forecast.ambient_c))
+        further = seasons(state, forecast)
         for name, known in balances.items():
             further[name] = further.get(name, {}) | self._balance(name, cycle, forecast) | dict(known)
         cooling = {name for name, fields in further.items() if fields.get("cooling")}

@@ -44,7 +44,7 @@ class Phases:
         try:
             with_plc, curves = excluded | disobedient, view.emitters.curves
             balances = {name: balance.snapshot_fields(time) for name, balance in view.balances.items()}
-            seasons = partial(view.seasons.snapshot_fields, view.bands_c, with_plc, due)
+            seasons = partial(view.seasons.snapshot_fields, with_plc, due)
             return self.snapshots.prepare(
                 cycle, machines, with_plc, curves, given or {}, self.in_force.plan, balances, seasons
             )

@@ -128,7 +128,7 @@ class PlantView:
             limits.update(self.readings.get(key), tick.now)
         for key, valve in self.valves.items():
             valve.update(self.feedback[key], tick)
-        self.seasons.update(self.readings, self.feedback, tick.now)
+        self.seasons.update(self.readings, self.feedback, self.bands_c, tick.now)
         for key, window in self.windows.items():
             room_c = self.readings.get(key) if self.seasons.heats(self.outputs[key].agent) else None
             window.update(room_c, self.feedback[key].opening, self.bands_c[key][0], tick.now)
@@ -204,6 +204,7 @@ class PlantView:
         for watches in ("health", "stuck", "limits", "machines", "valves", "windows", "balances"):
             carry_over(getattr(self, watches), getattr(old, watches))
         carry_over(self.seasons.changeovers, old.seasons.changeovers)
+        carry_over(self.seasons.dips, old.seasons.dips)
         self.plc = old.plc if old.plc.settings == self.plc.settings else self.plc
         self.observer.take_over(old.observer)
 

@@ -1,9 +1,11 @@
 """What the loop believes of the parts of a site that cool: what their pipes carry, and the dew points."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from statistics import fmean
 from typing import Any
 
 from ehubd.config.actuators import PercentValve
+from ehubd.devices.bands import comfort_bands_c
 from ehubd.devices.building import COOLING
 from ehubd.devices.changeover import CHANGEOVER
 from ehubd.devices.channels import Output, key_of
@@ -11,7 +13,10 @@ from ehubd.devices.cold_tank import COLD_TANK
 from ehubd.devices.free_cooling import BOREHOLE
 from ehubd.devices.hub import COOLER_CHANNELS
 from ehubd.loop.changeover_watch import ChangeoverWatch
+from ehubd.loop.dips import Dip
+from ehubd.model.assembly import Outlook
 from ehubd.model.signals import Feedback
+from ehubd.model.state import State
 from ehubd.site import Site
 
 
@@ -28,15 +33,26 @@ class Seasons:
         self.cooling: dict[str, bool | None] = dict.fromkeys([*self.changeovers, *self.hubs])
         """By agent, for those that can cool. None while that cannot be known."""
         self.dew_points_c: dict[str, float | None] = {}
+        self.dips = {
+            key_of(name, "zone", room): Dip() for name in self.hubs for room in site.buildings[name].zones
+        }
         self._readings: Mapping[str, float] = {}
+        self._above_min_k: dict[str, float] = {}
+        """How far each room that can be read is above its lower limit."""
 
     def heats(self, agent: str) -> bool:
         """Say whether an agent's pipes surely carry heat."""
         return self.cooling.get(agent, False) is False
 
-    def update(self, readings: Mapping[str, float], feedback: Mapping[str, Feedback], now: float) -> None:
+    def update(
+        self,
+        readings: Mapping[str, float],
+        feedback: Mapping[str, Feedback],
+        bands_c: Mapping[str, tuple[float, float]],
+        now: float,
+    ) -> None:
         """Take a pass. A plant that never reports its changeover is taken to do as it is told."""
-        self._readings = readings
+        self._readings, self._above_min_k = readings, {}
         for name, watch in self.changeovers.items():
             state, actuator = readings.get(key := key_of(name, CHANGEOVER.role)), feedback.get(key)
             watch.is_read |= state is not None
@@ -47,7 +63,11 @@ class Seasons:
         for name, hub in self.hubs.items():
             signal = readings.get(key_of(name, COOLING.role))
             self.cooling[name] = self.cooling.get(hub) if signal is None else bool(signal)
-            warmest_c = max(self._rooms_c(name).values(), default=None)
+            rooms_c = self._rooms_c(name)
+            for key, room_c in rooms_c.items():
+                self._above_min_k[key] = room_c - bands_c[key][0]
+                self.dips[key].add(-self._above_min_k[key] if self.cooling[name] else 0.0, now)
+            warmest_c = max(rooms_c.values(), default=None)
             self.dew_points_c[name] = self._site.buildings[name].dew_point.read_c(name, readings, warmest_c)
 
     def hindrance(self, output: Output) -> str:
@@ -68,11 +88,7 @@ class Seasons:
         return f"no reading of the dew point in {name}" * (unguarded and self.dew_points_c[name] is None)
 
     def snapshot_fields(
-        self,
-        bands_c: Mapping[str, tuple[float, float]],
-        with_plc: frozenset[str],
-        now: float,
-        mean_ambient_c: float,
+        self, with_plc: frozenset[str], now: float, state: State, outlook: Outlook
     ) -> dict[str, dict[str, Any]]:
         """Decide each changeover for the step that begins at `now`. Return by agent what a snapshot says."""
         fields: dict[str, dict[str, Any]] = {}
@@ -81,13 +97,7 @@ class Seasons:
             assert tank
             commanded = watch.settings.outputs(name) and key_of(name, CHANGEOVER.role) not in with_plc
             if commanded and self._site.mode == "active":
-                above_min_k = (
-                    room_c - bands_c[key][0]
-                    for building, hub in self.hubs.items()
-                    if hub == name
-                    for key, room_c in self._rooms_c(building).items()
-                )
-                cooling = watch.wanted(mean_ambient_c, above_min_k, now)
+                cooling = watch.wanted(fmean(outlook.ambient_c), self._margins_k(name, state, outlook), now)
             fields[name] = {
                 "cooling": cooling,
                 "cold_tank_c": self._readings.get(key_of(name, COLD_TANK.role), tank.middle_c),
@@ -97,6 +107,22 @@ class Seasons:
             cooling = fields[hub]["cooling"] if hub in self.changeovers else bool(self.cooling[name])
             fields[name] = {"cooling": cooling, "dew_point_c": self.dew_points_c.get(name)}
         return fields
+
+    def _margins_k(self, hub: str, state: State, outlook: Outlook) -> Iterator[float]:
+        """Yield how far a hub's rooms are above their lower limits. Before a warm day, a passing dip is 0."""
+        site, control = self._site, self._site.control
+        is_mild = self.changeovers[hub].is_mild(fmean(outlook.ambient_c))
+        for name in (name for name, supplier in self.hubs.items() if supplier == hub):
+            building = site.buildings[name]
+            idle_c = building.idle_course_c(state.buildings[name], outlook.ambient_c, outlook.irradiance_w_m2)
+            low_c, _ = comfort_bands_c(
+                building.zones.values(), site.zone_info, state.time, control.step, len(idle_c)
+            )
+            for room, ahead_k in zip(building.zones, (low_c - idle_c).T, strict=True):
+                if (above_k := self._above_min_k.get(key := key_of(name, "zone", room))) is None:
+                    continue
+                passes = not is_mild and self.dips[key].passes(-above_k, ahead_k, control.step_hours)
+                yield max(above_k, 0.0) if passes else above_k
 
     def _reports(self, agent: str) -> bool:
         """Say whether an agent's state should be known by now. Otherwise the first command sets it."""

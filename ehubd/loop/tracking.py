@@ -41,7 +41,7 @@ class Tracking:
         return self._kw.get(key, self._in_force.step.commands[key])
 
     def update(self, tick: Tick) -> None:
-        """Correct each hub whose heat pump follows the plan or has tripped, and tell the tank's stuck watch of it."""
+        """Correct each hub unless the PLC runs its heat pump, and tell the tank's stuck watch of it."""
         view, plan, step = self._view, self._in_force.plan, self._in_force.step
         self._kw = {}
         for name, tracker in self._trackers.items():

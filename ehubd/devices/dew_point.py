@@ -15,6 +15,11 @@ HUMIDITY = Channel("humidity", "humidity", "percent", metric="humidity_ratio")
 
 LEAST_HUMIDITY_PERCENT = 10
 """A dead sensor reads less than this, and no room in summer does."""
+TRUSTED_SECONDS = 1800
+RISE_K_PER_HOUR = 4.0
+"""A reading that has stood still for longer may be stuck, and hide a dew point that rises this fast."""
+DRY_SURFACE_C = 23.0
+"""Surfaces this warm stay dry in the muggiest air of a temperate climate."""
 
 
 def dew_point_c(air_c: float, humidity_percent: float) -> float:
@@ -45,6 +50,11 @@ class DewPoint(Section):
         if percent >= LEAST_HUMIDITY_PERCENT and warmest_c is not None:
             found_c.append(dew_point_c(warmest_c, percent))
         return max(found_c, default=None)
+
+    def feared_c(self, dew_c: float, still_seconds: float) -> float:
+        """Return the dew point to guard against, given for how long its reading has not changed."""
+        risen_c = dew_c + RISE_K_PER_HOUR * (still_seconds - TRUSTED_SECONDS) / 3600
+        return max(dew_c, min(risen_c, DRY_SURFACE_C - self.margin_k))
 
     def safe_share(self, room_c: float, dew_c: float) -> float:
         """Return the share of its full cold that a surface can take and stay dry."""

@@ -57,6 +57,8 @@ class ColdCommands:
         share, words = self._in_force.step.commands[key] / output.most_cold, ""
         if self.room_guards[key].calling:
             share, words = 1.0, ", corrected to keep the room cool"
+        if view.stuck[key].trial:
+            share, words = 0.0, ", shut to see whether its sensor moves"
         if share and room_c <= min(min_c + COOL_ROOM_K, (min_c + max_c) / 2):
             share, words = 0.0, ", corrected to keep the room warm"
         dew_point_c = view.seasons.dew_points_c[output.agent]

@@ -15,6 +15,7 @@ from ehubd.loop.guards import RoomGuard, TankGuard
 from ehubd.loop.own_controllers import SgModes, backup_setpoint_c, room_setpoint_c, tank_setpoint_c
 from ehubd.loop.plan_in_force import PlanInForce
 from ehubd.loop.plant_view import PlantView, carry_over
+from ehubd.loop.stuck import Trial
 from ehubd.loop.tracking import Tracking
 from ehubd.loop.write_budget import WriteBudget
 from ehubd.model.signals import Tick
@@ -28,6 +29,7 @@ SHORT_K = 1.0
 _REASONS = {"plan": "fresh plan", "held": "held plan"}
 _TANK_GUARD = ", corrected because the tank left its band"
 _ROOM_GUARD = ", corrected to keep the room warm"
+_TRIAL = ", changed to see whether its sensor moves"
 _WINDOW = "; no extra heat while a window seems open"
 
 
@@ -48,6 +50,13 @@ def unsafe(output: Output, command: float) -> str:
         return ""
     allowed = [f"{least:g}" if least == most else f"from {least:g} to {most:g}" for least, most in ranges]
     return f"{command:g} is {'neither' if len(allowed) > 1 else 'not'} {' nor '.join(allowed)}"
+
+
+def _on_trial_kw(output: Output, trial: Trial, usual_kw: float) -> float:
+    """Return a power that clearly differs from the usual one, with no stop if the machine can run low."""
+    if trial == "more":
+        return output.most
+    return max(usual_kw / 2, output.least) if usual_kw >= 1.25 * output.least else 0.0
 
 
 class Commands:
@@ -131,8 +140,6 @@ class Commands:
             if key in step.starved or not short.isdisjoint(self._site.buildings[name].supplied_by):
                 needed_c = max(min_c, step.starved.get(key, min_c))
                 thermostat_c = min(needed_c + THERMOSTAT_K, max(needed_c, (min_c + max_c) / 2))
-            if view.stuck[key].on_trial:
-                thermostat_c = math.inf
             guard.update(aired_c.get(key, view.readings.get(key)), min_c, thermostat_c, tick.now)
             if guard.cold:
                 self._evenly_supplied.add(name)
@@ -230,7 +237,9 @@ class Commands:
         wanted_kw, reason = (safe_kw, why_not) if why_not else (tracking.kw(key), _REASONS[step.source])
         guard, limit_kw = self._tank_guards[key], self._beyond_limit(key, output.most)
         guarded_kw = guard.corrected(wanted_kw) if limit_kw is None else limit_kw
-        if guard.cold or guard.hot:
+        if trial := self._view.stuck[self._view.thermometers[key]].trial:
+            guarded_kw, reason = _on_trial_kw(output, trial, guarded_kw), reason + _TRIAL
+        elif guard.cold or guard.hot:
             reason += _TANK_GUARD
         if balancing := self._balancing.get(output.agent):
             unlimited_kw, guarded_kw = guarded_kw, balancing.machine_kw(key, guarded_kw, tick)
@@ -284,6 +293,8 @@ class Commands:
             return Decision(None, reason)  # its own thermostat shuts it, if the room really is too warm
         if share is None and not why_not and (window := self._view.windows.get(key)) and window.is_open:
             reason, share = reason + _WINDOW, window.share
+        if share is None and key in self._room_guards and (trial := self._view.stuck[key].trial):
+            reason, share = reason + _TRIAL, float(trial == "more")
         if share is None and key in self._room_guards and self._room_guards[key].calling:
             reason, share = reason + _ROOM_GUARD, 1.0
         if share is None and why_not:

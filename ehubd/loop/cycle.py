@@ -41,8 +41,6 @@ class Cycle:
     observation: Observation
     excluded: frozenset[str]
     """Actuators that must stay with the PLC under this plan."""
-    aired_c: Mapping[str, float] = field(default_factory=dict)
-    """The rooms with an open window, which the observation leaves out, and what they had before."""
     snapshot: Snapshot | None = None
     forecasts: Mapping[str, ForecastStatus] = field(default_factory=dict)
     plan: Plan | None = None
@@ -51,6 +49,8 @@ class Cycle:
     solve_seconds: float = 0
     crash: Exception | None = None
     """What was raised, if the problem is a defect of the program."""
+    aired_c: Mapping[str, float] = field(default_factory=dict)
+    """The rooms with an open window, which the observation leaves out, and what they had before."""
 
     def planned(self, site: Site, plan: Plan) -> "Cycle":
         """Return the cycle with this plan, if the plan passes its check."""

@@ -28,7 +28,7 @@ class Dip:
         self._kelvin_hours = self._kelvin_hours * math.exp(-hours / MEMORY_HOURS) + max(below_k, 0) * hours
 
     def passes(self, below_k: float, ahead_k: Array, step_hours: float) -> bool:
-        """Say whether a dip is slight and ends unaided, given its depth now and, unheated, after each step."""
+        """Say whether a dip is slight and ends unaided, given its depth now and after each step."""
         if not len(recovered := np.flatnonzero(ahead_k <= 0)):
             return False
         course_k = np.append(below_k, ahead_k[: recovered[0]])

@@ -37,7 +37,8 @@ class Phases:
         excluded = frozenset(key for key in view.outputs if view.hindrance(key, due))
         aired_c = view.aired_c()
         telling = {key: value for key, value in view.readings.items() if key not in aired_c}
-        cycle = Cycle(time, due, view.readings, view.observer.take(telling, tick.time), excluded, aired_c)
+        observation = view.observer.take(telling, tick.time)
+        cycle = Cycle(time, due, view.readings, observation, excluded, aired_c=aired_c)
         machines = {key: machine.state_at(due, tick.period) for key, machine in view.machines.items()}
         # An actuator that does not answer is planned as the PLC's too, but the loop keeps asking for it.
         disobedient = {key for key, feedback in view.feedback.items() if feedback.problem}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from statistics import fmean
 from typing import Any, TypeVar
 
 from ehubd.devices.changeover import CHANGEOVER
@@ -19,7 +20,7 @@ from ehubd.loop.observer import Observer
 from ehubd.loop.plc_watch import PlcWatch
 from ehubd.loop.power_limits import PowerLimits
 from ehubd.loop.seasons import Seasons
-from ehubd.loop.stuck import STILL_HOURS, StuckWatch
+from ehubd.loop.stuck import Drive, StuckTank, stuck_watches
 from ehubd.loop.valves import ValveWatch
 from ehubd.loop.windows import WITHHELD_K, WindowWatch
 from ehubd.model.signals import Feedback, Sample, Tick
@@ -54,9 +55,7 @@ class PlantView:
             key: SensorHealth(sensor, safety, guarded[key].min_c - 1 if key in guarded else math.inf)
             for key, sensor in self.sensors.items()
         }
-        self.stuck = {
-            k: StuckWatch(s, step_seconds) for k, s in self.sensors.items() if s.role in STILL_HOURS
-        }
+        self.stuck = stuck_watches(self.sensors, self.tanks, step_seconds)
         self.limits = {
             k: HardLimits(one.hard_limits_c, safety.recovery_seconds) for k, one in guarded.items()
         }
@@ -101,7 +100,7 @@ class PlantView:
         }
         """By hub, for those that have an electricity balance."""
         self.seasons = Seasons(site)
-        self.plc = PlcWatch(site.plc, self.sensors)
+        self.plc = PlcWatch(site, self.sensors, self.outputs)
         self.emitters = EmitterWatch(site)
         self.observer = Observer(site, self.sensors, self.outputs)
         self.readings: Mapping[str, float] = {}
@@ -117,7 +116,7 @@ class PlantView:
         """Take a pass, with None for a lost link. Return the electricity used since the last, in kWh."""
         was_stopped = bool(self.plc.problem)
         if samples is not None:
-            self.plc.update(samples, tick)
+            self.plc.update(samples, feedback, any(watch.overdue for watch in self.stuck.values()), tick)
         if was_stopped and not self.plc.problem:
             for machine in self.machines.values():
                 machine.start_anew(tick.now)
@@ -128,7 +127,7 @@ class PlantView:
             limits.update(self.readings.get(key), tick.now)
         for key, valve in self.valves.items():
             valve.update(self.feedback[key], tick)
-        self.seasons.update(self.readings, self.feedback, self.bands_c, tick.now)
+        self.seasons.update(self.readings, self.feedback, self.bands_c, self.health, tick.now)
         for key, window in self.windows.items():
             room_c = self.readings.get(key) if self.seasons.heats(self.outputs[key].agent) else None
             window.update(room_c, self.feedback[key].opening, self.bands_c[key][0], tick.now)
@@ -223,11 +222,31 @@ class PlantView:
             else:
                 health.update(samples[key], tick)
         for key, watch in self.stuck.items():
-            feedback = [self.feedback[actuator] for actuator in self._actuators.get(key, ())]
-            as_planned = all(one.in_control and one.held is not None for one in feedback)
-            min_c = self.bands_c[key][0] if key in self.zones else None
-            watch.update(self.health[key], tick, as_planned, min_c)
+            watch.update(self.health[key], tick, self._drive(key))
+        for tank in (self.thermometers[key] for key in self.plc.probes if samples is not None):
+            if isinstance(watch := self.stuck[tank], StuckTank):
+                watch.probe(self._drive(tank), tick.now)
         self.readings = {key: health.value for key, health in self.health.items() if health.value is not None}
+
+    def _drive(self, key: str) -> Drive:
+        name = self.sensors[key].agent
+        if key in self.zones:
+            feedback, cooling = self.feedback[key], bool(self.seasons.cooling.get(name))
+            as_planned = feedback.in_control and feedback.held is not None
+            return Drive(as_planned, feedback.opening or 0, min_c=self.bands_c[key][0], cooling=cooling)
+        if key in self.tanks:
+            as_planned, share, heat_kw = True, 0.0, 0.0
+            for one in self._actuators[key]:
+                feedback, output = self.feedback[one], self.outputs[one]
+                as_planned &= (
+                    feedback.in_control and feedback.held is not None and not self.machines[one].paused
+                )
+                if feedback.held:
+                    share = max(share, feedback.held / output.most)
+                    heat_kw += feedback.held * self._site.hubs[name].all_machines[output.role].heat_per_kw
+            return Drive(as_planned, share, heat_kw)
+        rooms_c = self.seasons.rooms_c(name).values() if name in self._site.buildings else ()
+        return Drive(rooms_c=fmean(rooms_c) if rooms_c else None)
 
     def _serves_as_chiller(self, output: Output, now: float) -> bool:
         """Say whether a reversible heat pump cools, or has only just stopped doing so."""

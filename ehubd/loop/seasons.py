@@ -10,10 +10,12 @@ from ehubd.devices.building import COOLING
 from ehubd.devices.changeover import CHANGEOVER
 from ehubd.devices.channels import Output, key_of
 from ehubd.devices.cold_tank import COLD_TANK
+from ehubd.devices.dew_point import DEW_POINT, HUMIDITY
 from ehubd.devices.free_cooling import BOREHOLE
 from ehubd.devices.hub import COOLER_CHANNELS
 from ehubd.loop.changeover_watch import ChangeoverWatch
 from ehubd.loop.dips import Dip
+from ehubd.loop.health import SensorHealth
 from ehubd.model.assembly import Outlook
 from ehubd.model.signals import Feedback
 from ehubd.model.state import State
@@ -49,6 +51,7 @@ class Seasons:
         readings: Mapping[str, float],
         feedback: Mapping[str, Feedback],
         bands_c: Mapping[str, tuple[float, float]],
+        health: Mapping[str, SensorHealth],
         now: float,
     ) -> None:
         """Take a pass. A plant that never reports its changeover is taken to do as it is told."""
@@ -63,12 +66,15 @@ class Seasons:
         for name, hub in self.hubs.items():
             signal = readings.get(key_of(name, COOLING.role))
             self.cooling[name] = self.cooling.get(hub) if signal is None else bool(signal)
-            rooms_c = self._rooms_c(name)
+            rooms_c = self.rooms_c(name)
             for key, room_c in rooms_c.items():
                 self._above_min_k[key] = room_c - bands_c[key][0]
                 self.dips[key].add(-self._above_min_k[key] if self.cooling[name] else 0.0, now)
-            warmest_c = max(rooms_c.values(), default=None)
-            self.dew_points_c[name] = self._site.buildings[name].dew_point.read_c(name, readings, warmest_c)
+            guard = self._site.buildings[name].dew_point
+            dew_c = guard.read_c(name, readings, max(rooms_c.values(), default=None))
+            sensors = (key_of(name, channel.role) for channel in (DEW_POINT, HUMIDITY))
+            moved_at = max((health[key].still_since for key in sensors if key in readings), default=now)
+            self.dew_points_c[name] = None if dew_c is None else guard.feared_c(dew_c, now - moved_at)
 
     def hindrance(self, output: Output) -> str:
         """Say why an actuator cannot follow a plan, if that has to do with cooling."""
@@ -129,6 +135,7 @@ class Seasons:
         watch = self.changeovers.get(self.hubs.get(agent, agent))
         return watch is None or watch.is_read
 
-    def _rooms_c(self, building: str) -> dict[str, float]:
+    def rooms_c(self, building: str) -> dict[str, float]:
+        """Return, by key, the rooms that can be read."""
         keys = (key_of(building, "zone", room) for room in self._site.buildings[building].zones)
         return {key: self._readings[key] for key in keys if key in self._readings}

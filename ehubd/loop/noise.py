@@ -1,0 +1,53 @@
+"""Learn whether a reading never rests. If such a one stands still, that is evidence of a failure."""
+
+import math
+
+MEMORY_PASSES = 60
+LEAST_PASSES = 10
+"""So many readings show that there is noise, and so many equal ones that it has ended."""
+CHANGING_SHARE = 0.6
+TURNING_SHARE = 0.1
+"""A noisy reading changes in that share of its passes, and in this share turns back by two steps or more.
+
+A steady value on the edge between two steps flickers too, but by one step, and it may stop at any time.
+"""
+LEAP = 5
+"""A change of this many usual ones is a switch, after which the value may well be a constant."""
+
+
+class Noise:
+    """The manner of one reading, as of its last change."""
+
+    def __init__(self) -> None:
+        self._value = math.nan
+        self._change = 0.0
+        self._step = math.inf
+        self._passes = self._still_passes = 0
+        self._changing_share = self._turning_share = self._usual_change = 0.0
+        self._was_noisy = False
+
+    @property
+    def has_ended(self) -> bool:
+        return self._was_noisy and self._still_passes >= LEAST_PASSES
+
+    def add(self, value: float) -> None:
+        """Take this pass's reading."""
+        change, self._value = value - self._value, value
+        if math.isnan(change):
+            return
+        self._passes = min(self._passes + 1, MEMORY_PASSES)
+        turned = change * self._change < 0 and abs(change) > 1.5 * self._step
+        self._changing_share += (bool(change) - self._changing_share) / self._passes
+        self._turning_share += (turned - self._turning_share) / self._passes
+        self._usual_change += (abs(change) - self._usual_change) / self._passes
+        if not change:
+            self._still_passes += 1
+            return
+        self._change, self._step, self._still_passes = change, min(self._step, abs(change)), 0
+        self._was_noisy = (
+            value != 0
+            and self._passes >= LEAST_PASSES
+            and self._changing_share >= CHANGING_SHARE
+            and self._turning_share >= TURNING_SHARE
+            and abs(change) <= LEAP * self._usual_change
+        )

@@ -167,7 +167,7 @@ def test_a_valve_that_does_not_follow_is_a_fault_until_it_moves(bench):
 def test_a_constant_reading_is_stuck_only_against_the_plan(bench, nest_snapshot, nest_plan, planned_c, stuck):
     building = nest_plan.buildings["dfab"].model_copy(update={"zones_c": {"371": (planned_c,)}})
     plan = nest_plan.model_copy(update={"buildings": {"dfab": building}})
-    for _ in range(10):
+    for _ in range(14):
         bench.loop.begin_step(Cycle(plan.time, bench.now, {}, None, frozenset(), nest_snapshot, plan=plan), 0)
         bench.run(1800, ROOM)
     assert ("stuck" in bench.problem("sensor", ROOM)) == stuck

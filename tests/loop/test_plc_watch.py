@@ -1,5 +1,6 @@
 """A PLC in STOP that goes on serving its last values."""
 
+import numpy as np
 import pytest
 
 ROOM, LIFE, RUN = "dfab/zones/371", "plc/life_counter", "plc/run_state"
@@ -25,7 +26,8 @@ def test_a_run_state_is_compared_with_the_sites_value(bench_for, nest, nest_plan
 
 
 def test_with_neither_node_frozen_readings_are_a_fault_after_twenty_minutes(bench):
-    assert None not in bench.run(3600, ROOM)
+    for bench.values["hub-1/demand"] in np.random.default_rng(0).normal(28, 0.3, 180):
+        assert bench.run(20, ROOM) != [None]
     bench.frozen, bench.values["hub-1/heat_pump"] = True, 0
     assert bench.run(1500, ROOM).index(None) == pytest.approx(1200 / 20, abs=1)
     assert "STOP" in bench.problem("plc")

@@ -31,6 +31,8 @@ LEAST_COST_MARGIN_K = 0.4
 
 class TankSnapshot(Section):
     tank_c: Celsius | None = None
+    tank_min_c: Celsius | None = None
+    """A lower limit above the site file's, for rooms that have stayed cold."""
 
 
 class TankPlan(PlanPart):
@@ -99,12 +101,13 @@ class Tank(HubDevice):
         leak = self.loss_kw_per_k * lossless
         lost = -math.expm1(-leak)
         margin_k = self.cost_margin_k if weights.objective == "cost" else self.margin_k
+        min_c = self.min_c if now.tank_min_c is None else max(self.min_c, now.tank_min_c)
         store = Store(
             start=np.array([now.tank_c], float),
             transition=np.array([[1 - lost]]),
             gain=np.zeros((1, 0)),
             drift=np.full((steps, 1), lost * self.surroundings_c),
-            low=np.full((steps, 1), self.min_c + margin_k, float),
+            low=np.full((steps, 1), min(min_c + margin_k, self.max_c - margin_k), float),
             high=np.full((steps, 1), self.max_c - margin_k, float),
             weight=weights.tank,
             absorbs=np.array([lossless * lost / leak if leak else lossless]),

@@ -127,7 +127,10 @@ class Commands:
         for key, tank_guard in self._tank_guards.items():
             tank, tank_c = view.tanks[view.thermometers[key]], view.readings.get(view.thermometers[key])
             idle = tank.SIGN < 0 and not view.seasons.cooling[view.outputs[key].agent]
-            tank_guard.update(None if tank_c is None or idle else tank.SIGN * tank_c)
+            tank_guard.update(
+                None if tank_c is None or idle else tank.SIGN * tank_c,
+                view.tank_in_force(view.thermometers[key]),
+            )
         short = {
             view.sensors[key].agent
             for key, tank in view.tanks.items()
@@ -224,12 +227,13 @@ class Commands:
             self._tank_guards[output.key].cold,
         )
         reason = _REASONS[step.source] + _TANK_GUARD * cold
+        tank = self._view.tank_in_force(self._view.thermometers[output.key])
         if not kw and machine is not hub.heat_pump:  # No budget of writes may keep a boiler burning.
-            return Decision(backup_setpoint_c(actuator, hub.tank, machine.GUARD_K), reason, urgent=True)
-        planned_c = plan.hubs[output.agent].tank_c or (hub.tank.middle_c,) * (step.index + 1)
+            return Decision(backup_setpoint_c(actuator, tank, machine.GUARD_K), reason, urgent=True)
+        planned_c = plan.hubs[output.agent].tank_c or (tank.middle_c,) * (step.index + 1)
         pause_hours = machine.minimum_seconds(False, self._site.control) / 3600
-        pause_k = machine.heat_per_kw * kw * pause_hours / hub.tank.capacity_kwh_per_k
-        return Decision(tank_setpoint_c(actuator, hub.tank, planned_c[step.index], pause_k), reason, cold)
+        pause_k = machine.heat_per_kw * kw * pause_hours / tank.capacity_kwh_per_k
+        return Decision(tank_setpoint_c(actuator, tank, planned_c[step.index], pause_k), reason, cold)
 
     def _machine(self, output: Output, tick: Tick, why_not: str) -> Decision:
         key, step, safe_kw = output.key, self._in_force.step, output.actuator.released_value

@@ -100,11 +100,13 @@ class Snapshots:
         previous: Plan | None,
         balances: Mapping[str, Mapping[str, float]],
         seasons: Callable[[State, Forecast], dict[str, dict[str, Any]]],
+        raised_c: Mapping[str, float | None],
     ) -> Cycle:
         """Return the cycle with its snapshot. `with_plc` are the actuators to plan as the PLC's.
 
         `balances` holds the loop's own fields for each hub with an electricity balance. `seasons` takes the
-        state and the forecast, and gives by agent the fields for cooling.
+        state and the forecast, and gives by agent the fields for cooling. `raised_c` is each hub's
+        `tank_min_c`.
         """
         observation = cycle.observation
         self.remember(observation)
@@ -122,6 +124,8 @@ class Snapshots:
         further = seasons(state, forecast)
         for name, known in balances.items():
             further[name] = further.get(name, {}) | self._balance(name, cycle, forecast) | dict(known)
+        for name, min_c in raised_c.items():
+            further[name] = further.get(name, {}) | {"tank_min_c": min_c}
         cooling = {name for name, fields in further.items() if fields.get("cooling")}
         uncontrolled_kw = self._uncontrolled_kw(with_plc, cooling)
         self._last = assemble_snapshot(

@@ -19,12 +19,12 @@ class TankGuard:
 
     def __init__(self, tank: Tank, machine: Machine) -> None:
         self.settings = (tank, machine)
-        self._tank, self._machine = tank, machine
+        self._machine = machine
         self.cold = self.hot = False
 
-    def update(self, tank_c: float | None) -> None:
-        """Trip outside the band, and let go a little inside it."""
-        tank, machine = self._tank, self._machine
+    def update(self, tank_c: float | None, tank: Tank) -> None:
+        """Trip outside the band that the tank has at present, and let go a little inside it."""
+        machine = self._machine
         if tank_c is None:
             self.cold = self.hot = False
             return

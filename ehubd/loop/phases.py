@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from datetime import datetime
 from functools import partial
 
+from ehubd.devices.channels import key_of
 from ehubd.forecast import Forecaster
 from ehubd.loop.commands import Commands
 from ehubd.loop.cycle import Cycle, Given, Snapshots
@@ -45,9 +46,18 @@ class Phases:
         try:
             with_plc, curves = excluded | disobedient, view.emitters.curves
             balances = {name: balance.snapshot_fields(time) for name, balance in view.balances.items()}
+            raised_c = {name: cold_rooms.raised_c for name, cold_rooms in view.cold_rooms.items()}
             seasons = partial(view.seasons.snapshot_fields, with_plc, due)
             return self.snapshots.prepare(
-                cycle, machines, with_plc, curves, given or {}, self.in_force.plan, balances, seasons
+                cycle,
+                machines,
+                with_plc,
+                curves,
+                given or {},
+                self.in_force.plan,
+                balances,
+                seasons,
+                raised_c,
             )
         except Exception as error:
             return cycle.crashed(error, "no snapshot: ")
@@ -87,11 +97,15 @@ class Phases:
     def problems(self) -> dict[str, dict[str, str]]:
         """Return what is wrong at present, by kind of fault and by subject. An empty problem is none."""
         view, refused = self.view, self.commands.refused
+        actuators = {key: refused.get(key) or view.actuator_problem(key) for key in view.outputs}
+        for name, cold_rooms in view.cold_rooms.items():
+            for key, problem in cold_rooms.problems(key_of(name, "tank")).items():
+                actuators[key] = actuators.get(key) or problem
         return {
             "plc": {"": view.plc.problem},
             "sensor": {key: health.problem for key, health in view.health.items()},
             "limit": {key: limits.problem for key, limits in view.limits.items()},
-            "actuator": {key: refused.get(key) or view.actuator_problem(key) for key in view.outputs},
+            "actuator": actuators,
             "planner": {"": self._planner_problem},
             "forecast": {name: f.problem or "stale" for name, f in self.forecasts.items() if f.stale},
         }

@@ -10,8 +10,10 @@ from ehubd.devices.channels import Output, key_of
 from ehubd.devices.free_cooling import BOREHOLE, FreeCooling
 from ehubd.devices.hub import heat_hubs
 from ehubd.devices.machine import BLOCKED, DEFROSTING, FAULT
+from ehubd.devices.tank import Tank
 from ehubd.loop.back_off import BackOff
 from ehubd.loop.balance_watch import BalanceWatch
+from ehubd.loop.cold_rooms import ColdRooms, Room
 from ehubd.loop.emitter_watch import EmitterWatch
 from ehubd.loop.health import SensorHealth
 from ehubd.loop.limits import HardLimits
@@ -29,6 +31,8 @@ from ehubd.wiring import possible_outputs, possible_sensors
 
 W = TypeVar("W", bound=Any)
 _UNKNOWN = Feedback()
+OPEN_SHARE = 0.9
+"""A valve that is this far open, or a heat meter that shows this share of full heat, has no more to give."""
 
 
 def carry_over(new: dict[str, W], old: Mapping[str, W]) -> None:
@@ -99,6 +103,7 @@ class PlantView:
             name: BalanceWatch(name, hub, site.zone_info) for name, hub in site.hubs.items() if hub.connection
         }
         """By hub, for those that have an electricity balance."""
+        self.cold_rooms = {name: ColdRooms(hub.tank) for name, hub in hubs.items() if not hub.left_to_plc}
         self.seasons = Seasons(site)
         self.plc = PlcWatch(site, self.sensors, self.outputs)
         self.emitters = EmitterWatch(site)
@@ -144,7 +149,15 @@ class PlantView:
             if machine.meter_is_dead:
                 problem = "shows no power, although the tank shows that the machine works"
                 self.health[key].distrust(problem, -math.inf, machine.idle_kw)
+        for name, cold_rooms in self.cold_rooms.items():
+            if cold_rooms.is_due(tick.now):
+                self._watch_rooms(name, cold_rooms, tick.now)
         return 0.0 if self.plc.problem else kwh
+
+    def tank_in_force(self, key: str) -> Tank:
+        """Return a tank as one that its machines warm, with its lower limit as it is at present."""
+        tank, cold_rooms = self.tanks[key], self.cold_rooms.get(self.sensors[key].agent)
+        return cold_rooms.tank if cold_rooms and tank.SIGN > 0 else tank.as_heated
 
     def hindrance(self, key: str, now: float) -> str:
         """Say why an actuator's part of the plant cannot follow a plan, if it cannot."""
@@ -200,7 +213,16 @@ class PlantView:
 
     def take_over(self, old: "PlantView") -> None:
         """Go on from the view of the same plant under an older site file."""
-        for watches in ("health", "stuck", "limits", "machines", "valves", "windows", "balances"):
+        for watches in (
+            "health",
+            "stuck",
+            "limits",
+            "machines",
+            "valves",
+            "windows",
+            "cold_rooms",
+            "balances",
+        ):
             carry_over(getattr(self, watches), getattr(old, watches))
         carry_over(self.seasons.changeovers, old.seasons.changeovers)
         carry_over(self.seasons.dips, old.seasons.dips)
@@ -227,6 +249,39 @@ class PlantView:
             if isinstance(watch := self.stuck[tank], StuckTank):
                 watch.probe(self._drive(tank), tick.now)
         self.readings = {key: health.value for key, health in self.health.items() if health.value is not None}
+
+    def _watch_rooms(self, name: str, cold_rooms: ColdRooms, now: float) -> None:
+        rooms: dict[str, Room] = {}
+        for building_name, building in self._site.buildings.items():
+            if name in building.supplied_by and self.seasons.heats(building_name):
+                rooms |= self._open_rooms(building_name)
+        machines = {key_of(name, role): one for role, one in self._site.hubs[name].machines.items()}
+        is_ours = any(self.feedback[key].in_control for key in machines)
+        heat_kw = sum(
+            one.heat_per_kw * self.observer.latest.get(key, one.most_kw) for key, one in machines.items()
+        )
+        cold_rooms.update(rooms, self.readings.get(key_of(name, "tank")) if is_ours else None, heat_kw, now)
+
+    def _open_rooms(self, name: str) -> dict[str, Room]:
+        """Return a building's rooms that take all the heat that they can get, and have their windows shut."""
+        keys = (key_of(name, "zone", room) for room in self._site.buildings[name].zones)
+        full_kw = {key: self.zones[key].max_heat_kw for key in keys if self.zones[key].max_heat_kw}
+        open_kw = sum(kw * (self.feedback[key].opening or 0) for key, kw in full_kw.items())
+        is_served = self.readings.get(key_of(name, "heat"), -math.inf) >= OPEN_SHARE * open_kw > 0
+        rooms = {}
+        for key in full_kw.keys() & self.readings.keys():
+            feedback = self.feedback[key]
+            if feedback.opening is None:  # a thermostat has it, and opens it if the room is cold
+                is_open = feedback.in_control or bool(self.limits[key].problem)
+            else:
+                is_open = feedback.opening >= OPEN_SHARE
+            if is_open and not self.windows[key].is_open:
+                above_min_k, share = (
+                    self.readings[key] - self.bands_c[key][0],
+                    0.0 if is_served else 1 / len(full_kw),
+                )
+                rooms[key] = Room(above_min_k, full_kw[key], share, name)
+        return dict(sorted(rooms.items()))
 
     def _drive(self, key: str) -> Drive:
         name = self.sensors[key].agent

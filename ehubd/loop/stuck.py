@@ -27,6 +27,7 @@ STILL_HOURS = {
 """How long a reading must stand perfectly still, unless its point sets `stuck_hours`."""
 ROOM_K, TANK_K, AMBIENT_K = 2.0, 3.0, 3.0
 """How far plans and forecasts must have expected it to move meanwhile: four or more of NEST's steps."""
+DAILY_CHANGES = 5
 HUMID_ROOMS_K = 2.0
 """Rooms that have moved this far have changed their relative humidity by an eighth."""
 COLD_K = 1.0
@@ -36,6 +37,9 @@ SHUT_SHARE, OPEN_SHARE = 0.02, 0.4
 TRIED_K, TRIED_SECONDS = 1.5, 600
 """A tank must move once a trial has changed its heat by enough for this much, and for this long."""
 PROBE_DOWN_SHARE = 0.75
+"""A probe lowers the power of machines that work at this share or more, and otherwise raises it."""
+FULL_K, FULL_TIMES = 2.0, 6
+"""This near its top, trials must not warm a tank ever further. It has so many times its hours instead."""
 TANK_IMBALANCE = 0.1
 """No forecast balances a tank better than this share of the heat that passes through it."""
 QUICK_TANK_SHARE = 0.25
@@ -140,15 +144,21 @@ class StuckWatch:
 
 
 class StuckAmbient(StuckWatch):
-    """The evidence is the forecast."""
+    """The evidence is the forecast. That may be the sensor's own past, which counts if it rose and fell."""
 
     _low_k = _high_k = 0.0
+    _last_c = math.nan
+    _rises = _falls = 0
 
     def _is_stuck(self, value: float, share_of_time: float, drive: Drive, tick: Tick) -> bool:
         if not share_of_time:
             self._low_k = self._high_k = 0.0
+            self._rises += value > self._last_c
+            self._falls += value < self._last_c
+            self._last_c = value
         self._low_k, self._high_k = min(self._low_k, self._change_k), max(self._high_k, self._change_k)
-        self.overdue = self._high_k - self._low_k >= AMBIENT_K
+        is_telling = self._rises == self._falls == 0 or min(self._rises, self._falls) >= DAILY_CHANGES
+        self.overdue = is_telling and self._high_k - self._low_k >= AMBIENT_K
         return self.overdue and share_of_time >= 1
 
 
@@ -201,6 +211,7 @@ class StuckTank(StuckWatch):
         super().__init__(sensor, step_seconds)
         self.settings, self._tank = (sensor, step_seconds, tank), tank
         self._former_kw = self._tried_k = 0.0
+        self._full_c, self._warmed_from_c = tank.as_heated.max_c - FULL_K, math.inf
 
     def probe(self, drive: Drive, now: float) -> None:
         """Begin a trial that starts and stops nothing, if it can."""
@@ -208,6 +219,8 @@ class StuckTank(StuckWatch):
             self._try("less" if drive.share >= PROBE_DOWN_SHARE else "more", drive, now)
 
     def _is_stuck(self, value: float, share_of_time: float, drive: Drive, tick: Tick) -> bool:
+        if (tank_c := self._tank.SIGN * value) < self._full_c:
+            self._warmed_from_c = math.inf
         if self.trial is not None:
             self._tried_k += (
                 (drive.heat_kw - self._former_kw) * tick.period / 3600 / self._tank.capacity_kwh_per_k
@@ -215,10 +228,14 @@ class StuckTank(StuckWatch):
             self.overdue = abs(self._tried_k) >= TRIED_K and tick.now - self._trial_from >= TRIED_SECONDS
             return self.overdue or self._trial_has_failed(tick.now)
         drifted = abs(self._change_k) >= TANK_K and share_of_time >= QUICK_TANK_SHARE
-        if drive.as_planned and (drifted or (self._swing_k >= TANK_K and share_of_time >= 1)):
-            overfilled = self._tank.SIGN * self._change_k > 0 and drive.heat_kw > 0
-            self._try("less" if overfilled else "more", drive, tick.now)
-        return False
+        if not drive.as_planned or not (drifted or (self._swing_k >= TANK_K and share_of_time >= 1)):
+            return False
+        if self._tank.SIGN * self._change_k > 0 and drive.heat_kw > 0:
+            self._try("less", drive, tick.now)
+        elif tank_c <= self._warmed_from_c:
+            self._try("more", drive, tick.now)
+            self._warmed_from_c = tank_c
+        return self.trial is None and drifted and share_of_time >= FULL_TIMES
 
     def _try(self, trial: Trial, drive: Drive, now: float) -> None:
         self._begin(trial, now)

@@ -53,6 +53,7 @@ class Tracking:
             with_plc = pump in self._in_force.excluded and "heat_pump" not in tracker.failed
             if with_plc or not (planned := plan.hubs[name]).tank_c:
                 continue
+            tracker.tank = view.tank_in_force(tank)
             running = bool(view.machines[pump].on)
             tracker.update(planned, step.index, step.started, tick.now, view.readings[tank], running)
             self._kw |= {key_of(name, role): kw for role, kw in tracker.powers_kw.items()}
@@ -70,6 +71,8 @@ class TankTracker:
         self._started = self._reviewed = -math.inf
         self._first_c = 0.0
         self._topping_up = False
+        self.tank = hub.tank
+        """With its lower limit as it is at present."""
         self.roles = tuple(hub.machines)
         self.failed: set[str] = set()
         """The machines that have tripped. One that is tried anew gets its power, but is not counted on."""
@@ -100,7 +103,7 @@ class TankTracker:
             machines[role].heat_per_kw * (kw - getattr(plan, machines[role].channel.planned)[index])
             for role, kw in powers_kw.items()
         )
-        return float(heat_kw * self._control.step_hours / self._hub.tank.capacity_kwh_per_k)
+        return float(heat_kw * self._control.step_hours / self.tank.capacity_kwh_per_k)
 
     def _wanted_kw(
         self, plan: HubPlan, index: int, share: float, tank_c: float, running: bool
@@ -109,7 +112,7 @@ class TankTracker:
 
         A fuel boiler that the plan runs takes the correction before the heat pump does.
         """
-        tank, pump = self._hub.tank, self._hub.heat_pump
+        tank, pump = self.tank, self._hub.heat_pump
         kw_per_k = tank.capacity_kwh_per_k / CLOSING_HOURS
         end_c = plan.tank_c[index]
         # An overloaded hub's plan shows a shortfall, which is nothing to aim at.
@@ -147,7 +150,7 @@ class TankTracker:
 
     def _runs(self, plan: HubPlan, index: int, wanted_kw: float, tank_c: float, running: bool) -> bool:
         """Start late and stop late, so that a mean below the least power takes few starts."""
-        tank, pump = self._hub.tank, self._hub.heat_pump
+        tank, pump = self.tank, self._hub.heat_pump
         idle_kw = IDLE_SHARE * pump.max_electric_kw
         ahead_kw = plan.heat_pump_kw[index : index + math.ceil(PAUSE_HOURS / self._control.step_hours)]
         band_k, edge_c = tank.max_c - tank.min_c, tank.min_c + tank.cost_margin_k / 2

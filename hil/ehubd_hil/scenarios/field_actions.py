@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field
 
 from ehubd.config.points import listed
-from ehubd.devices.hub import HEATER_CHANNELS, heat_hub
+from ehubd.devices.hub import COOLER_CHANNELS, HEATER_CHANNELS, heat_hub
+from ehubd.wiring import sensors
 from ehubd_hil.plant import Plant
 from ehubd_hil.scenarios.action import Action, action
 from ehubd_hil.scenarios.session import Session
@@ -164,6 +165,30 @@ class TripHeatPump(Action):
 
         trip(True)
         session.inject(f"heat pump of {', '.join(names)} tripped", lambda: ran, lambda: trip(False))
+
+
+@action("trip_machine")
+class TripMachine(Action):
+    """Make machines of any kind stand still, whatever they are told, as a burner's lockout does."""
+
+    target: Actuators
+
+    async def run(self, session: Session) -> None:
+        roles = (channel.role for channel in (*HEATER_CHANNELS, *COOLER_CHANNELS))
+        machines, layout = indices(session, self.target, *roles), session.plant.layout
+        if not machines.keys() <= sensors(session.site).keys():
+            raise NotApplicable("the machine has no meter, so nothing can show a trip")
+        places = [index - layout.machine_part.start for index in machines.values()]
+
+        def trip(tripped: bool) -> None:
+            def change(plant: Plant) -> None:
+                for kind, hub in (divmod(place, len(layout.hubs)) for place in places):
+                    plant.hubs.machines[kind].tripped[hub] = tripped
+
+            session.change_plants(change)
+
+        trip(True)
+        session.inject(f"{', '.join(machines)} tripped", lambda: bool(places), lambda: trip(False))
 
 
 @action("leave_running")

@@ -172,6 +172,25 @@ class OpenWindow(Action):
         )
 
 
+@action("expect_opening")
+class ExpectOpening(Action):
+    """Let time pass, over which the valves of rooms may be open by no more than a share on average."""
+
+    target: Actuators
+    at_most: Annotated[Number, Field(ge=0, le=1)]
+    over: Span
+
+    async def run(self, session: Session) -> None:
+        zones, end = indices(session, self.target, "zone"), session.seconds + self.over.seconds(session.site)
+        openings = [session.plant.opening[list(zones.values())]]
+        while session.seconds < end:
+            await session.tick()
+            openings.append(session.plant.opening[list(zones.values())])
+        means = zip(zones, np.mean(openings, axis=0), strict=True)
+        found = [f"{key} was {mean:.0%} open" for key, mean in means if mean > self.at_most]
+        session.require(f"at most {self.at_most:.0%} open over {self.over.text}", "; ".join(found))
+
+
 @action("overload")
 class Overload(Action):
     """Raise the uncontrolled demand of hubs to a multiple of all the heat that they can make."""

@@ -27,6 +27,31 @@ scenarios:
       - humid_air: 25
       - expect: {plc: nothing, off: every cooled zone, within: 4 passes, for: 15 min}
 
+  dew-point-stuck:
+    about: The sensors for the dew point stick, and later muggy air comes. The floors stay dry all the same.
+    start: 2021-07-15T11:00
+    pass_seconds: 180
+    before:
+      - set_rooms: {target: every cooled zone, above_min_k: 3.5}
+    steps:
+      - break_sensor: {target: every dew point, how: stuck}
+      - wait: 3 h
+      - humid_air: 23
+      - expect: {source: plan, for: 1 h}
+
+  free-cooling-tripped:
+    about: The pump for free cooling stands still. That is reported, and the chiller serves the rooms.
+    start: 2021-07-15T13:00
+    pass_seconds: 120
+    before:
+      - set_rooms: {target: every cooled zone, above_min_k: 5}
+    steps:
+      - trip_machine: first free cooling
+      - expect: {plc: first free cooling, fault: actuator, on: first free cooling, within: 2 steps + 30 min}
+      - expect: {flat_out: first cooled zone, no_fault: sensor, for: 15 min}
+      - mend
+      - wait: 1 h
+
   chiller-tripped:
     about: The chiller stands still while it is needed. That is reported, and the PLC gets it.
     start: 2021-07-15T13:00
@@ -62,6 +87,16 @@ scenarios:
       - expect: {off: first changeover, flat_out: first cooled zone, within: 3 steps}
       - set_rooms: {target: first cooled zone, above_min_k: 1.5}
       - expect: {off: first changeover, for: 2 steps}
+
+  dip-at-dawn:
+    about: A room dips just under its band on the morning of a hot day. The hub goes on cooling the others.
+    start: 2021-07-15T08:00
+    pass_seconds: 120
+    steps:
+      - expect: {flat_out: first changeover}
+      - wait_for_cycle: 5 min
+      - set_rooms: {target: last cooled zone, above_min_k: -0.5}
+      - expect: {plc: nothing, flat_out: first changeover, for: 3 steps}
 
   changeover-stuck:
     about: The changeover stays on cooling although a room is cold. That is reported, and the room gets no cold.

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from ehubd import Loop
+from ehubd.model.snapshot import Snapshot
 from ehubd.site import Site
 
 START = datetime(2021, 1, 11, tzinfo=UTC)
@@ -54,6 +55,7 @@ class House:
         self.loop, self.machines = Loop(self.site), self.site.hubs["hub"].machines
         self.rooms_c = {f"house/zones/{name}": 21.4 for name in zones}
         self.tank_c, self.ambient_c, self.kwh_per_k, self.loss_kw_per_k = 38.0, 0.0, 5.0, 0.15
+        self.tank_loss_kw = 0.0
         self.needed_c = 35.0
         """Below this tank temperature, the mixing valve is wide open and the radiators give less."""
         self.jammed, self.windows, self.dead = set(), set(), set()
@@ -84,7 +86,7 @@ class House:
             draught_k = 3 * (key in self.windows)
             self._draughts_k[key] -= (draught_k - self._draughts_k[key]) * math.expm1(-hours / 0.15)
             net_kw -= heat_kw
-        self.tank_c += hours * net_kw / self.site.hubs["hub"].tank.capacity_kwh_per_k
+        self.tank_c += hours * (net_kw - self.tank_loss_kw) / self.site.hubs["hub"].tank.capacity_kwh_per_k
         return SimpleNamespace(
             hour=self.passes * hours,
             room_c=min(air_c.values()),
@@ -108,3 +110,20 @@ class House:
 @pytest.fixture(scope="session")
 def house_with():
     return House
+
+
+@pytest.fixture(scope="session")
+def house_snapshot():
+    """Make a snapshot of a house with one room, with some more keys for its hub."""
+
+    def make(**hub):
+        return Snapshot(
+            time=START,
+            ambient_c=[0] * 8,
+            irradiance_w_m2=[0] * 8,
+            price_per_kwh=[0.3] * 8,
+            hubs={"hub": {"tank_c": 36, "demand_kw": [0] * 8} | hub},
+            buildings={"house": {"zones_c": {"0": 21.2}}},
+        )
+
+    return make

@@ -94,6 +94,8 @@ scenarios:
     pass_seconds: 120
     steps:
       - expect: {flat_out: first changeover}
+      - set_rooms: {target: last cooled zone, above_min_k: 1.5}
+      - wait: 2 passes
       - wait_for_cycle: 5 min
       - set_rooms: {target: last cooled zone, above_min_k: -0.5}
       - expect: {plc: nothing, flat_out: first changeover, for: 3 steps}

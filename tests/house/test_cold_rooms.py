@@ -1,0 +1,63 @@
+"""Rooms that stay cold with open valves."""
+
+import pytest
+
+import ehubd
+
+ROOM = "house/zones/0"
+
+
+def is_raised(row):
+    return any(fault.startswith("actuator hub/tank: is kept above") for fault in row.faults)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"kinds": {"heat_pump": "temperature"}, "valve": "thermostat"},
+        {"kinds": {"heat_pump": "enable"}, "valve": "setpoint"},
+    ],
+)
+def test_radiators_that_need_warmer_water_get_it_until_the_weather_turns(house_with, settings):
+    house = house_with(**settings)
+    house.ambient_c, house.needed_c = -8, 58
+    assert is_raised(house.run(4)[-1])
+    house.run(8)
+    assert min(row.room_c for row in house.run(12)) > 20.8
+    house.loss_kw_per_k = 0.05
+    last = house.run(26)[-1]
+    assert (last.faults, last.tank_c < 42) == ([], True)
+
+
+def test_a_plan_keeps_the_lower_limit_of_its_snapshot(house_with, house_snapshot):
+    site = house_with().site
+    assert ehubd.plan(site, house_snapshot()).hubs["hub"].tank_c[5] < 40
+    assert ehubd.plan(site, house_snapshot(tank_min_c=48)).hubs["hub"].tank_c[5] > 47.9
+
+
+def test_a_house_that_warms_up_needs_only_time(house_with):
+    house = house_with()
+    house.rooms_c[ROOM], house.kwh_per_k = 18.5, 15
+    rows = house.run(14)
+    assert (rows[60].room_c < 20, any(map(is_raised, rows))) == (True, False)
+
+
+def test_an_hours_airing_raises_no_tank(house_with):
+    house = house_with()
+    house.run(2)
+    house.windows = {ROOM}
+    rows = house.run(1)
+    house.windows = set()
+    assert not any(map(is_raised, rows + house.run(6)))
+
+
+@pytest.mark.parametrize("rooms", [1, 3])
+def test_a_jammed_valve_gets_a_warmer_tank_only_on_trial(house_with, rooms):
+    house = house_with(rooms)
+    house.jammed, house.kwh_per_k, house.tank_loss_kw = {ROOM}, 15, 0.05
+    rows = house.run(20)
+    assert 0 < sum(map(is_raised, rows)) / 12 < 7
+    assert max(row.tank_c for row in rows) < 56
+    (fault,) = rows[-1].faults
+    assert fault == f"actuator {ROOM}: the room stays cold with an open valve, and a warmer tank did not help"

@@ -92,6 +92,8 @@ scenarios:
     about: A room dips just under its band on the morning of a hot day. The hub goes on cooling the others.
     start: 2021-07-15T08:00
     pass_seconds: 120
+    before:
+      - weather_file: good
     steps:
       - expect: {flat_out: first changeover}
       - set_rooms: {target: last cooled zone, above_min_k: 1.5}

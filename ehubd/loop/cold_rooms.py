@@ -7,9 +7,9 @@ import math
 from collections import deque
 from collections.abc import Mapping
 from statistics import fmean
-from typing import NamedTuple
 
 from ehubd.devices.tank import Tank
+from ehubd.loop.open_valves import Room
 
 SAMPLE_SECONDS = 300
 COLD_K, COLD_SECONDS = 0.25, 3600
@@ -34,16 +34,6 @@ TRIAL_SECONDS, HELPED_K = 10800, 0.2
 FLOWING_SHARE = 0.25
 """Valves are not all jammed if the hub makes this share of their rooms' full heat."""
 EXCUSED_SECONDS = 86400
-
-
-class Room(NamedTuple):
-    """A heated room whose valve is open, as far as can be known."""
-
-    above_min_k: float
-    full_kw: float
-    share: float
-    """Its share of its building's heated rooms, or 0 if a meter shows that they get their full heat."""
-    building: str
 
 
 class _Course:

@@ -13,12 +13,13 @@ from ehubd.devices.machine import BLOCKED, DEFROSTING, FAULT
 from ehubd.devices.tank import Tank
 from ehubd.loop.back_off import BackOff
 from ehubd.loop.balance_watch import BalanceWatch
-from ehubd.loop.cold_rooms import ColdRooms, Room
+from ehubd.loop.cold_rooms import ColdRooms
 from ehubd.loop.emitter_watch import EmitterWatch
 from ehubd.loop.health import SensorHealth
 from ehubd.loop.limits import HardLimits
 from ehubd.loop.machines import MachineWatch, Signs
 from ehubd.loop.observer import Observer
+from ehubd.loop.open_valves import Room, open_rooms
 from ehubd.loop.plc_watch import PlcWatch
 from ehubd.loop.power_limits import PowerLimits
 from ehubd.loop.seasons import Seasons
@@ -31,8 +32,6 @@ from ehubd.wiring import possible_outputs, possible_sensors
 
 W = TypeVar("W", bound=Any)
 _UNKNOWN = Feedback()
-OPEN_SHARE = 0.9
-"""A valve that is this far open, or a heat meter that shows this share of full heat, has no more to give."""
 
 
 def carry_over(new: dict[str, W], old: Mapping[str, W]) -> None:
@@ -252,36 +251,19 @@ class PlantView:
 
     def _watch_rooms(self, name: str, cold_rooms: ColdRooms, now: float) -> None:
         rooms: dict[str, Room] = {}
+        beyond = {key for key, limits in self.limits.items() if limits.problem}
         for building_name, building in self._site.buildings.items():
             if name in building.supplied_by and self.seasons.heats(building_name):
-                rooms |= self._open_rooms(building_name)
+                rooms |= open_rooms(
+                    building_name, building, self.readings, self.feedback, self.bands_c, beyond
+                )
+        rooms = {key: room for key, room in rooms.items() if not self.windows[key].is_open}
         machines = {key_of(name, role): one for role, one in self._site.hubs[name].machines.items()}
         is_ours = any(self.feedback[key].in_control for key in machines)
         heat_kw = sum(
             one.heat_per_kw * self.observer.latest.get(key, one.most_kw) for key, one in machines.items()
         )
         cold_rooms.update(rooms, self.readings.get(key_of(name, "tank")) if is_ours else None, heat_kw, now)
-
-    def _open_rooms(self, name: str) -> dict[str, Room]:
-        """Return a building's rooms that take all the heat that they can get, and have their windows shut."""
-        keys = (key_of(name, "zone", room) for room in self._site.buildings[name].zones)
-        full_kw = {key: self.zones[key].max_heat_kw for key in keys if self.zones[key].max_heat_kw}
-        open_kw = sum(kw * (self.feedback[key].opening or 0) for key, kw in full_kw.items())
-        is_served = self.readings.get(key_of(name, "heat"), -math.inf) >= OPEN_SHARE * open_kw > 0
-        rooms = {}
-        for key in full_kw.keys() & self.readings.keys():
-            feedback = self.feedback[key]
-            if feedback.opening is None:  # a thermostat has it, and opens it if the room is cold
-                is_open = feedback.in_control or bool(self.limits[key].problem)
-            else:
-                is_open = feedback.opening >= OPEN_SHARE
-            if is_open and not self.windows[key].is_open:
-                above_min_k, share = (
-                    self.readings[key] - self.bands_c[key][0],
-                    0.0 if is_served else 1 / len(full_kw),
-                )
-                rooms[key] = Room(above_min_k, full_kw[key], share, name)
-        return dict(sorted(rooms.items()))
 
     def _drive(self, key: str) -> Drive:
         name = self.sensors[key].agent

@@ -67,7 +67,7 @@ groups:
         for: 15m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.site }}: an actuator does not follow its commands"
+          summary: "{{ $labels.site }}: an actuator does not follow its commands, or gives too little heat"
           runbook: docs/monitoring.md#ehubdactuatorfault
       - alert: EhubdSensorFailed
         expr: |

@@ -135,7 +135,7 @@ tests:
         eval_time: 35m
         exp_alerts:
           - exp_labels: {job: ehubd, instance: "pc:9810", site: nest, kind: actuator, severity: warning}
-            exp_annotations: {summary: "nest: an actuator does not follow its commands", runbook: "docs/monitoring.md#ehubdactuatorfault"}
+            exp_annotations: {summary: "nest: an actuator does not follow its commands, or gives too little heat", runbook: "docs/monitoring.md#ehubdactuatorfault"}
       - {alertname: EhubdActuatorFault, eval_time: 39m}
   - name: EhubdSensorFailed waits, fires and clears
     interval: 1m

@@ -23,7 +23,7 @@ USUAL_SECONDS = 3600
 """An on/off valve's former heat is its mean over this long."""
 BACK_K = 0.25
 """A room has recovered once it is this near its former temperature."""
-WITHHELD_K = 0.6
+WITHHELD_K = 0.4
 """Against an open valve, the heat that is held back may cost the room this much."""
 SHORTEST_SECONDS, LONGEST_SECONDS = 1800, 3600
 """Within these limits, that decides how long a room is held."""

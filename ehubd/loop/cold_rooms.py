@@ -71,7 +71,7 @@ class ColdRooms:
         self._band_k = tank.max_c - tank.min_c
         self._top_c = round(tank.max_c - max(TOP_SHARE * self._band_k, 2 * tank.margin_k, 2), 1)
         self._courses: dict[str, _Course] = {}
-        self._causes: dict[str, float] = {}
+        self.causes: dict[str, float] = {}
         """The rooms for which the limit is raised, each with its rise in K/h before that."""
         self._excused_until: dict[str, float] = {}
         self._sampled_at = self._moved_at = self._strained_at = -math.inf
@@ -91,10 +91,16 @@ class ColdRooms:
         )
         if self.raised_c is not None:
             found[tank_key] = (
-                f"is kept above {self.raised_c:g} °C, since {min(self._causes)} stayed cold with an open "
+                f"is kept above {self.raised_c:g} °C, since {min(self.causes)} stayed cold with an open "
                 f"valve; is a min_c of {self._stated.min_c:g} °C too low for its emitters?"
             )
         return found
+
+    def restore(self, raised_c: float | None, causes: Mapping[str, float], now: float) -> None:
+        """Go on from an earlier `raised_c` and `causes`, as far as the tank's band allows."""
+        if raised_c is not None and causes:
+            self.causes = dict(causes)
+            self._set(raised_c, now)
 
     def is_due(self, now: float) -> bool:
         return now - self._sampled_at >= SAMPLE_SECONDS - 1
@@ -108,11 +114,11 @@ class ColdRooms:
         self._courses = {key: self._courses.get(key) or _Course() for key in cold}
         for key, room in cold.items():
             self._courses[key].add(room.above_min_k, now)
-        if any(room.above_min_k < EASY_K for key, room in rooms.items() if key in self._causes):
+        if any(room.above_min_k < EASY_K for key, room in rooms.items() if key in self.causes):
             self._strained_at = now
         if tank_c is not None and tank_c >= self.tank.min_c - REACHED_K:
             self._raise(cold, tank_c, now)
-        if tank_c is not None and self.tank.min_c >= self._top_c and self._causes:
+        if tank_c is not None and self.tank.min_c >= self._top_c and self.causes:
             self._try(cold, tank_c, heat_kw, now)
         if self.raised_c is not None and now - max(self._moved_at, self._strained_at) >= LOWER_SECONDS:
             steps = 2 if now - self._strained_at >= CALM_SECONDS else 1
@@ -134,19 +140,19 @@ class ColdRooms:
         lacking = self._lacking(cold)
         for key in lacking:
             _, rise_k_per_hour = self._courses[key].trend(COLD_SECONDS) or (0, 0)
-            self._causes.setdefault(key, rise_k_per_hour)
+            self.causes.setdefault(key, rise_k_per_hour)
         # A room that has needed a warmer tank before is not left to cool so far again.
-        again = any(self._courses[key].stays_below(0, RAISE_SECONDS) for key in cold if key in self._causes)
+        again = any(self._courses[key].stays_below(0, RAISE_SECONDS) for key in cold if key in self.causes)
         if (lacking or again) and now - self._moved_at >= RAISE_SECONDS - 1 and self.tank.min_c < self._top_c:
             from_c = self.tank.min_c if self.raised_c else max(self.tank.min_c, tank_c)
             self._set(from_c + max(RAISE_SHARE * self._band_k / (1 if lacking else 2), 1), now)
         if self.raised_c is None:
-            self._causes = {}
+            self.causes = {}
 
     def _try(self, cold: Mapping[str, Room], tank_c: float, heat_kw: float, now: float) -> None:
         """Give up, once, on the rooms that the warmest tank does not help. Many at once are not jammed."""
         if self._trial_from == math.inf:
-            self._trial = {key: room.above_min_k for key, room in cold.items() if key in self._causes}
+            self._trial = {key: room.above_min_k for key, room in cold.items() if key in self.causes}
             self._trial_from, self._trial_c, self._trial_kw = now, tank_c, []
         if not self._trial:
             return
@@ -156,8 +162,8 @@ class ColdRooms:
         hours, trial, self._trial = TRIAL_SECONDS / 3600, self._trial, {}
         unhelped = [
             key
-            for key in trial.keys() & cold.keys() & self._causes.keys()
-            if cold[key].above_min_k - trial[key] < HELPED_K + min(self._causes[key], 0) * hours / 2
+            for key in trial.keys() & cold.keys() & self.causes.keys()
+            if cold[key].above_min_k - trial[key] < HELPED_K + min(self.causes[key], 0) * hours / 2
         ]
         stored_kw = self._stated.capacity_kwh_per_k * (tank_c - self._trial_c) / hours
         flows = fmean(self._trial_kw) - stored_kw >= FLOWING_SHARE * sum(
@@ -167,14 +173,14 @@ class ColdRooms:
             return
         for key in unhelped:
             self._excused_until[key] = now + EXCUSED_SECONDS
-            del self._causes[key]
-        if not self._causes:
+            del self.causes[key]
+        if not self.causes:
             self._set(self._stated.min_c, now)
 
     def _set(self, min_c: float, now: float) -> None:
         """Move the limit, in halves of a kelvin so that few setpoints are written."""
         min_c, self._moved_at, self._trial_from = min(round(2 * min_c) / 2, self._top_c), now, math.inf
         if min_c <= self._stated.min_c + 0.25:
-            self.tank, self._causes = self._stated, {}
+            self.tank, self.causes = self._stated, {}
         else:
             self.tank = self._stated.model_copy(update={"min_c": min_c})

@@ -241,7 +241,7 @@ class Commands:
         wanted_kw, reason = (safe_kw, why_not) if why_not else (tracking.kw(key), _REASONS[step.source])
         guard, limit_kw = self._tank_guards[key], self._beyond_limit(key, output.most)
         guarded_kw = guard.corrected(wanted_kw) if limit_kw is None else limit_kw
-        if trial := self._view.stuck[self._view.thermometers[key]].trial:
+        if not why_not and (trial := self._view.stuck[self._view.thermometers[key]].trial):
             guarded_kw, reason = _on_trial_kw(output, trial, guarded_kw), reason + _TRIAL
         elif guard.cold or guard.hot:
             reason += _TANK_GUARD

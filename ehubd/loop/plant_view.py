@@ -257,7 +257,7 @@ class PlantView:
                 rooms |= open_rooms(
                     building_name, building, self.readings, self.feedback, self.bands_c, beyond
                 )
-        rooms = {key: room for key, room in rooms.items() if not self.windows[key].is_open}
+        rooms = {key: room for key, room in rooms.items() if not self.windows[key].may_be_open(now)}
         machines = {key_of(name, role): one for role, one in self._site.hubs[name].machines.items()}
         is_ours = any(self.feedback[key].in_control for key in machines)
         heat_kw = sum(
@@ -275,13 +275,12 @@ class PlantView:
             as_planned, share, heat_kw = True, 0.0, 0.0
             for one in self._actuators[key]:
                 feedback, output = self.feedback[one], self.outputs[one]
-                as_planned &= (
-                    feedback.in_control and feedback.held is not None and not self.machines[one].paused
-                )
+                as_planned &= feedback.in_control and feedback.held is not None
                 if feedback.held:
                     share = max(share, feedback.held / output.most)
                     heat_kw += feedback.held * self._site.hubs[name].all_machines[output.role].heat_per_kw
-            return Drive(as_planned, share, heat_kw)
+            paused = any(self.machines[one].paused for one in self._actuators[key])
+            return Drive(as_planned, share, heat_kw, paused)
         rooms_c = self.seasons.rooms_c(name).values() if name in self._site.buildings else ()
         return Drive(rooms_c=fmean(rooms_c) if rooms_c else None)
 

@@ -58,6 +58,8 @@ class Drive(NamedTuple):
     """A room's opening, or the greatest share of its full power that a machine of a tank is told."""
     heat_kw: float = 0
     """What a tank's machines are told to give."""
+    paused: bool = False
+    """One of them does not give it at present, so the tank's stillness proves nothing."""
     min_c: float = -math.inf
     cooling: bool = False
     """A room's lower limit, and whether its pipes carry cold."""
@@ -124,7 +126,7 @@ class StuckWatch:
         if health.still_since != self._since:
             self._change_k, self._swing_k, self._since = 0.0, 0.0, health.still_since
             self.trial, self.overdue = None, False
-        elif drive.as_planned:
+        elif drive.as_planned and not drive.paused:
             self._change_k += (self.expected.change_k + self.unplanned_k) * tick.period / self._step_seconds
             self._swing_k += self.expected.swing_k * tick.period / self._step_seconds
         if not drive.as_planned:
@@ -219,6 +221,9 @@ class StuckTank(StuckWatch):
             self._try("less" if drive.share >= PROBE_DOWN_SHARE else "more", drive, now)
 
     def _is_stuck(self, value: float, share_of_time: float, drive: Drive, tick: Tick) -> bool:
+        if drive.paused:
+            self._trial_from += tick.period
+            return False
         if (tank_c := self._tank.SIGN * value) < self._full_c:
             self._warmed_from_c = math.inf
         if self.trial is not None:

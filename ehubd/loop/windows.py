@@ -60,6 +60,10 @@ class WindowWatch:
     def is_open(self) -> bool:
         return self.shut_c is not None
 
+    def may_be_open(self, now: float) -> bool:
+        """Say whether it is open, or its room has lately failed to recover."""
+        return self.is_open or now < self._rests_until
+
     @property
     def share(self) -> float:
         """The share of its flow that the valve may give now. An on/off valve begins with its pause."""

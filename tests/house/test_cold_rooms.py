@@ -3,6 +3,7 @@
 import pytest
 
 import ehubd
+from ehubd.loop.cold_rooms import ColdRooms
 
 ROOM = "house/zones/0"
 
@@ -36,6 +37,12 @@ def test_a_plan_keeps_the_lower_limit_of_its_snapshot(house_with, house_snapshot
     assert ehubd.plan(site, house_snapshot(tank_min_c=48)).hubs["hub"].tank_c[5] > 47.9
 
 
+def test_a_raised_limit_can_be_restored_but_only_within_the_band(house_with):
+    watch = ColdRooms(house_with().site.hubs["hub"].tank)
+    watch.restore(70, {ROOM: -0.2}, 0)
+    assert (watch.raised_c, ROOM in watch.problems("hub/tank")["hub/tank"]) == (52, True)
+
+
 def test_a_house_that_warms_up_needs_only_time(house_with):
     house = house_with()
     house.rooms_c[ROOM], house.kwh_per_k = 18.5, 15
@@ -43,11 +50,11 @@ def test_a_house_that_warms_up_needs_only_time(house_with):
     assert (rows[60].room_c < 20, any(map(is_raised, rows))) == (True, False)
 
 
-def test_an_hours_airing_raises_no_tank(house_with):
+def test_a_long_airing_raises_no_tank(house_with):
     house = house_with()
     house.run(2)
     house.windows = {ROOM}
-    rows = house.run(1)
+    rows = house.run(2.5)
     house.windows = set()
     assert not any(map(is_raised, rows + house.run(6)))
 

@@ -1,6 +1,7 @@
 """A steady plant is healthy. One that has really stopped or stuck is still found."""
 
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -67,6 +68,20 @@ def test_a_stuck_thermometer_is_found_before_it_does_harm(house_with, key, withi
     rows = house.run(within_hours)
     assert first_fault(rows)[1][0].startswith(f"sensor {key}: is stuck")
     assert all(30 < row.tank_c < 60 and 20 < row.room_c < 26 for row in rows)
+
+
+def test_a_meter_that_lags_does_not_end_the_trial_of_a_stuck_tank(house_with):
+    house = house_with(hub={"boiler": {"max_electric_kw": 3}}, seconds=30)
+    boiler_kw, tank_c = [0] * 3, 42
+    house.tank_c = tank_c
+
+    def tamper(readings):
+        boiler_kw.append(readings["hub/boiler"])
+        readings.update({TANK: tank_c, "hub/boiler": boiler_kw[-3], ROOM: 21.4 + len(boiler_kw) % 2 / 10})
+
+    house.tamper = tamper
+    assert first_fault(house.run(3))[1] == [f"sensor {TANK}: is stuck at {tank_c:g}"]
+    assert sum(before == 0 < after for before, after in pairwise(boiler_kw)) == 1
 
 
 def life_problems(site, period, life_at, seconds, noise_k, stop_at=np.inf):

@@ -15,6 +15,7 @@ from ehubd.loop.guards import RoomGuard, TankGuard
 from ehubd.loop.own_controllers import SgModes, backup_setpoint_c, room_setpoint_c, tank_setpoint_c
 from ehubd.loop.plan_in_force import PlanInForce
 from ehubd.loop.plant_view import PlantView, carry_over
+from ehubd.loop.stuck import Trial
 from ehubd.loop.tracking import Tracking
 from ehubd.loop.write_budget import WriteBudget
 from ehubd.model.signals import Tick
@@ -28,6 +29,8 @@ SHORT_K = 1.0
 _REASONS = {"plan": "fresh plan", "held": "held plan"}
 _TANK_GUARD = ", corrected because the tank left its band"
 _ROOM_GUARD = ", corrected to keep the room warm"
+_TRIAL = ", changed to see whether its sensor moves"
+_WINDOW = "; no extra heat while a window seems open"
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,13 @@ def unsafe(output: Output, command: float) -> str:
         return ""
     allowed = [f"{least:g}" if least == most else f"from {least:g} to {most:g}" for least, most in ranges]
     return f"{command:g} is {'neither' if len(allowed) > 1 else 'not'} {' nor '.join(allowed)}"
+
+
+def _on_trial_kw(output: Output, trial: Trial, usual_kw: float) -> float:
+    """Return a power that clearly differs from the usual one, with no stop if the machine can run low."""
+    if trial == "more":
+        return output.most
+    return max(usual_kw / 2, output.least) if usual_kw >= 1.25 * output.least else 0.0
 
 
 class Commands:
@@ -99,6 +109,8 @@ class Commands:
             self.budgets[key].note(self.decisions[key].command, tick.now)
             if balancing := self._balancing.get(output.agent):
                 balancing.note(key, self.decisions[key].command, tick)
+        for key, machine in view.machines.items():
+            machine.note(self.decisions[key].command)
         for key, modes in self.sg_modes.items():
             modes.note(self.decisions[key].command, tick.now)
         return {key: decision.command for key, decision in self.decisions.items()}
@@ -115,22 +127,23 @@ class Commands:
         for key, tank_guard in self._tank_guards.items():
             tank, tank_c = view.tanks[view.thermometers[key]], view.readings.get(view.thermometers[key])
             idle = tank.SIGN < 0 and not view.seasons.cooling[view.outputs[key].agent]
-            tank_guard.update(None if tank_c is None or idle else tank.SIGN * tank_c)
+            tank_guard.update(
+                None if tank_c is None or idle else tank.SIGN * tank_c,
+                view.tank_in_force(view.thermometers[key]),
+            )
         short = {
             view.sensors[key].agent
             for key, tank in view.tanks.items()
             if tank.SIGN > 0 and view.readings.get(key, math.inf) < tank.min_c - SHORT_K
         }
-        self._evenly_supplied = set()
+        self._evenly_supplied, aired_c = set(), view.aired_c()
         for key, guard in self._room_guards.items():
             name, (min_c, max_c) = view.outputs[key].agent, view.bands_c[key]
             thermostat_c = None
             if key in step.starved or not short.isdisjoint(self._site.buildings[name].supplied_by):
                 needed_c = max(min_c, step.starved.get(key, min_c))
                 thermostat_c = min(needed_c + THERMOSTAT_K, max(needed_c, (min_c + max_c) / 2))
-            if view.stuck[key].on_trial:
-                thermostat_c = math.inf
-            guard.update(view.readings.get(key), min_c, thermostat_c, tick.now)
+            guard.update(aired_c.get(key, view.readings.get(key)), min_c, thermostat_c, tick.now)
             if guard.cold:
                 self._evenly_supplied.add(name)
         # With one supply valve astray, the plan's split could leave a building with no supply at all.
@@ -196,6 +209,8 @@ class Commands:
         reason, share = _REASONS[step.source], step.commands[key] / output.most if output.most else 0.0
         if isinstance(actuator := output.actuator, TemperatureSetpoint):
             return self._tank_thermostat(output, actuator)
+        if (window := self._view.windows[key]).is_open:
+            return Decision(window.setpoint_c, reason + _WINDOW, urgent=True)
         band_c, cold = self._view.bands_c[key], self._room_guards[key].calling
         planned_c = plan.buildings[output.agent].zones_c.get(output.part) or band_c[:1] * (step.index + 1)
         room_c = max(planned_c[step.index], step.starved.get(key, band_c[0]))
@@ -212,12 +227,13 @@ class Commands:
             self._tank_guards[output.key].cold,
         )
         reason = _REASONS[step.source] + _TANK_GUARD * cold
+        tank = self._view.tank_in_force(self._view.thermometers[output.key])
         if not kw and machine is not hub.heat_pump:  # No budget of writes may keep a boiler burning.
-            return Decision(backup_setpoint_c(actuator, hub.tank, machine.GUARD_K), reason, urgent=True)
-        planned_c = plan.hubs[output.agent].tank_c or (hub.tank.middle_c,) * (step.index + 1)
+            return Decision(backup_setpoint_c(actuator, tank, machine.GUARD_K), reason, urgent=True)
+        planned_c = plan.hubs[output.agent].tank_c or (tank.middle_c,) * (step.index + 1)
         pause_hours = machine.minimum_seconds(False, self._site.control) / 3600
-        pause_k = machine.heat_per_kw * kw * pause_hours / hub.tank.capacity_kwh_per_k
-        return Decision(tank_setpoint_c(actuator, hub.tank, planned_c[step.index], pause_k), reason, cold)
+        pause_k = machine.heat_per_kw * kw * pause_hours / tank.capacity_kwh_per_k
+        return Decision(tank_setpoint_c(actuator, tank, planned_c[step.index], pause_k), reason, cold)
 
     def _machine(self, output: Output, tick: Tick, why_not: str) -> Decision:
         key, step, safe_kw = output.key, self._in_force.step, output.actuator.released_value
@@ -225,7 +241,9 @@ class Commands:
         wanted_kw, reason = (safe_kw, why_not) if why_not else (tracking.kw(key), _REASONS[step.source])
         guard, limit_kw = self._tank_guards[key], self._beyond_limit(key, output.most)
         guarded_kw = guard.corrected(wanted_kw) if limit_kw is None else limit_kw
-        if guard.cold or guard.hot:
+        if not why_not and (trial := self._view.stuck[self._view.thermometers[key]].trial):
+            guarded_kw, reason = _on_trial_kw(output, trial, guarded_kw), reason + _TRIAL
+        elif guard.cold or guard.hot:
             reason += _TANK_GUARD
         if balancing := self._balancing.get(output.agent):
             unlimited_kw, guarded_kw = guarded_kw, balancing.machine_kw(key, guarded_kw, tick)
@@ -277,6 +295,10 @@ class Commands:
         reason, share = why_not or _REASONS[step.source], self._beyond_limit(key, 1.0)
         if share == 0 and isinstance(output.actuator, ThermostatValve):
             return Decision(None, reason)  # its own thermostat shuts it, if the room really is too warm
+        if share is None and not why_not and (window := self._view.windows.get(key)) and window.is_open:
+            reason, share = reason + _WINDOW, window.share
+        if share is None and key in self._room_guards and (trial := self._view.stuck[key].trial):
+            reason, share = reason + _TRIAL, float(trial == "more")
         if share is None and key in self._room_guards and self._room_guards[key].calling:
             reason, share = reason + _ROOM_GUARD, 1.0
         if share is None and why_not:

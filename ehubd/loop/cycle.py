@@ -18,7 +18,7 @@ from ehubd.model.assembly import assemble_snapshot
 from ehubd.model.expectations import with_expectations
 from ehubd.model.plan import Plan
 from ehubd.model.snapshot import Snapshot
-from ehubd.model.state import Observation
+from ehubd.model.state import Observation, State
 from ehubd.model.status import ForecastStatus
 from ehubd.planning.verify import problems
 from ehubd.site import Site
@@ -49,6 +49,8 @@ class Cycle:
     solve_seconds: float = 0
     crash: Exception | None = None
     """What was raised, if the problem is a defect of the program."""
+    aired_c: Mapping[str, float] = field(default_factory=dict)
+    """The rooms with an open window, which the observation leaves out, and what they had before."""
 
     def planned(self, site: Site, plan: Plan) -> "Cycle":
         """Return the cycle with this plan, if the plan passes its check."""
@@ -59,6 +61,18 @@ class Cycle:
 
     def crashed(self, error: Exception, stage: str = "") -> "Cycle":
         return replace(self, problem=f"{stage}{type(error).__name__}: {error}", crash=error)
+
+
+def _without_dips(state: State, aired_c: Mapping[str, float]) -> State:
+    """Take out of a state whatever the estimator saw of a dip before its window was noticed."""
+    buildings = {}
+    for name, building in state.buildings.items():
+        zones_c = {
+            room: max(room_c, aired_c.get(key_of(name, "zone", room), room_c))
+            for room, room_c in building.zones_c.items()
+        }
+        buildings[name] = building.model_copy(update={"zones_c": zones_c})
+    return state.model_copy(update={"buildings": buildings})
 
 
 class Snapshots:
@@ -85,16 +99,20 @@ class Snapshots:
         given: Given,
         previous: Plan | None,
         balances: Mapping[str, Mapping[str, float]],
-        seasons: Callable[[float], dict[str, dict[str, Any]]],
+        seasons: Callable[[State, Forecast], dict[str, dict[str, Any]]],
+        raised_c: Mapping[str, float | None],
     ) -> Cycle:
         """Return the cycle with its snapshot. `with_plc` are the actuators to plan as the PLC's.
 
         `balances` holds the loop's own fields for each hub with an electricity balance. `seasons` takes the
-        mean outdoor temperature over the horizon, and gives by agent the fields for cooling.
+        state and the forecast, and gives by agent the fields for cooling. `raised_c` is each hub's
+        `tank_min_c`.
         """
         observation = cycle.observation
         self.remember(observation)
-        state = self.estimator.update(self._with_weather(observation), cycle.time)
+        state = _without_dips(
+            self.estimator.update(self._with_weather(observation), cycle.time), cycle.aired_c
+        )
         # The PLC keeps a tank inside its band, as far as we know, if we cannot see it or do not run it.
         left_alone = {
             name: hub.tank.middle_c
@@ -103,9 +121,11 @@ class Snapshots:
         }
         state = state.model_copy(update={"tanks_c": {**state.tanks_c, **left_alone}})
         forecast = self._forecast(cycle.time, given)
-        further = seasons(fmean(forecast.ambient_c))
+        further = seasons(state, forecast)
         for name, known in balances.items():
             further[name] = further.get(name, {}) | self._balance(name, cycle, forecast) | dict(known)
+        for name, min_c in raised_c.items():
+            further[name] = further.get(name, {}) | {"tank_min_c": min_c}
         cooling = {name for name, fields in further.items() if fields.get("cooling")}
         uncontrolled_kw = self._uncontrolled_kw(with_plc, cooling)
         self._last = assemble_snapshot(

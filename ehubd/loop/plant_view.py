@@ -2,24 +2,30 @@
 
 import math
 from collections.abc import Mapping
+from statistics import fmean
 from typing import Any, TypeVar
 
 from ehubd.devices.changeover import CHANGEOVER
 from ehubd.devices.channels import Output, key_of
+from ehubd.devices.free_cooling import BOREHOLE, FreeCooling
 from ehubd.devices.hub import heat_hubs
 from ehubd.devices.machine import BLOCKED, DEFROSTING, FAULT
+from ehubd.devices.tank import Tank
 from ehubd.loop.back_off import BackOff
 from ehubd.loop.balance_watch import BalanceWatch
+from ehubd.loop.cold_rooms import ColdRooms
 from ehubd.loop.emitter_watch import EmitterWatch
 from ehubd.loop.health import SensorHealth
 from ehubd.loop.limits import HardLimits
 from ehubd.loop.machines import MachineWatch, Signs
 from ehubd.loop.observer import Observer
+from ehubd.loop.open_valves import Room, open_rooms
 from ehubd.loop.plc_watch import PlcWatch
 from ehubd.loop.power_limits import PowerLimits
 from ehubd.loop.seasons import Seasons
-from ehubd.loop.stuck import STILL_HOURS, StuckWatch
+from ehubd.loop.stuck import Drive, StuckTank, stuck_watches
 from ehubd.loop.valves import ValveWatch
+from ehubd.loop.windows import WITHHELD_K, WindowWatch
 from ehubd.model.signals import Feedback, Sample, Tick
 from ehubd.site import Site
 from ehubd.wiring import possible_outputs, possible_sensors
@@ -52,9 +58,7 @@ class PlantView:
             key: SensorHealth(sensor, safety, guarded[key].min_c - 1 if key in guarded else math.inf)
             for key, sensor in self.sensors.items()
         }
-        self.stuck = {
-            k: StuckWatch(s, step_seconds) for k, s in self.sensors.items() if s.role in STILL_HOURS
-        }
+        self.stuck = stuck_watches(self.sensors, self.tanks, step_seconds)
         self.limits = {
             k: HardLimits(one.hard_limits_c, safety.recovery_seconds) for k, one in guarded.items()
         }
@@ -73,6 +77,11 @@ class PlantView:
             for key, output in self.outputs.items()
             if output.is_valve
         }
+        self.windows: dict[str, WindowWatch] = {}
+        for name, building in site.buildings.items():
+            for room, seconds in zip(building.zones, building.seconds_per_k(), strict=True):
+                key = key_of(name, "zone", room)
+                self.windows[key] = WindowWatch(self.zones[key], self.outputs[key], WITHHELD_K * seconds)
         self.thermometers = {key: key for key in self.zones}
         """By actuator, the sensor that it cannot be controlled without."""
         self.thermometers |= {
@@ -93,8 +102,9 @@ class PlantView:
             name: BalanceWatch(name, hub, site.zone_info) for name, hub in site.hubs.items() if hub.connection
         }
         """By hub, for those that have an electricity balance."""
+        self.cold_rooms = {name: ColdRooms(hub.tank) for name, hub in hubs.items() if not hub.left_to_plc}
         self.seasons = Seasons(site)
-        self.plc = PlcWatch(site.plc, self.sensors)
+        self.plc = PlcWatch(site, self.sensors, self.outputs)
         self.emitters = EmitterWatch(site)
         self.observer = Observer(site, self.sensors, self.outputs)
         self.readings: Mapping[str, float] = {}
@@ -110,7 +120,7 @@ class PlantView:
         """Take a pass, with None for a lost link. Return the electricity used since the last, in kWh."""
         was_stopped = bool(self.plc.problem)
         if samples is not None:
-            self.plc.update(samples, tick)
+            self.plc.update(samples, feedback, any(watch.overdue for watch in self.stuck.values()), tick)
         if was_stopped and not self.plc.problem:
             for machine in self.machines.values():
                 machine.start_anew(tick.now)
@@ -121,7 +131,10 @@ class PlantView:
             limits.update(self.readings.get(key), tick.now)
         for key, valve in self.valves.items():
             valve.update(self.feedback[key], tick)
-        self.seasons.update(self.readings, self.feedback, tick.now)
+        self.seasons.update(self.readings, self.feedback, self.bands_c, self.health, tick.now)
+        for key, window in self.windows.items():
+            room_c = self.readings.get(key) if self.seasons.heats(self.outputs[key].agent) else None
+            window.update(room_c, self.feedback[key].opening, self.bands_c[key][0], tick.now)
         self.emitters.update(self.readings, self.feedback, tick, self.seasons.heats)
         derived: dict[str, float] = {}
         for balance in self.balances.values():
@@ -135,7 +148,15 @@ class PlantView:
             if machine.meter_is_dead:
                 problem = "shows no power, although the tank shows that the machine works"
                 self.health[key].distrust(problem, -math.inf, machine.idle_kw)
+        for name, cold_rooms in self.cold_rooms.items():
+            if cold_rooms.is_due(tick.now):
+                self._watch_rooms(name, cold_rooms, tick.now)
         return 0.0 if self.plc.problem else kwh
+
+    def tank_in_force(self, key: str) -> Tank:
+        """Return a tank as one that its machines warm, with its lower limit as it is at present."""
+        tank, cold_rooms = self.tanks[key], self.cold_rooms.get(self.sensors[key].agent)
+        return cold_rooms.tank if cold_rooms and tank.SIGN > 0 else tank.as_heated
 
     def hindrance(self, key: str, now: float) -> str:
         """Say why an actuator's part of the plant cannot follow a plan, if it cannot."""
@@ -168,6 +189,10 @@ class PlantView:
             return output.most
         return share * output.most
 
+    def aired_c(self) -> dict[str, float]:
+        """Return each room whose window is open, with the temperature that it would have without that."""
+        return {key: window.shut_c for key, window in self.windows.items() if window.shut_c is not None}
+
     def actuator_problem(self, key: str) -> str:
         if watch := self.machines.get(key) or self.valves.get(key):
             return self.feedback[key].problem or watch.problem
@@ -187,9 +212,19 @@ class PlantView:
 
     def take_over(self, old: "PlantView") -> None:
         """Go on from the view of the same plant under an older site file."""
-        for watches in ("health", "stuck", "limits", "machines", "valves", "balances"):
+        for watches in (
+            "health",
+            "stuck",
+            "limits",
+            "machines",
+            "valves",
+            "windows",
+            "cold_rooms",
+            "balances",
+        ):
             carry_over(getattr(self, watches), getattr(old, watches))
         carry_over(self.seasons.changeovers, old.seasons.changeovers)
+        carry_over(self.seasons.dips, old.seasons.dips)
         self.plc = old.plc if old.plc.settings == self.plc.settings else self.plc
         self.observer.take_over(old.observer)
 
@@ -208,11 +243,46 @@ class PlantView:
             else:
                 health.update(samples[key], tick)
         for key, watch in self.stuck.items():
-            feedback = [self.feedback[actuator] for actuator in self._actuators.get(key, ())]
-            as_planned = all(one.in_control and one.held is not None for one in feedback)
-            min_c = self.bands_c[key][0] if key in self.zones else None
-            watch.update(self.health[key], tick, as_planned, min_c)
+            watch.update(self.health[key], tick, self._drive(key))
+        for tank in (self.thermometers[key] for key in self.plc.probes if samples is not None):
+            if isinstance(watch := self.stuck[tank], StuckTank):
+                watch.probe(self._drive(tank), tick.now)
         self.readings = {key: health.value for key, health in self.health.items() if health.value is not None}
+
+    def _watch_rooms(self, name: str, cold_rooms: ColdRooms, now: float) -> None:
+        rooms: dict[str, Room] = {}
+        beyond = {key for key, limits in self.limits.items() if limits.problem}
+        for building_name, building in self._site.buildings.items():
+            if name in building.supplied_by and self.seasons.heats(building_name):
+                rooms |= open_rooms(
+                    building_name, building, self.readings, self.feedback, self.bands_c, beyond
+                )
+        rooms = {key: room for key, room in rooms.items() if not self.windows[key].may_be_open(now)}
+        machines = {key_of(name, role): one for role, one in self._site.hubs[name].machines.items()}
+        is_ours = any(self.feedback[key].in_control for key in machines)
+        heat_kw = sum(
+            one.heat_per_kw * self.observer.latest.get(key, one.most_kw) for key, one in machines.items()
+        )
+        cold_rooms.update(rooms, self.readings.get(key_of(name, "tank")) if is_ours else None, heat_kw, now)
+
+    def _drive(self, key: str) -> Drive:
+        name = self.sensors[key].agent
+        if key in self.zones:
+            feedback, cooling = self.feedback[key], bool(self.seasons.cooling.get(name))
+            as_planned = feedback.in_control and feedback.held is not None
+            return Drive(as_planned, feedback.opening or 0, min_c=self.bands_c[key][0], cooling=cooling)
+        if key in self.tanks:
+            as_planned, share, heat_kw = True, 0.0, 0.0
+            for one in self._actuators[key]:
+                feedback, output = self.feedback[one], self.outputs[one]
+                as_planned &= feedback.in_control and feedback.held is not None
+                if feedback.held:
+                    share = max(share, feedback.held / output.most)
+                    heat_kw += feedback.held * self._site.hubs[name].all_machines[output.role].heat_per_kw
+            paused = any(self.machines[one].paused for one in self._actuators[key])
+            return Drive(as_planned, share, heat_kw, paused)
+        rooms_c = self.seasons.rooms_c(name).values() if name in self._site.buildings else ()
+        return Drive(rooms_c=fmean(rooms_c) if rooms_c else None)
 
     def _serves_as_chiller(self, output: Output, now: float) -> bool:
         """Say whether a reversible heat pump cools, or has only just stopped doing so."""
@@ -234,7 +304,7 @@ class PlantView:
         outflow_kw = sum(max(tank.SIGN * kw, 0) for kw in consumers_kw)
         for role, other in (hub.coolers if machine.COOLS else hub.machines).items():
             if other is not machine:
-                outflow_kw -= other.heat_per_kw * latest.get(key_of(name, role), other.most_kw)
+                outflow_kw -= other.best_heat_per_kw * latest.get(key_of(name, role), other.most_kw)
         states = {
             c for c in machine.CHANNELS if c.unit == "state" and self.readings.get(key_of(name, c.role))
         }
@@ -242,6 +312,8 @@ class PlantView:
         if hub.chiller and machine is hub.chiller and hub.chiller.reversible:
             excused = bool(self.machines[key_of(name, "heat_pump")].on)  # hot water comes first
         tank_c = self.readings.get(self.thermometers[key])
+        if isinstance(machine, FreeCooling) and tank_c is not None:
+            excused = machine.may_rest(tank_c, self.readings.get(key_of(name, BOREHOLE.role)))
         return Signs(
             self.health[key].latest, excused, FAULT in states, tank_c and tank.SIGN * tank_c, outflow_kw
         )

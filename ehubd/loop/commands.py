@@ -8,9 +8,9 @@ from ehubd.config.actuators import EnableBit, PercentValve, SgReady, Temperature
 from ehubd.devices.changeover import CHANGEOVER
 from ehubd.devices.channels import Output, key_of
 from ehubd.devices.hub import COOLER_CHANNELS, heat_hub, heat_hubs
-from ehubd.loop.balancing import Balancing
 from ehubd.loop.cold_commands import ColdCommands
 from ehubd.loop.dosing import Dosing
+from ehubd.loop.electric.balancing import Balancing
 from ehubd.loop.guards import RoomGuard, TankGuard
 from ehubd.loop.own_controllers import SgModes, backup_setpoint_c, room_setpoint_c, tank_setpoint_c
 from ehubd.loop.plan_in_force import PlanInForce

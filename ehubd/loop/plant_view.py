@@ -12,8 +12,8 @@ from ehubd.devices.hub import heat_hubs
 from ehubd.devices.machine import BLOCKED, DEFROSTING, FAULT
 from ehubd.devices.tank import Tank
 from ehubd.loop.back_off import BackOff
-from ehubd.loop.balance_watch import BalanceWatch
 from ehubd.loop.cold_rooms import ColdRooms
+from ehubd.loop.electric.balance_watch import BalanceWatch
 from ehubd.loop.emitter_watch import EmitterWatch
 from ehubd.loop.health import SensorHealth
 from ehubd.loop.limits import HardLimits

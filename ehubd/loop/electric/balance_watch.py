@@ -10,8 +10,8 @@ from ehubd.loop.back_off import BackOff
 from ehubd.loop.electric.ability import Ability
 from ehubd.loop.electric.hidden_surplus import HiddenSurplus
 from ehubd.loop.electric.lag import Follower
+from ehubd.loop.electric.peaks import PeakWatch
 from ehubd.loop.electric.sensing import Sensing
-from ehubd.loop.peaks import PeakWatch
 from ehubd.model.signals import Feedback, Sample, Tick
 
 CURTAILED_SHARE, NOISE_SHARE = 0.97, 0.01

@@ -7,7 +7,7 @@ where the grid's flow will settle, and by what the battery is known to do.
 import math
 
 from ehubd.devices.hub import HubPlan
-from ehubd.loop.balance_watch import BalanceWatch
+from ehubd.loop.electric.balance_watch import BalanceWatch
 from ehubd.loop.electric.lag import READING_SECONDS, Recent
 from ehubd.loop.electric.night import DARK_W_M2
 from ehubd.loop.plan_in_force import PlanInForce

@@ -95,7 +95,7 @@ def field_fault(site: Site, luck: random.Random) -> Action:
         world_actions.OpenWindow(target=one("zone")),
         world_actions.Overload(target=one("heat pump")),
     ]
-    return luck.choice([sensor] * 4 + faults + electric_faults(site, luck) + cooling_faults(site))
+    return luck.choice([sensor] * 4 + faults + electric_faults(site, luck) + cooling_faults(site, luck))
 
 
 def electric_faults(site: Site, luck: random.Random) -> list[Action]:
@@ -112,11 +112,12 @@ def electric_faults(site: Site, luck: random.Random) -> list[Action]:
     ]
 
 
-def cooling_faults(site: Site) -> list[Action]:
+def cooling_faults(site: Site, luck: random.Random) -> list[Action]:
     if not actuator_keys(site, ["every chiller"]):
         return []
+    machine = luck.choice(actuator_keys(site, ["every cooler", "every fuel boiler"]))
     return [
-        cooling_actions.TripChiller(target="every chiller"),
+        field_actions.TripMachine(target=machine),
         cooling_actions.StickChangeover(target="every changeover"),
         field_actions.BreakSensor(target="every dew point", how="stuck"),
     ]

@@ -65,7 +65,7 @@ class Operation:
         self._connection = Connection(self._image, self._clock, self._faults)
         self._books = Bookkeeper(site, self.loop, self._image, LedgerFile(services.folder))
         self._schedule = Schedule(site.control, self._clock, self._start_cycle)
-        self._review = ModelReview(site, services.recorder.path, self._clock)
+        self._review = ModelReview(site, services.recorder.path, self._clock, services.tally.damage)
         self._slack_seconds = LEASE_SLACK_SECONDS + 2 * site.safety.fast_loop_seconds
         self._lease_until = self._due = math.inf
         self._cycle: asyncio.Task[Cycle] | None = None

@@ -75,8 +75,7 @@ class Driver:
         if self.obeyed and not was_obeyed and self._request:
             # Until now the PLC may have kept its own setpoint in the node, over the one written.
             for register in self._values:
-                register.doubt(always=register.ignored)
-                register.ignored = False
+                register.expect_shown()
 
     def lose_link(self) -> None:
         self._read, self._unanswered_since, self._heartbeat, self._lost = {}, None, None, True

@@ -89,6 +89,13 @@ class Register:
         """Have the next value written even if it seems to be there or on its way: a write may be lost."""
         self._repeat |= always or self.pending
 
+    def expect_shown(self) -> None:
+        """Take it that earlier writes have arrived. If none shows, it was overwritten and is due again."""
+        self.doubt(always=self.ignored)
+        self.ignored = False
+        if self.shown is not None and not any(self._shows(value) for value, _ in self._underway):
+            self._underway.clear()
+
     def adopt(self, meant: float | None = None) -> None:
         """Take what the server shows as settled, and as a write of `meant` if it looks like one."""
         self._underway.clear()

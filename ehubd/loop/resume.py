@@ -25,6 +25,13 @@ class RunRecord(Section):
     seen: Instant
 
 
+class RaisedTank(Section):
+    """A tank's raised lower limit, and the rooms that needed it, each with its rise in K/h before."""
+
+    min_c: float
+    rooms: Named[float]
+
+
 class Resume(Section):
     """Stored in the journal with every cycle and every stop. Where the ledger has a say, it comes first."""
 
@@ -41,6 +48,8 @@ class Resume(Section):
     """By hub and month, the highest quarter-hour mean of import."""
     changeovers: Named[RunRecord] = Field(default_factory=dict)
     """By hub. On is cooling."""
+    raised_tanks: Named[RaisedTank] = Field(default_factory=dict)
+    """By hub."""
 
 
 def save(loop: Phases, tick: Tick) -> Resume:
@@ -63,6 +72,11 @@ def save(loop: Phases, tick: Tick) -> Resume:
             for name, watch in loop.view.seasons.changeovers.items()
             if watch.last is not None
         },
+        raised_tanks={
+            name: RaisedTank(min_c=rooms.raised_c, rooms=rooms.causes)
+            for name, rooms in loop.view.cold_rooms.items()
+            if rooms.raised_c is not None
+        },
     )
 
 
@@ -84,6 +98,10 @@ def restore(resume: Resume, loop: Phases, tick: Tick) -> None:
         # While nobody watched, the PLC may have changed over and back.
         if (record := resume.changeovers.get(name)) and tick.time - record.seen < UNSEEN:
             watch.last, watch.since = record.on, min(tick.now, monotonic(record.since))
+    for name, rooms in loop.view.cold_rooms.items():
+        if raised := resume.raised_tanks.get(name):
+            causes = {key: rise for key, rise in raised.rooms.items() if key in loop.view.zones}
+            rooms.restore(raised.min_c, causes, tick.now)
     started = monotonic(resume.plan_started) if resume.plan_started else math.inf
     if resume.plan and started <= tick.now + 1 and not limit_problems(loop.site, resume.plan):
         loop.in_force.apply(resume.plan, frozenset(resume.excluded), started)

@@ -13,7 +13,9 @@ from pydantic import BaseModel
 from ehubd.errors import InputError
 from ehubd.model.status import CycleRecord, Event
 from ehubd.model.usage import Usage
+from ehubd.telemetry.damage import is_damage
 from ehubd.telemetry.journal import FILE_NAME, SCHEMA, USAGE_SCHEMA, check_format
+from ehubd.telemetry.salvage import salvage
 
 MAX_BACKLOG = 1000
 """Records that wait in memory for the disk to recover: at least a week of cycles."""
@@ -21,8 +23,6 @@ MAX_PRUNED = 10
 """Old rows deleted with each new one, so that a clock that jumps years ahead cannot empty the journal."""
 RETRY_SECONDS = 5
 CLOSE_SECONDS = 5
-
-_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 Entry = tuple[CycleRecord | Event | Usage | None, BaseModel | None]
 
@@ -75,7 +75,7 @@ class Recorder:
             try:
                 action()
             except sqlite3.DatabaseError as error:
-                if getattr(error, "sqlite_errorcode", 0) & 0xFF not in _DAMAGE:
+                if not is_damage(error):
                     raise
                 self._set_aside(str(error))
                 action()
@@ -113,7 +113,8 @@ class Recorder:
             with suppress(FileNotFoundError):
                 Path(f"{self.path}{suffix}").rename(f"{aside}{suffix}")
         self._disconnect()
-        self._on_set_aside(f"the journal was damaged ({damage}) and is kept as {aside.name}")
+        outcome = salvage(aside, self.path)
+        self._on_set_aside(f"the journal was damaged ({damage}) and is kept as {aside.name}; {outcome}")
 
     def _store(self, record: CycleRecord | Event | Usage | None, resume: BaseModel | None) -> None:
         with self._connected() as database:

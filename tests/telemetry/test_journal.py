@@ -131,3 +131,14 @@ def test_text_stays_text_in_a_spreadsheet():
         ('\'=cmd|"x",y/tank_c', "30.0"),
     }
     assert ",'@SUM(A1)," in events_csv([Event(time=START, kind="sensor", subject="@SUM(A1)", message="dead")])
+
+
+def test_what_is_whole_in_a_damaged_journal_goes_into_the_new_one(tmp_path):
+    record(tmp_path, *map(day, range(300)))
+    path = tmp_path / journal.FILE_NAME
+    data = path.read_bytes()
+    at = data.rindex(b"2021-03-01") // 4096 * 4096
+    path.write_bytes(data[:at] + bytes(4096) + data[at + 4096 :])
+    _, [note] = record(tmp_path, day(300))
+    assert "records were salvaged; skipped" in note
+    assert 250 < len(list(journal.read_cycles(tmp_path))) < 301

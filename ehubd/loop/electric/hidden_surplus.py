@@ -46,7 +46,7 @@ class HiddenSurplus:
         else:
             self._beyond_since = min(self._beyond_since, tick.now)
         beyond_seconds = tick.now - self._beyond_since
-        if beyond_seconds + tick.period / 2 >= OVERSHOOT_SECONDS:  # one reading of a long pass makes it likely
+        if beyond_seconds + tick.period / 2 >= OVERSHOOT_SECONDS:  # one long pass makes that likely
             self._overshot_at = tick.now
         if beyond_seconds >= OVERSHOOT_SECONDS:
             self._proved_at = -math.inf

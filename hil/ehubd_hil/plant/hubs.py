@@ -94,7 +94,7 @@ class Hubs:
                 if not kind.IS_ELECTRIC:
                     continue
                 np.minimum(kw, np.minimum(kind.limits.now_kw(seconds), left_kw), out=kw)
-                kw[kw < kind.least_kw] = 0
+                kw[kw < kind.least_kw * (1 - 1e-6)] = 0  # a Float node holds 0.9 as a little less
                 left_kw = left_kw - kw
         return np.concatenate(wanted)
 

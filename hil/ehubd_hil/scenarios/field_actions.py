@@ -53,6 +53,8 @@ class BreakSensor(Action):
 
     async def run(self, session: Session) -> None:
         keys, faults = sensor_keys(session.site, self.target), session.emulator.faults
+        if not keys:  # `every` of a kind that the site lacks
+            return
         faults.sensors |= {key: SensorFault(self.how) for key in keys}
         session.inject(
             f"{self.how.replace('_', ' ')} on {', '.join(keys)}",

@@ -56,7 +56,6 @@ scenarios:
     about: A running heat pump trips. It is reported and released, and the rooms stay under control.
     may_exceed: first tank
     before:
-      - only_if: {target: first heat pump, commanded_by: [power, limit, enable, sg_ready]}
       - keep_busy: first heat pump
     steps:
       - expect: {plc: nothing, source: plan, within: 1 step}

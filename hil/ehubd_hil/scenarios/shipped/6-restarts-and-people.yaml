@@ -5,6 +5,7 @@ scenarios:
     pass_seconds: 20
     may_exceed: first tank
     before:
+      - only_if: {target: first heat pump, commanded_by: power}
       - edit_site:
           target: first heat pump
           keys: {min_on_minutes: 0.1, min_off_minutes: 8, actuator: {handshake: null, safe_value: 0}}
@@ -39,6 +40,7 @@ scenarios:
       - surplus_heat: first heat pump
       - expect: {off: first heat pump, within: 15 min}
       - crash_loop: {lives: 3, each: 80 s}
+      - expect: {plc: nothing, within: 4 h}
 
   person-changes-setpoint:
     about: Somebody turns up a thermostat that has no handshake. That is reported, and stands for the stated time, through a kill and a reload too. Control then returns.

@@ -63,7 +63,7 @@ scenarios:
       - expect: {plc: nothing, source: plan, warmer: every zone, within: 3 h}
 
   open-window:
-    about: A window is left open on a winter night. That room gets full heat, its sensor is believed, and the rest is undisturbed.
+    about: A window is left open on a winter night. In the end that room gets full heat. Its sensor is believed, and the rest is undisturbed.
     pass_seconds: 120
     may_exceed: first zone
     steps:

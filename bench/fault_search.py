@@ -80,7 +80,7 @@ def without_handshakes(site: Site) -> list[Step]:
     """Return the edits that remove every handshake, with the safe values that an engineer might choose."""
     edits: list[Step] = []
     for key, output in outputs(site).items():
-        if output.channel in (CHANGEOVER, *COOLER_CHANNELS):
+        if output.channel in (CHANGEOVER, *COOLER_CHANNELS) or output.most_cold:
             continue  # no safe value suits both seasons
         usual = output.actuator.released_value if output.role in ("zone", "battery", "pv") else output.least
         bare = {"handshake": None, "safe_value": 50 if output.role == "supply" else usual}

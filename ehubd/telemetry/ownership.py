@@ -49,9 +49,8 @@ def other_sites(path: Path, site: Site, damage: Damage | None = None) -> list[Vi
         return []
     if all(name != site.name for name, _ in starts):
         advice = "if the site was renamed, start the daemon once under its new name"
-        raise InputError(
-            f"is the journal of the site {starts[-1][0]}, not of {site.name}; {advice}", file=path
-        )
+        cause = f"does not fit this site: it is the journal of the site {starts[-1][0]}, not of {site.name}"
+        raise InputError(f"{cause}; {advice}", file=path)
     ends = [time for _, time in starts[1:]]
     return [
         Visit(name, since, until)

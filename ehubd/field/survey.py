@@ -98,8 +98,9 @@ async def _contradictions(site: Site, access: NodeAccess, samples: Mapping[str, 
         suspects = meters.could_be_wrong(rows) or list(rows[-1].kw)
         gap_kw = abs(meters.gap_kw(rows[-1]))
         key, problem = suspects[0], f"misses the hub's other meters by {gap_kw:.2g} kW"
-        if fault := next(meters.usual_faults(rows), None):
-            key, problem = fault[0], f"{factor_in_words(fault[1])}, by the other meters; mend its `scale`"
+        if faults := meters.usual_faults(rows):
+            key, factor = faults[0]
+            problem = f"{factor_in_words(factor)}, by the other meters; mend its `scale`"
         if others := [other for other in suspects if other != key]:
             problem += f"; or else {' or '.join(others)} is wrong"
         found[points[key].node] = problem

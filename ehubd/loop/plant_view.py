@@ -138,7 +138,7 @@ class PlantView:
         self.emitters.update(self.readings, self.feedback, tick, self.seasons.heats)
         derived: dict[str, float] = {}
         for balance in self.balances.values():
-            balance.update(self.readings, self.feedback, tick)
+            balance.update(self.readings, tick)
             derived |= balance.derived
         kwh = self.observer.sample(
             self.readings, self.feedback, self.emitters.shares, tick, derived, self.seasons.cooling

@@ -13,6 +13,8 @@ LEAST_ERROR_KW, ERROR_OF_SIZE = 0.15, 0.01
 """And by the larger of these besides: standby consumers, and a share of the largest device."""
 OVER_RATING = 1.5
 """No battery and no inverter passes its rating by this factor."""
+OUTSIZE = 30
+"""A power of so many times the largest device, or the typical load, is unlikely to be true."""
 USUAL_FACTORS = (-1.0, 0.001, 1000.0, 0.01, 100.0, 0.1, 10.0)
 """What a reversed clamp, a wrong unit or a wrong decimal point makes of a reading."""
 
@@ -78,6 +80,7 @@ class Meters:
                 self.terms[key_of(name, role)] = Term(1, 0, math.inf)
                 ratings_kw.append(machine.most_kw)
         self._ratings_kw = {output.key: output.most for output in hub.outputs(name)}
+        self._outsize_kw = OUTSIZE * max(ratings_kw, default=0) or math.inf
         self.least_error_kw = max(LEAST_ERROR_KW, ERROR_OF_SIZE * max(ratings_kw, default=0))
 
     def error_kw(self, row: Row) -> float:
@@ -129,13 +132,11 @@ class Meters:
         """Say whether all rows agree if a meter reads so many times the truth."""
         return all(self.agree(row.corrected(key, factor)) for row in rows)
 
-    def usual_faults(self, rows: Sequence[Row]) -> Iterator[tuple[str, float]]:
-        """Yield each meter and usual factor that explain all rows, the likeliest first."""
+    def usual_faults(self, rows: Sequence[Row]) -> list[tuple[str, float]]:
+        """Return each meter and usual factor that explain all rows, the likeliest first."""
         keys = self.could_be_wrong(rows)
-        for factor in USUAL_FACTORS:
-            for key in keys:
-                if self.fits(rows, key, factor):
-                    yield key, factor
+        found = [(key, factor) for factor in USUAL_FACTORS for key in keys if self.fits(rows, key, factor)]
+        return sorted(found, key=lambda one: abs(rows[-1].kw[one[0]] / one[1]) > self._outsize_kw)
 
     def fitted_faults(self, rows: Sequence[Row]) -> Iterator[tuple[str, float]]:
         """Yield each meter for which some one factor explains all rows, as a wrong transformer ratio does."""

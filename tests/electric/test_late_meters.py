@@ -162,6 +162,20 @@ def test_a_frozen_grid_meter_with_no_other_starves_no_heat_pump():
     assert "home/heat_pump" not in home.loop.step(NOON + timedelta(seconds=1200), {"home/tank": 29})
 
 
+def test_a_false_meter_does_not_raise_the_months_peak():
+    hub = HEAT | {"grid": {"peak_price_per_kw": 10}}
+    home = Home(hub, NOON, lambda _: 1, tamper=wrong("grid", 1000, 60))
+    home.run(random.Random(0), 900, 5, 0.02)
+    assert home.loop._phases.view.balances["home"].peak.peak_kw(NOON) < 6
+
+
+def test_a_load_that_comes_and_goes_sets_off_no_test():
+    for seed in range(4):
+        home = Home(BATTERY, NOON, lambda at: 1 + 2 * (at // 60 % 2), percent=95, unmetered=("load",))
+        rows = home.run(random.Random(seed), 1200, 1, 0.02)
+        assert max(abs(row.grid) for row in rows[59::60]) < 0.3
+
+
 def test_a_frozen_charge_is_named():
     hub = BATTERY | {"battery": {"capacity_kwh": 5, "max_kw": 5}}
     home = Home(hub, NOON, lambda _: 0.4, lambda _: 0, percent=95, tamper=wrong("charge", "frozen", 0))

@@ -70,7 +70,7 @@ class BalanceWatch:
                 self.tell(key, kw, tick.now - tick.period)
         return self.sensing.screened(samples, self.holds_back, tick)
 
-    def update(self, readings: Mapping[str, float], feedback: Mapping[str, Feedback], tick: Tick) -> None:
+    def update(self, readings: Mapping[str, float], tick: Tick) -> None:
         """Take a pass's healthy readings."""
         self.grid_kw, self.derived = self._grid_kw(readings), {}
         if self.grid_kw is None:
@@ -91,7 +91,9 @@ class BalanceWatch:
             self._watch_pv(live.get(self.pv), tick)
         seconds, self._updated_at = tick.now - self._updated_at, tick.now
         if self.grid.peak_price_per_kw:
-            self.peak.add(self.grid_kw or 0.0, tick.time, seconds if seconds <= 3 * tick.period + 10 else 0)
+            # A peak stands for a month, so a meter that is about to be found false must not raise it.
+            billed_kw = min(self.grid_kw or 0.0, self.sensing.most_grid_kw)
+            self.peak.add(billed_kw, tick.time, seconds if seconds <= 3 * tick.period + 10 else 0)
 
     def tell(self, key: str, command_kw: float, now: float) -> None:
         """Take a command that a device follows from now on."""
@@ -102,8 +104,9 @@ class BalanceWatch:
         if key == self.battery and self.ability:
             expected_kw = self.ability.expected_kw(command_kw)
         elif key != self.pv:
-            paused = device.command and device.kw < device.command / 2  # as in a defrost
-            expected_kw = min(command_kw, device.kw) if paused else command_kw
+            expected_kw = min(
+                command_kw, device.kw + max(move_kw, 0)
+            )  # it may be doing less, as in a defrost
         elif self.pv_is_known:
             expected_kw = command_kw if self.pv_is_held_back else min(command_kw, device.kw)
             self.pv_is_held_back = expected_kw == command_kw

@@ -181,7 +181,7 @@ class MeterCheck:
         return [(key, frozen(self._values[key], "the other meters show another power")) for *_, key in found]
 
     def _scaled(self, rows: Sequence[Row]) -> list[tuple[str, Verdict]]:
-        faults, found = list(self._meters.usual_faults(rows)), []
+        faults, found = self._meters.usual_faults(rows), []
         for key, factor in faults:
             problem = f"{factor_in_words(factor)}, by the other meters"
             if others := sorted({other for other, _ in faults if other != key}):

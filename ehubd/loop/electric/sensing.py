@@ -10,7 +10,7 @@ from ehubd.devices.weather import IRRADIANCE, WEATHER
 from ehubd.loop.electric.lag import SETTLE_SECONDS, Follower
 from ehubd.loop.electric.meter_check import MeterCheck, Verdict, frozen
 from ehubd.loop.electric.night import Night
-from ehubd.loop.electric.step_test import Answer, StepTest, Suspicion, Witnesses
+from ehubd.loop.electric.step_test import Answer, StepTest, Suspicion, Witnesses, hunting_seconds
 from ehubd.loop.electric.stillness import STILL_SECONDS, Devices, Stillness
 from ehubd.model.meters import Meters, Row, factor_in_words
 from ehubd.model.signals import Sample, Tick
@@ -44,11 +44,13 @@ class Sensing:
         self._charge_percent, self._gained_percent = math.nan, 0.0
         self.live: Mapping[str, float] = {}
         """This pass's readings that nothing speaks against."""
+        self.most_grid_kw = math.inf
+        """The highest flow that the other meters allow."""
         self.irradiance_w_m2: float | None = None
 
     def screened(self, samples: Mapping[str, Sample], holds_back: bool, tick: Tick) -> Mapping[str, Sample]:
         """Take a pass. `holds_back` says that the grid's reading keeps a machine from running."""
-        meters, verdicts, changed = self.meters, self._check.verdicts, {}
+        meters, changed = self.meters, {}
         read_kw = {
             key: kw
             for key, point in self._points.items()
@@ -62,7 +64,10 @@ class Sensing:
         self.irradiance_w_m2 = _number(samples, _IRRADIANCE)
         row = Row(read_kw, told_kw=told_kw)
         self._check.update(row, tick)
-        if meters.pv in samples and self._sleeps(row.without(verdicts), samples, tick):
+        row = row.without(self._check.verdicts)
+        others = row.without([meters.grid])
+        self.most_grid_kw = meters.implied_kw(others, meters.grid)[1] + meters.error_kw(others)
+        if meters.pv in samples and self._sleeps(row, samples, tick):
             read_kw, changed = read_kw | {meters.pv: 0.0}, {meters.pv: Sample(0.0)}
         self.live = {key: kw for key, kw in read_kw.items() if key not in self._check.verdicts}
         if meters.load not in self.live:
@@ -126,9 +131,12 @@ class Sensing:
         """Begin a test if there is reason to."""
         assert self.test
         check, middle_kw = self._check, self._suspicion.middle_kw(battery, tick)
-        odd = self._suspicion.is_raised(battery, seen, tick.now) or middle_kw is not None
+        odd = self._suspicion.is_raised(battery, seen, tick.now)
         if self._suspicion.answered_well:
             check.proved_at = tick.now
+        # Moves that are answered well follow a load that comes and goes.
+        if middle_kw is not None and tick.now - check.proved_at > hunting_seconds(tick):
+            odd = True
         if self.meters.load in self.live:
             odd = odd and check.is_uneasy
         elif self._stillness[self.meters.grid].has_stopped(STILL_SECONDS, tick):

@@ -61,6 +61,10 @@ def _answer(before: Witnesses, after: Witnesses) -> Answer | None:
     return Answer("battery", own / grid) if abs(grid - 1) <= AGREE_SHARE else None
 
 
+def hunting_seconds(tick: Tick) -> float:
+    return 2 * HUNTING_TURNS * max(SETTLE_SECONDS, tick.period)
+
+
 class Suspicion:
     """Watches the moves that control makes."""
 
@@ -86,8 +90,7 @@ class Suspicion:
         elif abs(change_kw) >= self._move_kw:
             self._turns.append((tick.now, self._furthest_kw))
             self._furthest_kw, self._direction = command_kw, math.copysign(1, change_kw)
-        lately = tick.now - 2 * HUNTING_TURNS * max(SETTLE_SECONDS, tick.period)
-        if len(self._turns) < HUNTING_TURNS or self._turns[0][0] < lately:
+        if len(self._turns) < HUNTING_TURNS or tick.now - self._turns[0][0] > hunting_seconds(tick):
             return None
         return sum(kw for _, kw in self._turns) / HUNTING_TURNS
 

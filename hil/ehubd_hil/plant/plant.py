@@ -90,6 +90,8 @@ class Plant:
         self._resuming_until = -np.inf
         self.halted = False
         """The PLC's program has stopped, so every valve shuts and every machine stops."""
+        self.noise_share = 1.0
+        """Of the sensors' usual noise."""
         self.tank_sensor_rise_k = site.emulator.tank_sensor_rise_k
         self._values = np.zeros(len(layout.actuators))
         self._override_c = np.full(len(layout.zones), np.nan)
@@ -200,14 +202,17 @@ class Plant:
 
     def readings(self) -> dict[str, Floats]:
         """Return what the sensors show, by role, in the layout's order, with their noise and steps."""
-        minute, hubs, noise = self._minute(), self.hubs, self._noise
+        minute, hubs = self._minute(), self.hubs
         compressing = hubs.heat_pumps.electric_kw > 0
 
+        def errors(count: int) -> Floats:
+            return self.noise_share * self._noise.standard_normal(count)
+
         def thermometer(true_c: Floats, step_k: float = FINE_STEP_K, noise_k: float = FINE_NOISE_K) -> Floats:
-            return np.rint((true_c + noise_k * noise.standard_normal(len(true_c))) / step_k) * step_k
+            return np.rint((true_c + noise_k * errors(len(true_c))) / step_k) * step_k
 
         def meter(true: Floats) -> Floats:
-            return true * (1 + METER_NOISE * noise.standard_normal(len(true)))
+            return true * (1 + METER_NOISE * errors(len(true)))
 
         readings = {
             "zone": thermometer(self.rooms.air_c, ROOM_STEP_K, ROOM_NOISE_K),

@@ -3,7 +3,8 @@
 import asyncio
 import resource
 import signal
-from contextlib import suppress
+import sqlite3
+from contextlib import closing, suppress
 from itertools import pairwise
 from typing import Literal
 
@@ -220,6 +221,19 @@ class SecondDaemon(Action):
         refused = second.returncode == 1 and "already" in second.last_words()
         problem = "it runs" if second.returncode is None else f"exit status {second.returncode}"
         session.require("a second daemon is refused", "" if refused else problem)
+
+
+@action("damage_journal")
+class DamageJournal(Action):
+    """Flip one bit in the journal's latest record of usage."""
+
+    needs_daemon = True
+
+    async def run(self, session: Session) -> None:
+        flip = """UPDATE usage SET record = replace(record, '"minutes":', '"minutes";')"""
+        with closing(sqlite3.connect(session.rig.journal_file)) as database, database:
+            damaged = database.execute(f"{flip} WHERE id = (SELECT max(id) FROM usage)").rowcount
+        session.inject("journal damaged", lambda: damaged)
 
 
 @action("fill_disk")

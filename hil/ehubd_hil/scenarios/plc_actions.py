@@ -31,6 +31,14 @@ class StopPlc(Action):
         session.inject("PLC in STOP", noticed, lambda: halt(False))
 
 
+@action("clock_bit")
+class ClockBit(Action):
+    """Make the life counter a bit that the PLC switches on and off once in every pass of the fast loop."""
+
+    async def run(self, session: Session) -> None:
+        session.emulator.faults.clock_bit_seconds = session.site.safety.fast_loop_seconds
+
+
 @action("change_plc")
 class ChangePlc(Action):
     """Let the PLC show writes late, round setpoints, or copy its own into their nodes."""

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator
 
 from ehubd.config.points import listed
-from ehubd.devices.hub import heat_hub
+from ehubd.devices.hub import heat_hub, heat_hubs
 from ehubd.site import Site
 from ehubd.wiring import outputs
 from ehubd_hil.plant import Plant
@@ -55,6 +55,18 @@ class OnlyIf(_Premise):
             if getattr(outputs(site)[key].actuator, "type", None) not in self.commanded_by:
                 raise NotApplicable(f"{key} is not commanded by {' or '.join(self.commanded_by)}")
         return {}
+
+
+@action("calm_plant")
+class CalmPlant(_Premise):
+    """Take away the hubs' uncontrolled demand, and all noise of the sensors."""
+
+    def site_changes(self, site: Site) -> dict[str, Any]:
+        return {"hubs": {name: {"demand": {"typical_kw": 0}} for name in heat_hubs(site.hubs)}}
+
+    async def run(self, session: Session) -> None:
+        await super().run(session)
+        session.plant.noise_share = 0
 
 
 @action("keep_busy")

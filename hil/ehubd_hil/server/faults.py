@@ -74,6 +74,8 @@ class Faults:
     """Runs between the arrival of a write call and its answer."""
     answering: asyncio.Event = field(default_factory=_set_event)
     """While this is clear the server accepts connections and answers no read, write or login."""
+    clock_bit_seconds: float | None = None
+    """The life counter is a clock bit of this period."""
     refuse_timestamps: bool = False
     max_nodes_per_call: int = 10_000
     bites: Counter[tuple[str, str]] = field(default_factory=Counter)

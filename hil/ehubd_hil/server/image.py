@@ -123,6 +123,8 @@ class Image:
 
     def _true_reading(self, sensor: Sensor) -> float:
         plant = self._plant
+        if sensor.channel is LIFE_COUNTER and (period := self._faults.clock_bit_seconds):
+            return float(plant.seconds % period < period / 2)
         if sensor.channel is LIFE_COUNTER:
             return (10 * (plant.seconds - self._began)) // 1 % 2**15
         if sensor.channel is RUN_STATE:

@@ -21,6 +21,8 @@ MAX_BACKLOG = 1000
 """Records that wait in memory for the disk to recover: at least a week of cycles."""
 MAX_PRUNED = 10
 """Old rows deleted with each new one, so that a clock that jumps years ahead cannot empty the journal."""
+CACHE_KIB = 128
+"""Appending needs few pages. SQLite's own cache of 2 MiB would fill as the journal grows."""
 RETRY_SECONDS = 5
 CLOSE_SECONDS = 5
 
@@ -90,6 +92,7 @@ class Recorder:
         if self._database is None:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             database = self._database = sqlite3.connect(self.path, check_same_thread=False)
+            database.execute(f"PRAGMA cache_size = -{CACHE_KIB}")
             if not database.execute("SELECT count(*) FROM sqlite_schema").fetchone()[0]:
                 database.executescript(SCHEMA)
             check_format(database, self.path)

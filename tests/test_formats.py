@@ -10,6 +10,7 @@ import pytest
 import ehubd
 from ehubd.config.documents import load_yaml
 from ehubd.config.network import Roster
+from ehubd.daemon.ledger import LedgerFile
 from ehubd.estimation import make_estimator
 from ehubd.forecast import Forecaster
 from ehubd.loop.resume import Resume
@@ -68,3 +69,11 @@ def test_scenarios_and_the_files_of_a_split(v1, site):
     assert list(load_scenarios(site, [v1 / "scenarios.yaml"])) == ["two-dead-sensors"]
     assert ehubd.load_site(v1 / "owner.yaml").network.remote_hubs == ("hub-1", "hub-2")
     assert len(load_yaml(Roster, v1 / "coordinator.yaml").owners) == 8
+
+
+def test_the_ledger(v1):
+    ledger = LedgerFile(v1).read()
+    assert not ledger.behind
+    assert ledger.runs["plant/heat_pump"].on is False
+    assert ledger.accounts["plant/heat_pump"].owed_seconds == pytest.approx(3595.03)
+    assert ledger.accounts["main/zones/Bed"].saved_writes == pytest.approx(3.749, abs=1e-3)

@@ -81,8 +81,6 @@ class ModelReview:
             for observation in journal.stream_observations(self._path, since, self._damage):
                 for building_log in logs.values():
                     building_log.add(observation)
-        if skipped := self._damage.news():
-            log.warning(skipped, kind="journal")
         for name in names:
             records = review.records_of(self._site, name, logs.pop(name))
             full_heat_kw = sum(zone.max_heat_kw for zone in self._site.buildings[name].zones.values())

@@ -11,7 +11,7 @@ from ehubd.devices.plc import LIFE_COUNTER, PLC, RUN_STATE
 from ehubd.devices.pv import PV
 from ehubd.devices.weather import AMBIENT, IRRADIANCE
 from ehubd.loop.life import LifeCounter
-from ehubd.loop.noise import Noise
+from ehubd.loop.noise import Noise, stopped_together
 from ehubd.model.signals import Feedback, Sample, Tick
 from ehubd.site import Site
 
@@ -86,6 +86,7 @@ class PlcWatch:
                 or self._is_unanswered(values, feedback, tick.now)
                 or self._should_have_charged(values, tick.now - still_since)
                 or any(self._noises[key].has_ended for key in keys if key in self._noises)
+                or stopped_together(self._noises[key] for key in keys if key in self._noises)
             )
         self._still_since = still_since
         self.problem = self._verdict(values, tick)

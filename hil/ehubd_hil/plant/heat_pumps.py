@@ -42,7 +42,7 @@ class HeatPumps(Machines):
         self._most_kw = self.max_kw
         self._min_on_seconds = floats(60 * pump.min_on_minutes for pump in pumps)
         self._min_off_seconds = floats(60 * pump.min_off_minutes for pump in pumps)
-        self._defrost_from = floats(
+        self.defrost_from = floats(
             int(generator(seed, "defrost", name).integers(60)) for name in heat_hubs(site.hubs)
         )
         self.defrost_minutes = np.full(len(pumps), float(site.emulator.defrost_minutes))
@@ -75,7 +75,7 @@ class HeatPumps(Machines):
         return switched, after_seconds
 
     def take(self, wanted_kw: Floats, seconds: float) -> None:
-        self._defrosting = (seconds // 60 - self._defrost_from) % 60 < self.defrost_minutes
+        self._defrosting = (seconds // 60 - self.defrost_from) % 60 < self.defrost_minutes
         self.running = wanted_kw > 1e-3 * self.max_kw
         in_range_kw = np.minimum(np.maximum(wanted_kw, self.least_kw), self._most_kw)
         self.electric_kw = np.where(self.running & ~self.blocked & ~self._defrosting, in_range_kw, 0)

@@ -89,7 +89,8 @@ class Judge:
                 self._count_swings(write)
 
     def _count_swings(self, write: Write) -> None:
-        if (swings := self.swings.get(write.key)) and isinstance(write.value, float | int):
+        swings = self.swings.get(write.key)
+        if swings and write.obeyed and isinstance(write.value, float | int):
             kw = self._outputs[write.key].actuator.setpoint.from_server(write.value)
             if swings.hunts(kw, write.seconds):
                 minutes = swings.allowed_seconds / 60

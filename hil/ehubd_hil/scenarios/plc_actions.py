@@ -116,6 +116,9 @@ class Defrost(Action):
 
     async def run(self, session: Session) -> None:
         (names, places), pumps = hub_places(session, self.target), session.plant.hubs.heat_pumps
+        if session.begun and await wait_until_running(session, places[:1]):
+            minute = session.seconds // 60 + 1  # or one that runs in bursts might miss them all
+            session.change_plants(lambda plant: plant.hubs.heat_pumps.defrost_from.put(places[0], minute))
         usual, before = pumps.defrost_minutes[places], pumps.paused_seconds[places]
         session.change_plants(lambda plant: plant.hubs.heat_pumps.defrost_minutes.put(places, self.minutes))
         session.inject(

@@ -220,9 +220,28 @@ scenarios:
     about: The same with neither node. All readings frozen at once give it away within half an hour.
     site: {plc: {life_counter: null, run_state: null}}
     may_exceed: every tank
+    before:
+      - only_if: {target: first heat pump, commanded_by: power}
+      - keep_busy: first heat pump
     steps:
+      - expect: {plc: nothing, source: plan, within: 1 step}
       - stop_plc
       - expect: {fault: plc, source: released, within: 30 min, for: 3 passes}
+
+  plc-stop-unannounced-idle:
+    about: The same where no meter or command can show it. Thermometers that flickered until then give it away.
+    site: {plc: {life_counter: null, run_state: null}}
+    pass_seconds: 5
+    may_exceed: every tank
+    before:
+      - edit_site: {target: every hub, commanded_by: temperature}
+      - warm: every tank
+    steps:
+      - break_sensor: [every heat meter, every demand meter, every heat pump]
+      - expect: {plc: nothing, within: 1 step}
+      - wait: 5 min
+      - stop_plc
+      - expect: {fault: plc, source: released, within: 22 min, for: 3 passes}
 
   gateway-dead-weather-station:
     about: A gateway waits 3 s on each tag of a dead weather station. Only the weather is lost, and SIGTERM still releases.

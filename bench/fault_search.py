@@ -18,7 +18,8 @@ from ehubd.devices.changeover import CHANGEOVER
 from ehubd.devices.hub import COOLER_CHANNELS
 from ehubd.site import Site, load_site
 from ehubd.wiring import outputs, sensors
-from ehubd_hil.scenarios.runner import run_scenarios
+from ehubd_hil.scenarios.judge import Check, verdict
+from ehubd_hil.scenarios.runner import Result, run_scenarios
 from ehubd_hil.scenarios.script import Scenario, load_scenarios
 from ehubd_hil.server.faults import OF_METERS, SensorFailure
 
@@ -26,6 +27,8 @@ Step = dict[str, Any] | str
 TOOK_EFFECT = "took effect"
 HOURS = {"zone": 8, "tank": 3}
 """How long a failed sensor lasts. A room takes hours to go cold; any other fault lasts two."""
+BEYOND_CONTROL = "surge|STOP"
+"""Under faults with these names, no controller can keep the grid's limits."""
 
 
 def faults(site: Site, luck: random.Random) -> dict[str, tuple[Step, float]]:
@@ -91,6 +94,7 @@ def without_handshakes(site: Site) -> list[Step]:
 
 def cases(site: Site, pairs: int, singles: bool, luck: random.Random) -> dict[str, dict[str, Any]]:
     found, cools = {}, any(hub.cold_tank for hub in site.hubs.values())
+    has_grid = any(hub.connection for hub in site.hubs.values())
     for edits, wiring in (([], "handshakes"), (without_handshakes(site), "no handshakes")):
         plain = Scenario.model_validate({"before": edits, "steps": ["mend"]})
         known = faults(plain.edited(site), luck)
@@ -100,7 +104,10 @@ def cases(site: Site, pairs: int, singles: bool, luck: random.Random) -> dict[st
             steps: list[Step] = [{"expect": {"plc": "nothing", "within": "2 steps"}}]
             for name in names:
                 steps += [{"wait": f"{luck.randint(0, 40)} min"}, known[name][0]]
-            steps += [{"wait": f"{max(known[name][1] for name in names)} h"}, "mend"]
+            steps.append({"wait": f"{max(known[name][1] for name in names)} h"})
+            if has_grid and not any(re.search(BEYOND_CONTROL, name) for name in names):
+                steps.append({"expect": {"within_grid_limits": True, "within": "5 passes"}})
+            steps.append("mend")
             steps.append({"expect": {"plc": "nothing", "source": "plan", "within": "6 h"}})
             month = luck.randint(1, 9 if cools else 3)
             found[f"{' + '.join(names)}, {wiring}"] = {
@@ -111,6 +118,19 @@ def cases(site: Site, pairs: int, singles: bool, luck: random.Random) -> dict[st
                 "steps": steps,
             }
     return found
+
+
+def wrongly_blamed(result: Result, case: dict[str, Any]) -> list[Check]:
+    """Fail a run in which a sensor's fault names none that was broken. A STOP freezes them all."""
+    steps, blamed = str(case["steps"]), []
+    for event in result.events:
+        if event.kind != "sensor" or event.cleared:
+            continue
+        is_overload = event.message.startswith("reads ") and "times" not in event.message
+        named = [event.subject, *event.message.split()]
+        if not is_overload and not any("/" in key and repr(key) in steps for key in named):
+            blamed.append(f"{event.subject} {event.message}")
+    return [verdict("no healthy sensor blamed", blamed)] if blamed and "stop_plc" not in steps else []
 
 
 def load(site: Site, scenarios: dict[str, Any], file: Path) -> dict[str, Scenario]:
@@ -135,7 +155,8 @@ def main() -> int:
         scenarios = load(site, wanted, Path(folder, "all.yaml"))
     for result in run_scenarios(site, scenarios, args.seed, (), args.jobs):
         # A fault that nothing happened to meet, such as a refusal with nothing to write, is no failure.
-        for check in (check for check in result.failures if not check.name.startswith(TOOK_EFFECT)):
+        failures = [check for check in result.failures if not check.name.startswith(TOOK_EFFECT)]
+        for check in failures + wrongly_blamed(result, wanted[result.name]):
             print(f"FAIL  {result.name}: {check.name}: {check.detail}", flush=True)
             failed[result.name] = wanted[result.name]
     print(f"{len(wanted) - len(failed)} of {len(wanted)} cases passed, with seed {args.seed}")

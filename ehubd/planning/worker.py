@@ -27,6 +27,7 @@ ORPHAN_SECONDS = 5
 T = TypeVar("T")
 Memory = dict[str, Any]
 """What the child keeps from one task to the next. A new child starts with none."""
+SOLVERS = ("ehubd.planning.agents.host", "ehubd.planning.solvers.osqp", "ehubd.planning.solvers.scip")
 
 
 class PlanningError(RunError):
@@ -142,7 +143,7 @@ def serve(function: str) -> None:
     """Be the child: run tasks from standard input until it closes."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a solver prints must not reach the answers
-    for name in (function, "ehubd.planning.agents.host"):  # load the solvers before the first budget runs
+    for name in (function, *SOLVERS):  # load them before the first budget runs
         pkgutil.resolve_name(name)
     memory: Memory = {}
     with suppress(EOFError, BrokenPipeError, pickle.UnpicklingError):

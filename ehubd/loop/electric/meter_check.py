@@ -19,7 +19,7 @@ VAGUE_ROWS = 10
 """So many in a row are a fault even if nothing explains them."""
 KEPT_ROWS = 40
 LONGEST_SECONDS = 86400
-"""A factor that no reading can speak against stands for an hour, and twice as long each time, up to this."""
+"""A verdict that no reading can speak against stands for an hour, and twice as long each time, up to this."""
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,10 @@ class MeterCheck:
             self._judge(tick.now)
 
     def convict(self, key: str, verdict: Verdict) -> None:
-        if verdict.factor is not None and (verdict.is_tested or self._meters.load not in self._latest.kw):
+        # Under the PLC, a healthy meter may well show no flow for hours.
+        at_zero = verdict.frozen_kw is not None and abs(verdict.frozen_kw) <= self._meters.least_error_kw
+        is_alone = self._meters.load not in self._latest.kw
+        if verdict.is_tested or (is_alone and (at_zero or verdict.factor is not None)):
             ended_at, seconds = self._terms.get(key, (-math.inf, 0.0))
             again = self._updated_at - ended_at < RETRY_SECONDS
             seconds = min(2 * seconds, LONGEST_SECONDS) if again else RETRY_SECONDS
@@ -177,8 +180,13 @@ class MeterCheck:
             implied_kw = sum(meters.implied_kw(rows[-1], key)) / 2
             if not is_zero or lasting or meters.shows_command(rows[-1], key, implied_kw):
                 found.append((is_zero, -self._changed_at[key], key))
-        found.sort(key=lambda one: one[:2])
-        return [(key, frozen(self._values[key], "the other meters show another power")) for *_, key in found]
+        verdicts = []
+        for is_zero, _, key in sorted(found, key=lambda one: one[:2]):
+            evidence = "the other meters show another power"
+            if is_zero and (others := [other for other in meters.could_be_wrong(rows) if other != key]):
+                evidence += f"; or else {' or '.join(others)} is wrong"
+            verdicts.append((key, frozen(self._values[key], evidence)))
+        return verdicts
 
     def _scaled(self, rows: Sequence[Row]) -> list[tuple[str, Verdict]]:
         faults, found = self._meters.usual_faults(rows), []

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 MEMORY_PASSES = 60
 LEAST_PASSES = 10
 """So many readings show that there is noise, and so many equal ones that it has ended."""
+PAUSED_PASSES = 2
 CHANGING_SHARE = 0.6
 TURNING_SHARE = 0.1
 """A noisy reading changes in that share of its passes, and in this share turns back by two steps or more.
@@ -36,6 +37,11 @@ class Noise:
     @property
     def has_ended(self) -> bool:
         return self._was_noisy and self.still_passes >= LEAST_PASSES
+
+    @property
+    def has_paused(self) -> bool:
+        """It is too soon to say that its noise has ended, but it is unlike this reading to stand still."""
+        return self._was_noisy and self.still_passes >= PAUSED_PASSES
 
     def add(self, value: float) -> None:
         """Take this pass's reading."""

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from statistics import fmean
 from typing import Any, TypeVar
 
+from ehubd.config.actuators import SgReady
 from ehubd.devices.changeover import CHANGEOVER
 from ehubd.devices.channels import Output, key_of
 from ehubd.devices.free_cooling import BOREHOLE, FreeCooling
@@ -118,10 +119,10 @@ class PlantView:
         self, samples: Mapping[str, Sample] | None, feedback: Mapping[str, Feedback], tick: Tick
     ) -> float:
         """Take a pass, with None for a lost link. Return the electricity used since the last, in kWh."""
-        was_stopped = bool(self.plc.problem)
+        was_stopped = bool(self.plc.problem) or self.plc.may_have_stopped
         if samples is not None:
             self.plc.update(samples, feedback, any(watch.overdue for watch in self.stuck.values()), tick)
-        if was_stopped and not self.plc.problem:
+        if was_stopped and not (self.plc.problem or self.plc.may_have_stopped):
             for machine in self.machines.values():
                 machine.start_anew(tick.now)
         self.feedback = {key: feedback.get(key, _UNKNOWN) for key in self.outputs}
@@ -272,14 +273,16 @@ class PlantView:
             as_planned = feedback.in_control and feedback.held is not None
             return Drive(as_planned, feedback.opening or 0, min_c=self.bands_c[key][0], cooling=cooling)
         if key in self.tanks:
-            as_planned, share, heat_kw = True, 0.0, 0.0
+            as_planned, paused, share, heat_kw = True, False, 0.0, 0.0
             for one in self._actuators[key]:
                 feedback, output = self.feedback[one], self.outputs[one]
                 as_planned &= feedback.in_control and feedback.held is not None
+                # SG Ready passes through its normal mode, in which the pump decides, on the way to a block.
+                is_free = isinstance(output.actuator, SgReady) and feedback.held is None
+                paused |= self.machines[one].paused or (feedback.in_control and is_free)
                 if feedback.held:
                     share = max(share, feedback.held / output.most)
                     heat_kw += feedback.held * self._site.hubs[name].all_machines[output.role].heat_per_kw
-            paused = any(self.machines[one].paused for one in self._actuators[key])
             return Drive(as_planned, share, heat_kw, paused)
         rooms_c = self.seasons.rooms_c(name).values() if name in self._site.buildings else ()
         return Drive(rooms_c=fmean(rooms_c) if rooms_c else None)

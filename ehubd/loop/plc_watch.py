@@ -23,6 +23,8 @@ COMMAND_SHARE, COMMAND_SECONDS = 0.2, 240
 """A machine's meter must show a command that has changed by this share of full power, within this time."""
 CHARGE_PERCENT = 2.5
 """A battery's charge must show a change of this much."""
+PAUSE_SECONDS = 30
+"""If all readings stand still for this long, two noisy ones among them, it may be a short STOP."""
 PROBE_SHARE, PROBE_SECONDS = 0.7, 3600
 """After this share of `frozen_minutes` a working machine is told another power, at most this often."""
 
@@ -63,6 +65,8 @@ class PlcWatch:
         self.probes: list[str] = []
         """The machines that are to be told another power from this pass on, to see whether anything moves."""
         self.problem = ""
+        self.may_have_stopped = False
+        """Too little speaks for a fault, but enough to doubt that the machines run as they are told."""
 
     def update(
         self, samples: Mapping[str, Sample], feedback: Mapping[str, Feedback], overdue: bool, tick: Tick
@@ -89,6 +93,9 @@ class PlcWatch:
                 or stopped_together(self._noises[key] for key in keys if key in self._noises)
             )
         self._still_since = still_since
+        paused = sum(self._noises[key].has_paused for key in keys if key in self._noises)
+        unsigned = _LIFE not in values and _RUN not in values
+        self.may_have_stopped = unsigned and paused >= 2 and tick.now - still_since >= PAUSE_SECONDS
         self.problem = self._verdict(values, tick)
         self._probe(values, tick)
 

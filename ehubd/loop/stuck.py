@@ -59,7 +59,7 @@ class Drive(NamedTuple):
     heat_kw: float = 0
     """What a tank's machines are told to give."""
     paused: bool = False
-    """One of them does not give it at present, so the tank's stillness proves nothing."""
+    """One of them may not give it at present, so the tank's stillness proves nothing."""
     min_c: float = -math.inf
     cooling: bool = False
     """A room's lower limit, and whether its pipes carry cold."""
@@ -129,7 +129,7 @@ class StuckWatch:
         elif drive.as_planned and not drive.paused:
             self._change_k += (self.expected.change_k + self.unplanned_k) * tick.period / self._step_seconds
             self._swing_k += self.expected.swing_k * tick.period / self._step_seconds
-        if not drive.as_planned:
+        if not (drive.as_planned or drive.paused):
             self.trial = None
         if self._is_stuck(value, (tick.now - self._since) / self._still_seconds, drive, tick):
             health.distrust(f"is stuck at {value:g}", value, value)
@@ -193,7 +193,10 @@ class StuckRoom(StuckWatch):
             self.trial, self._cooling = None, drive.cooling
         if self.trial is None and drive.as_planned and share_of_time >= 1:
             opening = self._valve_seconds / (tick.now - self._since)
-            if trial := self._trial_for(value, opening, drive):
+            trial = self._trial_for(value, opening, drive)
+            if trial == "less" and not drive.cooling and value < drive.min_c:
+                return True  # no heat is taken from a room that may be cold; the PLC gets it instead
+            if trial:
                 self._begin(trial, tick.now)
         return self._trial_has_failed(tick.now)
 

@@ -10,6 +10,7 @@ import yaml
 from ehubd.devices.building import BuildingPlan
 from ehubd.devices.hub import HubPlan
 from ehubd.errors import InputError
+from ehubd.loop.stuck import Expected
 from ehubd.loop.write_budget import WriteBudget
 from ehubd.model.plan import Plan
 from ehubd.site import load_site
@@ -107,6 +108,16 @@ def test_sg_ready_blocks_for_two_hours_at_most_and_never_forces(nest, bench_for)
     (opened, *first), (closed, *second) = [write for write in bench.writes if write[1] in (NODE, BLOCK)][-2:]
     assert (first, second) == ([BLOCK, 0], [NODE, 1])
     assert opened < closed
+
+
+def test_the_trial_of_a_stuck_tank_outlasts_sg_readys_way_to_a_block(nest, bench_for):
+    site = with_pump(nest, "sg_ready")
+    bench = bench_for(site, plan_for(site, pump_kw=12.8))
+    bench.run(900, PUMP)
+    bench.loop.view.stuck[TANK].expected = Expected(change_k=4)
+    modes = [mode for mode, _ in groupby(bench.run(2700, PUMP))]
+    assert modes == [3, 1, None]
+    assert "stuck" in bench.problem("sensor", TANK)
 
 
 def test_an_enable_bit_keeps_the_minimum_on_time(nest, bench_for):

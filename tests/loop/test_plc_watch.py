@@ -38,3 +38,20 @@ def test_weather_from_another_plc_does_not_hide_a_frozen_plant(bench):
     for bench.values["weather/irradiance"] in range(70):
         bench.run(20, ROOM)
     assert "STOP" in bench.problem("plc")
+
+
+@pytest.mark.parametrize(("still_seconds", "doubted"), [(20, False), (100, True)])
+def test_run_times_start_anew_after_a_standstill_too_short_for_a_fault(bench, still_seconds, doubted):
+    luck, pump = np.random.default_rng(0), bench.loop.view.machines["hub-1/heat_pump"]
+
+    def flicker(passes):
+        for _ in range(passes):
+            bench.values["hub-1/demand"], bench.values["hub-1/tank"] = luck.normal((28, 36), (0.3, 0.05))
+            assert bench.run(20, ROOM) != [None]
+
+    flicker(40)
+    since, bench.frozen = pump.since, True
+    assert None not in bench.run(still_seconds, ROOM)
+    bench.frozen = False
+    flicker(2)
+    assert (pump.since > since) == doubted

@@ -73,7 +73,10 @@ scenarios:
   plan-starves-rooms:
     about: Plans pass their check, but give the rooms no heat. The guards keep the rooms near their band.
     pass_seconds: 180
+    before:
+      - edit_site: {target: every zone, keys: {schedule: []}}
     steps:
+      - expect: {plc: nothing, source: plan, within: 1 step}
       - break_solver: starve
       - expect: {plc: nothing, source: plan, for: 14 h}
 

@@ -4,6 +4,7 @@ scenarios:
     about: A warm room is aired for an hour on a winter night. Its valve does not open fully, and it is heated again afterwards.
     pass_seconds: 120
     before:
+      - edit_site: {target: first zone, keys: {schedule: []}}
       - set_rooms: {target: first zone, above_min_k: 1}
     steps:
       - open_window: first zone

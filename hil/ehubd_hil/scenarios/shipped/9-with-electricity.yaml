@@ -96,6 +96,8 @@ scenarios:
   grid-meter-reversed:
     about: The grid's meter is reversed. It is named, and the other meters stand in.
     pass_seconds: 15
+    before:
+      - only_if: {target: first battery, commanded_by: power}  # without one, nothing need flow
     steps:
       - break_sensor: {target: first grid, how: reversed}
       - expect: {fault: sensor, on: first grid, within: 10 min}

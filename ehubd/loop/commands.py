@@ -254,6 +254,9 @@ class Commands:
         allowed_kw = self._allowed_kw(output, tick)
         if kw > allowed_kw:
             kw, reason = allowed_kw, f"{reason}; held to its power limit"
+        is_with_plc = output.falls_back and not self._view.feedback[key].requested
+        if not kw and is_with_plc and self._view.machines[key].may_resume(tick.now):
+            return Decision(None, "the PLC may have it on in a defrost; waiting to see")
         urgent = guard.cold or guard.hot or (self._view.feedback[key].held or 0) > allowed_kw
         if modes := self.sg_modes.get(key):
             return Decision(

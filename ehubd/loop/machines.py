@@ -17,6 +17,8 @@ SATISFIED_SHARE = 0.25
 """From this far up the tank's band, a machine's own thermostat may be what keeps it off."""
 LATE_START_K = 0.25
 """A machine's own thermostat has surely called once the tank is this far below its switching point."""
+PAUSE_AFTER_SECONDS = 180
+"""Earlier in a run, a machine that takes no power may only be slow to start."""
 IN_DOUBT = ", or else its meter is dead"
 """Ends the cause of a trip that the tank does not bear out."""
 
@@ -54,7 +56,8 @@ class MachineWatch:
         self.paused = False
         """It takes no power although it is on."""
         self._switching = self._in_control = self._faulted = self._seen_stopping = False
-        self._resumed_at = -math.inf
+        self._has_paused = False
+        self._resumed_at = self._lost_at = -math.inf
         self._idle_seconds = 0.0
 
     @property
@@ -73,6 +76,8 @@ class MachineWatch:
             self.since = tick.now  # the PLC took it back unasked, and may have stopped it for a moment
         if feedback.in_control and not self._in_control and self._may_be_pausing(tick.now):
             self.since = tick.now  # its pause may have ended between the request and the acknowledgement
+        if self._in_control and not feedback.in_control:
+            self._lost_at = tick.now
         self._in_control = feedback.in_control
         if (kw := feedback.in_force) is not None:
             self._follow_setpoint(kw > 0, feedback, tick)
@@ -105,6 +110,10 @@ class MachineWatch:
             return kw
         return max(self._machine.least_kw, self._machine.most_kw / 100) if self.on else 0.0
 
+    def may_resume(self, now: float) -> bool:
+        """Say whether the PLC may have it on, in a pause. A takeover that stops it could cut a run short."""
+        return self._has_paused and not self._in_control and self._may_be_pausing(now)
+
     def state_at(self, moment: float, period: float) -> RunState:
         """Return what the planner needs to know for a step that starts at a moment.
 
@@ -124,8 +133,11 @@ class MachineWatch:
         return self._machine.minimum_seconds(on, self._control)
 
     def _may_be_pausing(self, now: float) -> bool:
-        """Say whether it has only just stopped under the PLC, so that it may be in a defrost."""
-        return self.on is False and self._seen_stopping and now - self.since < self._machine.pause_seconds
+        """Say whether a defrost may hide that it is on: it has just stopped, or the PLC has just got it."""
+        if self.on is not False:
+            return False
+        doubt_since = max(self._lost_at, self.since) if self._seen_stopping else self._lost_at
+        return now - doubt_since < self._machine.pause_seconds
 
     def _follow_setpoint(self, on: bool, feedback: Feedback, tick: Tick) -> None:
         if on != self.on:
@@ -180,6 +192,7 @@ class MachineWatch:
             self.paused = True
         elif self.paused:
             self.paused, self._resumed_at = False, tick.now
+            self._has_paused |= self.has_run_times and tick.now - self.since > PAUSE_AFTER_SECONDS
         if running or signs.excused or (signs.tank_c is not None and signs.tank_c > self._satisfied_c):
             self._idle_seconds = 0
         elif idle:

@@ -114,3 +114,38 @@ def test_a_takeover_during_what_may_be_a_defrost_counts_the_off_time_anew(bench,
     in_force.step = planned
     del bench.values[PUMP]
     assert (20 * bench.run(900, PUMP).index(9) >= 600) == waits
+
+
+def hand_over(bench, seconds):
+    """Leave an idle heat pump to the PLC for a while, with a plan that wants it off."""
+    bench.step(pump=0)
+    bench.run(1500, PUMP)
+    in_force, planned = bench.loop.in_force, bench.loop.in_force.step
+    in_force.step = Step("released", 0)
+    bench.run(seconds, PUMP)
+    in_force.step = planned
+
+
+def test_a_heat_pump_that_defrosts_is_not_taken_back_while_the_plc_may_have_started_it_unseen(running):
+    running.values[PUMP] = 0
+    running.run(360, PUMP)
+    del running.values[PUMP]
+    hand_over(running, 120)
+    assert running.run(240, PUMP) == [None] * 12
+    running.values[PUMP] = 12  # the defrost ends, and shows that the PLC has it on
+    assert 20 * running.run(900, PUMP).index(0) >= 600
+
+
+def test_the_plc_keeps_an_idle_heat_pump_for_no_longer_than_a_pause(running):
+    running.values[PUMP] = 0
+    running.run(360, PUMP)
+    del running.values[PUMP]
+    hand_over(running, 120)
+    assert 20 * running.run(1000, PUMP).index(0) == pytest.approx(900 - 120, abs=40)
+
+
+def test_a_heat_pump_that_never_paused_is_taken_back_at_once_and_rests_anew(bench):
+    hand_over(bench, 120)
+    assert bench.run(40, PUMP)[-1] == 0
+    bench.step(pump=9)
+    assert 20 * bench.run(900, PUMP).index(9) >= 560

@@ -17,7 +17,7 @@ from ehubd.cli.common import print_table
 from ehubd.forecast import Forecaster
 from ehubd.forecast.backtest import replay, score
 from ehubd.forecast.features import Conditions
-from ehubd.forecast.grid import Steps
+from ehubd.forecast.steps import Steps
 from ehubd.forecast.weather import PAST_DAYS, persist_ambient, persist_irradiance
 from ehubd.model.state import Observation
 from ehubd.site import load_site

@@ -20,8 +20,8 @@ from ehubd.config.operation import JournalSettings, Monitoring, Safety
 from ehubd.config.planning import LONGEST_DEFAULT_STEPS, PAPER_STEPS, Control
 from ehubd.config.schema import FrozenDict, Invalid, LocalPath, Name, Named, Section, Version1, suggest
 from ehubd.config.trial import Trial
-from ehubd.devices.building import Building
-from ehubd.devices.changeover import BOTH_SEASONS
+from ehubd.devices.buildings.building import Building
+from ehubd.devices.cold.changeover import BOTH_SEASONS
 from ehubd.devices.hub import Hub, cost_only_devices, require_plannable
 from ehubd.devices.plc import PlcSigns
 from ehubd.devices.weather import WeatherStation

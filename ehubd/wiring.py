@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ehubd.devices.building import Building
+from ehubd.devices.buildings.building import Building
 from ehubd.devices.channels import WRITTEN, Output, Sensor
 from ehubd.devices.hub import HEATER_CHANNELS, Hub
 from ehubd.errors import InputError

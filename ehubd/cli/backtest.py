@@ -16,7 +16,7 @@ from ehubd.config.series import find_zone
 from ehubd.errors import InputError
 from ehubd.forecast.backtest import Batch, Score, replay, replay_load, replay_pv, score
 from ehubd.forecast.features import Conditions
-from ehubd.forecast.grid import Steps
+from ehubd.forecast.steps import Steps
 from ehubd.timeseries import Column, Series, read_series
 
 MAX_YEARS = 30

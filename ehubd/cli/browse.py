@@ -12,9 +12,9 @@ from ehubd.cli.common import add_json, print_json, print_table
 from ehubd.config.opcua import OpcUa, load_server_access
 from ehubd.config.points import NodeId
 from ehubd.errors import InputError, RunError
-from ehubd.field.browse import OBJECTS, Variable, browse
-from ehubd.field.link import LinkError
-from ehubd.field.security import check_security
+from ehubd.field.connection import ConnectionLost
+from ehubd.field.opcua.browse import OBJECTS, Variable, browse
+from ehubd.field.opcua.security import check_security
 from ehubd.site import site_path
 from ehubd.telemetry.export import csv_text
 from ehubd.telemetry.logs import configure_logging
@@ -60,7 +60,7 @@ def run(args: argparse.Namespace) -> int:
     try:
         with tqdm(desc="browsing", unit=" nodes", disable=None, leave=False) as bar:
             variables = asyncio.run(browse(settings, args.root, args.filter, bar.update))
-    except LinkError as error:
+    except ConnectionLost as error:
         raise RunError(f"cannot browse {error}") from None
     if args.json:
         print_json({"nodes": [asdict(variable) for variable in variables]})

@@ -15,8 +15,8 @@ from ehubd.cli.common import add_json, add_site, positive, print_json, print_tab
 from ehubd.cli.outputs import CERTIFICATE, keep_copy, require_writable
 from ehubd.config.opcua import OpcUa, Security, load_server_access
 from ehubd.errors import InputError, RunError
-from ehubd.field import certificates
-from ehubd.field.security import server_offer
+from ehubd.field.opcua import certificates
+from ehubd.field.opcua.security import server_offer
 from ehubd.files import read_bytes, secret_path, write_atomically
 from ehubd.site import site_path
 from ehubd.telemetry.logs import configure_logging

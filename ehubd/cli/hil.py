@@ -22,7 +22,7 @@ from ehubd.cli.outputs import JUNIT, REPORT, require_two_files
 from ehubd.clock import Clock
 from ehubd.config.opcua import OpcUa
 from ehubd.errors import InputError
-from ehubd.field.certificates import fingerprints, read_certificates, read_key
+from ehubd.field.opcua.certificates import fingerprints, read_certificates, read_key
 from ehubd.files import is_stream, read_secret
 from ehubd.site import Site, load_site, site_path
 from ehubd.telemetry.report import render

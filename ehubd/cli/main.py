@@ -45,6 +45,8 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
         if name in words[:1]:  # import only the command that runs: some take a second to load
             module = importlib.import_module(f"ehubd.cli.{name}")
+            if hasattr(module, "__path__"):  # a command of several files has a folder
+                module = importlib.import_module(f"ehubd.cli.{name}.command")
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     return parser

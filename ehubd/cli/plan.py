@@ -7,10 +7,10 @@ from typing import get_args
 
 from ehubd.cli.common import add_json, add_site, print_json, print_table
 from ehubd.config.planning import Objective, Strategy
-from ehubd.devices.battery import BATTERY
-from ehubd.devices.grid import GRID
+from ehubd.devices.electric.battery import BATTERY
+from ehubd.devices.electric.grid import GRID
+from ehubd.devices.electric.pv import PV
 from ehubd.devices.hub import require_plannable
-from ehubd.devices.pv import PV
 from ehubd.errors import RunError
 from ehubd.model.plan import Plan
 from ehubd.model.snapshot import load_snapshot

@@ -60,7 +60,7 @@ Names = Annotated[tuple[Name, ...], BeforeValidator(listed)]
 Seconds = Annotated[Positive, Field(le=3600)]
 
 
-class Connection(Section):
+class BrokerAccess(Section):
     """How a process reaches the broker. The link is always TLS, and the certificate is the login."""
 
     broker: Annotated[str | tuple[str, ...], BeforeValidator(_one_or_more_addresses)] = DEFAULT_BROKER
@@ -76,7 +76,7 @@ class Connection(Section):
         return (self.broker,) if isinstance(self.broker, str) else self.broker
 
 
-class Network(Connection):
+class Network(BrokerAccess):
     """How this file's agents reach the others."""
 
     owner: Name | None = None
@@ -85,7 +85,7 @@ class Network(Connection):
     """Hubs in other owners' files that supply this file's buildings."""
 
 
-class CoordinatorNetwork(Connection):
+class CoordinatorNetwork(BrokerAccess):
     """How a coordinator reaches the owners, and how patient it is."""
 
     answer_seconds: Seconds = 10

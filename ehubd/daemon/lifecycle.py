@@ -19,7 +19,7 @@ from ehubd.daemon.resuming import Resuming
 from ehubd.daemon.tally import Tally
 from ehubd.daemon.tasks import cancel, in_thread, spawn
 from ehubd.errors import InputError, RunError
-from ehubd.field.security import check_security
+from ehubd.field.opcua.security import check_security
 from ehubd.model.status import Status
 from ehubd.planning.worker import Planner, Worker
 from ehubd.site import Site, load_site

@@ -11,11 +11,11 @@ import structlog
 from ehubd.clock import Clock
 from ehubd.daemon import memory
 from ehubd.daemon.bookkeeper import Bookkeeper
-from ehubd.daemon.connection import Connection
 from ehubd.daemon.faults import Faults
 from ehubd.daemon.ledger import LedgerFile
 from ehubd.daemon.model_review import ModelReview
 from ehubd.daemon.overrides import excuse_stopped_plc, overrule
+from ehubd.daemon.scanner import Scanner
 from ehubd.daemon.schedule import Schedule
 from ehubd.daemon.tally import Tally
 from ehubd.daemon.tasks import cancel, in_thread, spawn
@@ -62,7 +62,7 @@ class Operation:
         self._clock, self._faults = services.clock, services.faults
         self.loop = Phases(site, Forecaster(site, services.folder / "forecast"))
         self._image = ProcessImage(site)
-        self._connection = Connection(self._image, self._clock, self._faults)
+        self._scanner = Scanner(self._image, self._clock, self._faults)
         self._books = Bookkeeper(site, self.loop, self._image, LedgerFile(services.folder))
         self._schedule = Schedule(site.control, self._clock, self._start_cycle)
         self._review = ModelReview(site, services.recorder.path, self._clock, services.tally.damage)
@@ -88,7 +88,7 @@ class Operation:
         self._books.open(self._tick())
         self._refresh_forecasts()
         self._review.keep_up()
-        await self._connection.open()
+        await self._scanner.open()
         await self._read()
         self._schedule.start()
         self._renew_lease()
@@ -99,9 +99,9 @@ class Operation:
         try:
             await self._let_go(list(self._image.drivers))
         except RunError:
-            await self._image.access.close(patient=True)
+            await self._image.connection.close(patient=True)
             raise
-        await self._image.access.close()
+        await self._image.connection.close()
 
     async def hand_over(self, successor: "Operation") -> None:
         """Let a newer site file go on from here. Only actuators that have changed are released."""
@@ -114,8 +114,8 @@ class Operation:
         successor.loop.take_over(self.loop)
         successor._image.take_over(self._image)
         successor._books.take_over(self._books)
-        if successor._image.access is not self._image.access:
-            await self._image.access.close()
+        if successor._image.connection is not self._image.connection:
+            await self._image.connection.close()
 
     def seconds_to_event(self) -> float:
         """Return the time until a cycle starts or its plan applies; the fast loop wakes for both."""
@@ -143,7 +143,7 @@ class Operation:
             commands = self.loop.commands.decide(tick, veto, silent=bool(silence))
         for key, cause in overrule(self._image, self.loop.view, commands, tick).items():
             self._faults.note("actuator", f"somebody else's setpoint ends: {cause}", subject=key, warn=True)
-        await self._connection.write(commands, tick, ahead=self._books.keep)
+        await self._scanner.write(commands, tick, ahead=self._books.keep)
         await self._books.keep(tick)  # a write may have failed, which begins a rest
         self._faults.set("ledger", self._books.file.problem)
         if cycle:
@@ -168,14 +168,14 @@ class Operation:
         self._schedule.stop()
         await cancel(self._cycle, self._refresh)
         try:
-            await self._connection.release(keys, self._tick())
+            await self._scanner.release(keys, self._tick())
         finally:
             await self._books.close(keys, self._tick())
             await self._review.stop()
 
     async def _read(self) -> None:
         tick, tally = self._tick(), self._services.tally
-        await self._connection.scan(tick)
+        await self._scanner.scan(tick)
         if self.loop.view.plc.problem:
             excuse_stopped_plc(self._image, self.site, tick)
         self._books.reconcile(tick)
@@ -231,7 +231,7 @@ class Operation:
         log.info("cycle", step=record.time.isoformat(), source=record.source, solve_seconds=seconds)
         if cycle.snapshot:
             self._price_per_kwh = cycle.snapshot.price_per_kwh[0]
-        self._connection.check_certificate()
+        self._scanner.check_certificate()
         self._review.keep_up()
         self._refresh_forecasts()
 
@@ -291,5 +291,5 @@ class Operation:
             cost_today=cost_today,
             cost_this_month=cost_this_month,
             plcs_turn_until=self._plcs_turn_until,
-            certificate_expires=self._connection.certificate_expires,
+            certificate_expires=self._scanner.certificate_expires,
         )

@@ -24,7 +24,7 @@ async def release_site(site: Site, folder: Path, clock: Clock) -> tuple[list[str
     try:
         await image.release(list(image.drivers), tick)
     finally:
-        await image.access.close(patient=True)
+        await image.connection.close(patient=True)
     if ledger.accounts and not ledger.behind:
         # Should this fail, the next start finds the writes on the server.
         await file.write(_charged(ledger, image))

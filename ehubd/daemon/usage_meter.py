@@ -4,8 +4,8 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from ehubd.devices.fuel_boiler import FUEL_BOILER
-from ehubd.devices.heat_pump import HEAT_PUMP
+from ehubd.devices.heat.fuel_boiler import FUEL_BOILER
+from ehubd.devices.heat.heat_pump import HEAT_PUMP
 from ehubd.loop.plant_view import PlantView
 from ehubd.model.signals import Tick
 from ehubd.model.usage import Usage
@@ -48,7 +48,7 @@ class UsageMeter:
         if not view.readings or seconds > 3 * tick.period + 10:
             return
         sums, minutes = self._sums, seconds / 60
-        known_kw = {key: view.observer.latest[key] for key in view.machines if key in view.observer.latest}
+        known_kw = {key: view.averages.latest[key] for key in view.machines if key in view.averages.latest}
         sums.minutes += minutes
         flows_known = all(balance.grid_kw is not None for balance in view.balances.values())
         sums.metered_minutes += minutes * (len(known_kw) == len(view.machines) and flows_known)

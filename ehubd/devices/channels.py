@@ -8,22 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
 
-from ehubd.config.actuators import (
-    SG_BLOCKED,
-    SG_NORMAL,
-    SG_RECOMMENDED,
-    Actuator,
-    ChangeoverBit,
-    EnableBit,
-    Handshake,
-    LimitSetpoint,
-    PercentValve,
-    PowerSetpoint,
-    RoomSetpoint,
-    SgReady,
-    TemperatureSetpoint,
-    ThermostatValve,
-)
+from ehubd.config.actuators import Actuator, Handshake, PercentValve, PowerSetpoint
 from ehubd.config.points import Point
 from ehubd.config.schema import MAX_MAGNITUDE
 
@@ -110,41 +95,21 @@ class Output(Place):
 
     @property
     def is_valve(self) -> bool:
-        return isinstance(self.actuator, ThermostatValve | PercentValve | RoomSetpoint)
+        return self.actuator.IS_VALVE
 
     @property
     def in_celsius(self) -> bool:
         """Whether its command is a temperature, which a thermostat of its own then holds."""
-        return isinstance(self.actuator, RoomSetpoint | TemperatureSetpoint)
+        return self.actuator.TAKES == "temperature"
 
     @property
     def falls_back(self) -> bool:
         """Whether a release leaves some controller in charge of it."""
         return self.actuator.handshake is not None or self.actuator.OWN_CONTROLLER
 
-    def command_ranges(self) -> list[tuple[float, float]]:
-        """Return what a command may be: an opening, a power, a temperature, a bit or a mode."""
-        match self.actuator:
-            case RoomSetpoint() | TemperatureSetpoint():
-                return [self.actuator.setpoint.limits]
-            case EnableBit() | ChangeoverBit():
-                return [(0, 0), (1, 1)]
-            case SgReady():
-                return [(mode, mode) for mode in (SG_BLOCKED, SG_NORMAL, SG_RECOMMENDED)]
-        return [(0, 1)] if self.is_valve else [(0, 0), (self.least, self.most)]
-
     def effect(self, command: float) -> float | None:
         """Return the opening or the power that a command brings about. None if a thermostat decides."""
-        match self.actuator:
-            case RoomSetpoint() | TemperatureSetpoint():
-                return None
-            case EnableBit():
-                return self.most * bool(command)
-            case SgReady():
-                return {SG_BLOCKED: 0.0, SG_RECOMMENDED: self.most}.get(command)
-            case LimitSetpoint():
-                return min(command, self.most)
-        return command
+        return self.actuator.effect(command, self.most)
 
     def nodes(self) -> dict[str, str]:
         """Return its node ids by purpose: those in WRITTEN, acknowledge, and feedback N."""
@@ -152,13 +117,7 @@ class Output(Place):
         nodes = {"setpoint": actuator.setpoint.node}
         if handshake := actuator.handshake:
             nodes |= {name: getattr(handshake, name) for name in ("request", "acknowledge", "watchdog")}
-        if isinstance(actuator, ThermostatValve | RoomSetpoint):
-            return nodes | {f"feedback {n}": node for n, node in enumerate(actuator.feedback, start=1)}
-        if isinstance(actuator, PercentValve):
-            return nodes | ({"feedback 1": actuator.feedback.node} if actuator.feedback else {})
-        if isinstance(actuator, PowerSetpoint) and actuator.enable:
-            return nodes | {"enable": actuator.enable}
-        return nodes | ({"block": actuator.block} if isinstance(actuator, SgReady) else {})
+        return nodes | actuator.further_nodes()
 
 
 def _any_point(unit: Unit, node: str = "") -> Point:

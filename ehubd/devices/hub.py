@@ -12,24 +12,24 @@ from ehubd.config.actuators import SgReady, TemperatureSetpoint
 from ehubd.config.planning import Control
 from ehubd.config.schema import Invalid, NonNegative, Section
 from ehubd.devices.base import TOLERANCE_KW, Horizon, HubDevice, power_problems
-from ehubd.devices.battery import Battery, BatteryPlan, BatterySnapshot
-from ehubd.devices.boiler import Boiler, BoilerPlan, BoilerSnapshot
-from ehubd.devices.changeover import BOTH_SEASONS, Changeover
 from ehubd.devices.channels import Output, Sensor
-from ehubd.devices.chiller import Chiller, ChillerPlan
-from ehubd.devices.cold_circuit import ColdSnapshot, chilled, off_the_links
-from ehubd.devices.cold_tank import ColdTank, ColdTankPlan
-from ehubd.devices.demand import Demand, DemandSnapshot
-from ehubd.devices.free_cooling import FreeCooling, FreeCoolingPlan, FreeCoolingSnapshot
-from ehubd.devices.fuel_boiler import FuelBoiler, FuelBoilerPlan, FuelBoilerSnapshot
-from ehubd.devices.grid import BALANCE_TOLERANCE_KW, Grid, GridPlan, GridSnapshot
-from ehubd.devices.heat_pump import HeatPump, HeatPumpPlan
-from ehubd.devices.lift import ExpectedCourse, coupled
-from ehubd.devices.load import Load, LoadSnapshot
+from ehubd.devices.cold.changeover import BOTH_SEASONS, Changeover
+from ehubd.devices.cold.chiller import Chiller, ChillerPlan
+from ehubd.devices.cold.cold_circuit import ColdSnapshot, chilled, off_the_links
+from ehubd.devices.cold.cold_tank import ColdTank, ColdTankPlan
+from ehubd.devices.cold.free_cooling import FreeCooling, FreeCoolingPlan, FreeCoolingSnapshot
+from ehubd.devices.electric.battery import Battery, BatteryPlan, BatterySnapshot
+from ehubd.devices.electric.grid import BALANCE_TOLERANCE_KW, Grid, GridPlan, GridSnapshot
+from ehubd.devices.electric.load import Load, LoadSnapshot
+from ehubd.devices.electric.pv import Pv, PvPlan, PvSnapshot
+from ehubd.devices.heat.boiler import Boiler, BoilerPlan, BoilerSnapshot
+from ehubd.devices.heat.demand import Demand, DemandSnapshot
+from ehubd.devices.heat.fuel_boiler import FuelBoiler, FuelBoilerPlan, FuelBoilerSnapshot
+from ehubd.devices.heat.heat_pump import HeatPump, HeatPumpPlan
+from ehubd.devices.heat.lift import ExpectedCourse, coupled
+from ehubd.devices.heat.tank import Tank, TankPlan, TankSnapshot
 from ehubd.devices.machine import Machine
 from ehubd.devices.power_limit import LimitChannels, PowerLimit, limit_channels
-from ehubd.devices.pv import Pv, PvPlan, PvSnapshot
-from ehubd.devices.tank import Tank, TankPlan, TankSnapshot
 from ehubd.errors import InputError
 from ehubd.statement import Agent, Device, Floats
 

@@ -6,9 +6,9 @@ A Kalman filter follows a line: heat = open valves' `max_heat_kw` × (share + pe
 import numpy as np
 
 from ehubd.config.schema import Number, Section
-from ehubd.devices.building import Building
-from ehubd.devices.emitters import LEAST_SHARE, EmitterCurve
-from ehubd.devices.tank import Tank
+from ehubd.devices.buildings.building import Building
+from ehubd.devices.buildings.emitters import LEAST_SHARE, EmitterCurve
+from ehubd.devices.heat.tank import Tank
 
 SHARE_DOUBT = 0.3
 """The doubt about the share at the start. That about the slope is half the slope of directly fed emitters."""

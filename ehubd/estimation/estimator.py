@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, ValidationError
 
 from ehubd.config.schema import Named, NonNegative, Number, Section
-from ehubd.devices.building import BuildingState
+from ehubd.devices.buildings.building import BuildingState
 from ehubd.devices.hub import heat_hubs
 from ehubd.errors import InputError
 from ehubd.estimation.drift import Drift

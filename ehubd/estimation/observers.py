@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ehubd.config.dynamics import BuildingModel
 from ehubd.config.estimator import EstimatorSettings
 from ehubd.config.schema import Section
-from ehubd.devices.building import Building
+from ehubd.devices.buildings.building import Building
 from ehubd.model.arrays import Array
 
 # A reading rounded to 0.5 K has a standard deviation of 0.5/√12 = 0.14 K before any noise.

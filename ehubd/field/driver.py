@@ -9,7 +9,7 @@ from ehubd.config.actuators import PercentValve
 from ehubd.config.operation import Safety
 from ehubd.devices.channels import Output
 from ehubd.field.register import LAG_SECONDS, Register
-from ehubd.field.setpoints import command_of, node_values, setpoint_for, setpoint_in, stands_for
+from ehubd.field.setpoints import node_values, setpoint_in, stands_for
 from ehubd.model.signals import Feedback, Sample, Tick
 
 NOT_KEPT = "the server does not keep the value written"
@@ -159,7 +159,7 @@ class Driver:
     def rise_for(self, command: float | None) -> float:
         """Return by how much a command, or a release, would raise the setpoint that the nodes hold."""
         output, present = self.output, self._setpoint_in_nodes()
-        wanted = output.actuator.released_value if command is None else setpoint_for(output, command)
+        wanted = output.actuator.released_value if command is None else output.actuator.setpoint_for(command)
         return 0.0 if present is None else wanted - present
 
     def distrust(self) -> None:
@@ -185,7 +185,7 @@ class Driver:
         left_alone = self.setpoint is None and self.output.actuator.OWN_CONTROLLER
         if not self._read or setpoint is None or left_alone:
             return None
-        return command_of(self.output, setpoint)
+        return self.output.actuator.held_by(setpoint, self.output.most)
 
     def feedback(self, now: float) -> Feedback:
         """Return what the control loop needs to know."""
@@ -203,7 +203,7 @@ class Driver:
         """Set the setpoint, then ask for control and keep the watchdog going."""
         if self.overridden:
             return Writes()
-        handshake, setpoint = self.output.actuator.handshake, setpoint_for(self.output, command)
+        handshake, setpoint = self.output.actuator.handshake, self.output.actuator.setpoint_for(command)
         if problem := self._unheeded(tick):
             self.fail(problem, tick)
             if handshake:

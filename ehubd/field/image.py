@@ -1,4 +1,4 @@
-"""The process image: every sensor and actuator of a site behind one link."""
+"""The process image: every sensor and actuator of a site behind one connection."""
 
 import asyncio
 import time
@@ -6,9 +6,9 @@ from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import replace
 
 from ehubd.errors import RunError
-from ehubd.field.access import UNTIMED, NodeAccess
+from ehubd.field.connection import UNTIMED, Connection, ConnectionLost
 from ehubd.field.driver import Driver, Writes
-from ehubd.field.link import LinkError
+from ehubd.field.opcua.connection import OpcUaConnection
 from ehubd.field.register import LAG_SECONDS
 from ehubd.model.signals import Feedback, Sample, Tick
 from ehubd.site import Site
@@ -22,18 +22,18 @@ Ahead = Callable[[Tick], Awaitable[None]]
 """Runs when the drivers know what they will write, and nothing has been sent yet."""
 
 
-def access_for(site: Site) -> NodeAccess:
-    """Return unconnected access to all the nodes of a site that has an `opcua` section."""
+def connection_for(site: Site) -> OpcUaConnection:
+    """Return a closed connection to all the nodes of a site that has an `opcua` section."""
     assert site.opcua
     nodes = [node for output in outputs(site).values() for node in output.nodes().values()]
-    return NodeAccess(site.opcua, nodes + [sensor.point.node for sensor in sensors(site).values()])
+    return OpcUaConnection(site.opcua, nodes + [sensor.point.node for sensor in sensors(site).values()])
 
 
 class ProcessImage:
     """Inputs are read all at once, and outputs are written all at once."""
 
     def __init__(self, site: Site) -> None:
-        self.access = access_for(site)
+        self.connection: Connection = connection_for(site)
         self._points = {key: sensor.point for key, sensor in sensors(site).items()}
         self.drivers = {key: Driver(output, site.safety) for key, output in outputs(site).items()}
         self.samples: Mapping[str, Sample] | None = None
@@ -44,10 +44,10 @@ class ProcessImage:
         self._site = site
 
     async def scan(self, tick: Tick) -> None:
-        """Read every node. If that fails, forget all values and raise LinkError."""
+        """Read every node. If that fails, forget all values and raise ConnectionLost."""
         try:
-            self.take(await self.access.read(tick.now), tick)
-        except LinkError:
+            self.take(await self.connection.read(tick.now), tick)
+        except ConnectionLost:
             self.forget()
             raise
 
@@ -65,7 +65,7 @@ class ProcessImage:
             if (sample := by_node[point.node]) is not UNTIMED
         }
         for driver in self.drivers.values():
-            driver.observe(by_node, self.access.link.whole, tick)
+            driver.observe(by_node, self.connection.whole, tick)
         if self._site.mode == "active":
             zeroed = sum(driver.zeroed for driver in self.drivers.values())
             for driver in self.drivers.values():
@@ -100,7 +100,7 @@ class ProcessImage:
             moment = replace(tick, now=tick.now + time.monotonic() - began, period=RELEASE_PASS_SECONDS)
             try:
                 refusing = await self._release_once(held, moment)
-            except LinkError as error:
+            except ConnectionLost as error:
                 self.forget()
                 if cause:
                     raise RunError(f"cannot release: {error}") from None
@@ -127,19 +127,18 @@ class ProcessImage:
         for key in old.unchanged(self):
             old.drivers[key].change_settings(self.drivers[key].output, self._site.safety)
             self.drivers[key] = old.drivers[key]
-        ours, theirs = self.access.link, old.access.link
-        if (ours.settings, ours.nodes) == (theirs.settings, theirs.nodes):
-            self.access = old.access
+        if self.connection.settings == old.connection.settings:
+            self.connection = old.connection
 
     async def _release_once(self, keys: list[str], tick: Tick) -> set[str]:
         """Read and write once, and return the actuators that refused."""
         purposes = (item for key in keys for item in self.drivers[key].output.nodes().items())
         nodes = [node for purpose, node in purposes if not purpose.startswith("feedback")]
-        if not self.access.connected:
-            await self.access.connect(nodes)
-        samples, writes = await self.access.read(tick.now, nodes), {}
+        if not self.connection.connected:
+            await self.connection.connect(nodes)
+        samples, writes = await self.connection.read(tick.now, nodes), {}
         for key in keys:
-            self.drivers[key].observe(samples, self.access.link.whole, tick)
+            self.drivers[key].observe(samples, self.connection.whole, tick)
             self.drivers[key].yield_to_others(tick, others_zeroed=False)
             writes[key] = self.drivers[key].release(tick)
         refusing = await self._send({key: w.first for key, w in writes.items()}, tick)
@@ -148,7 +147,7 @@ class ProcessImage:
     async def _send(self, values: Mapping[str, Mapping[str, float]], tick: Tick) -> set[str]:
         """Write values by actuator and node, and return the actuators that refused any."""
         merged = {node: value for by_node in values.values() for node, value in by_node.items()}
-        refused = await self.access.write(merged) if merged else {}
+        refused = await self.connection.write(merged) if merged else {}
         refusing = {
             key: nodes for key, by_node in values.items() if (nodes := by_node.keys() & refused.keys())
         }

@@ -9,7 +9,7 @@ from ehubd.errors import InputError
 from ehubd.forecast import electric
 from ehubd.forecast.demand_model import DemandModel, history_steps
 from ehubd.forecast.features import LOOKBACK_DAYS, Conditions
-from ehubd.forecast.grid import Slots, Steps, filled, held
+from ehubd.forecast.steps import Slots, Steps, filled, held
 from ehubd.timeseries.series import Floats
 
 Batch = tuple[Slots, Floats]

@@ -11,12 +11,12 @@ import numpy as np
 from ehubd.config.forecast import DemandFile
 from ehubd.config.schema import MAX_MAGNITUDE
 from ehubd.devices.hub import heat_hubs
+from ehubd.forecast.cache_file import CacheFile, fingerprint, from_list, to_list
 from ehubd.forecast.demand_model import DemandModel, without_faults
 from ehubd.forecast.features import LOOKBACK_DAYS, Conditions
 from ehubd.forecast.feeds import MAX_FILE_BYTES, FileFeed, coverage_gap
-from ehubd.forecast.grid import Grid, Steps, filled
 from ehubd.forecast.history import History
-from ehubd.forecast.store import Store, fingerprint, from_list, to_list
+from ehubd.forecast.steps import Stepped, Steps, filled
 from ehubd.forecast.weather import Weather
 from ehubd.model.status import ForecastStatus
 from ehubd.site import Site
@@ -45,7 +45,7 @@ class Demands:
             for name, hub in hubs.items()
         }
         self._typical_kw = {name: hub.demand.typical_kw for name, hub in hubs.items()}
-        self._stores = {name: Store(cache_dir, f"demand-{fingerprint(name)}") for name in hubs}
+        self._stores = {name: CacheFile(cache_dir, f"demand-{fingerprint(name)}") for name in hubs}
         self._unrestored = set(hubs)
 
     def restore(self) -> None:
@@ -129,9 +129,9 @@ class Demands:
             raise ValueError("the step is shorter than a minute")
         values = {name: from_list(document[name]) for name in (DEMAND, AMBIENT.name)}
         stamps = (int(document["first_step"]) + np.arange(len(values[DEMAND]), dtype=float)) * seconds
-        grid = Grid.of(Series(stamps, values, max_gap_seconds=1.5 * seconds), self._steps)
-        self._history.restore((DEMAND, hub), grid.first, grid.values[DEMAND])
-        self._weather.restore_ambient(grid.first, grid.values[AMBIENT.name])
+        stepped = Stepped.of(Series(stamps, values, max_gap_seconds=1.5 * seconds), self._steps)
+        self._history.restore((DEMAND, hub), stepped.first, stepped.values[DEMAND])
+        self._weather.restore_ambient(stepped.first, stepped.values[AMBIENT.name])
         self._models[hub] = model
 
 
@@ -149,6 +149,6 @@ def _joined(statuses: dict[str, ForecastStatus]) -> ForecastStatus:
     )
 
 
-def _read_file(settings: DemandFile, steps: Steps) -> Grid:
+def _read_file(settings: DemandFile, steps: Steps) -> Stepped:
     column = Column(DEMAND, "power", header=settings.column)
-    return Grid.of(Export.at(settings.path, MAX_FILE_BYTES).series([column], settings, strict=True), steps)
+    return Stepped.of(Export.at(settings.path, MAX_FILE_BYTES).series([column], settings, strict=True), steps)

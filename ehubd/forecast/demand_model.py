@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ehubd.forecast.cache_file import from_list
 from ehubd.forecast.features import (
     INPUTS,
     LOOKBACK_DAYS,
@@ -18,9 +19,8 @@ from ehubd.forecast.features import (
     Errors,
     usual_coefficients,
 )
-from ehubd.forecast.grid import Slots, Steps
 from ehubd.forecast.neural_net import NeuralNet
-from ehubd.forecast.store import from_list
+from ehubd.forecast.steps import Slots, Steps
 from ehubd.timeseries.plausible import error_codes
 from ehubd.timeseries.series import Floats
 

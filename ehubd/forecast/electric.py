@@ -7,7 +7,7 @@ stored, so the history is all that they need.
 import numpy as np
 
 from ehubd.forecast.demand_model import without_faults
-from ehubd.forecast.grid import Slots, Steps, daily_profile, filled, latest
+from ehubd.forecast.steps import Slots, Steps, daily_profile, filled, latest
 from ehubd.timeseries.series import Floats
 
 PAST_DAYS = 42

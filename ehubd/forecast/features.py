@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ehubd.forecast.grid import Slots, Steps, filled, held
+from ehubd.forecast.steps import Slots, Steps, filled, held
 from ehubd.forecast.weather import ASSUMED_AMBIENT_C
 from ehubd.timeseries.series import Floats
 

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from ehubd.errors import InputError
+from ehubd.forecast.cache_file import CacheFile, from_list, to_list
 from ehubd.forecast.download import FetchError
-from ehubd.forecast.grid import NOTHING, Grid, Steps, filled
-from ehubd.forecast.store import Store, from_list, to_list
+from ehubd.forecast.steps import NOTHING, Stepped, Steps, filled
 from ehubd.model.status import ForecastStatus
 from ehubd.timeseries.series import Floats
 
@@ -34,7 +34,7 @@ _KEPT_DAYS = 16
 class Issue:
     """A source's data, and when it made them, in POSIX seconds."""
 
-    grid: Grid
+    stepped: Stepped
     time: float
 
 
@@ -58,10 +58,10 @@ class Feed(ABC):
     def check(self) -> Sequence[str]:
         """Say how a local file is read, or raise InputError if one that the source needs cannot be."""
 
-    def usable(self, now: datetime) -> Grid:
+    def usable(self, now: datetime) -> Stepped:
         """Return the data, unless they are too old."""
         issue = self.issue
-        return NOTHING if issue is None or self._too_old(now) else issue.grid
+        return NOTHING if issue is None or self._too_old(now) else issue.stepped
 
     def status(self, now: datetime, *, gap: str = "", fallback: str | None = None) -> ForecastStatus:
         """Describe the source; `gap` says what its data lack, and `fallback` what replaced them."""
@@ -91,7 +91,7 @@ class FileFeed(Feed):
     def __init__(
         self,
         path: Path,
-        read: Callable[[], Grid],
+        read: Callable[[], Stepped],
         max_age_hours: float | None = None,
         *,
         lasting: bool = False,
@@ -149,7 +149,7 @@ class WebFeed(Feed):
     """A service that is asked at intervals, with its data and its back-off on disk."""
 
     def __init__(
-        self, service: Service, steps: Steps, store: Store, max_age_hours: float | None = None
+        self, service: Service, steps: Steps, store: CacheFile, max_age_hours: float | None = None
     ) -> None:
         super().__init__(service.name, max_age_hours)
         self._service, self._steps, self._store = service, steps, store
@@ -175,7 +175,7 @@ class WebFeed(Feed):
         self._keep_back_off(UNFINISHED_SECONDS)
         try:
             issue = self._service.fetch(now, self.issue)
-            kept = Issue(self._merged(issue.grid, now), issue.time)
+            kept = Issue(self._merged(issue.stepped, now), issue.time)
         except InputError as error:
             self._wait_seconds = self._back_off(error)
             later = self._wait_seconds > 60 * self._service.refresh_minutes
@@ -224,7 +224,7 @@ class WebFeed(Feed):
     def _problems(self) -> Sequence[str]:
         return self._problem, self._store.problem
 
-    def _merged(self, new: Grid, now: datetime) -> Grid:
+    def _merged(self, new: Stepped, now: datetime) -> Stepped:
         """Keep earlier values where a reply has none: those of the past, and all that never age."""
         past = _KEPT_DAYS * self._steps.per_day
         first, old = self._steps.slot(now) - past, self.usable(now)
@@ -234,22 +234,22 @@ class WebFeed(Feed):
             if self._max_age_hours:
                 earlier[past:] = np.nan
             values[name] = filled(fresh, earlier)
-        return Grid(first, values, new.notes)
+        return Stepped(first, values, new.notes)
 
     def _document(self, issue: Issue) -> dict[str, Any]:
         return {
             "identity": self._identity,
             "issued": issue.time,
             "fetched": self._asked_at,
-            "first_step": issue.grid.first,
-            "values": {name: to_list(values) for name, values in issue.grid.values.items()},
+            "first_step": issue.stepped.first,
+            "values": {name: to_list(values) for name, values in issue.stepped.values.items()},
         }
 
     def _take_up(self, document: dict[str, Any]) -> None:
         if document["identity"] == self._identity:
             values = {name: from_list(values) for name, values in document["values"].items()}
             issued, fetched = int(document["issued"]), int(document["fetched"])
-            self.issue, self._asked_at = Issue(Grid(int(document["first_step"]), values), issued), fetched
+            self.issue, self._asked_at = Issue(Stepped(int(document["first_step"]), values), issued), fetched
 
 
 def coverage_gap(values: Floats, what: str) -> tuple[str, bool]:

@@ -13,10 +13,10 @@ from ehubd.config.schema import MAX_MAGNITUDE, FrozenDict
 from ehubd.forecast import electric
 from ehubd.forecast.demand import DEMAND, Demands
 from ehubd.forecast.demand_model import history_steps
-from ehubd.forecast.grid import Steps, filled, latest
 from ehubd.forecast.history import History, Key
 from ehubd.forecast.prices import Prices
 from ehubd.forecast.providers import POSSIBLE, weather_feed
+from ehubd.forecast.steps import Steps, filled, latest
 from ehubd.forecast.weather import PAST_DAYS, Weather
 from ehubd.model.state import Observation
 from ehubd.model.status import ForecastStatus
@@ -86,7 +86,7 @@ class Forecaster:
     def new_notes(self) -> list[str]:
         """Say how the sources were read and what was left out, unless the last call said the same."""
         told = self._notes
-        self._notes = [note for feed in self._feeds if (issue := feed.issue) for note in issue.grid.notes]
+        self._notes = [note for feed in self._feeds if (issue := feed.issue) for note in issue.stepped.notes]
         return [note for note in self._notes if note not in told]
 
     def observe(self, observation: Observation) -> None:

@@ -14,12 +14,12 @@ from ehubd.config.schema import MAX_MAGNITUDE
 from ehubd.config.windows import Window
 from ehubd.errors import InputError
 from ehubd.files import read_secret
+from ehubd.forecast.cache_file import CacheFile, fingerprint
 from ehubd.forecast.download import Session, origin_of
 from ehubd.forecast.entsoe import is_market_document, parse_market_document
 from ehubd.forecast.feeds import Feed, FileFeed, Issue, Service, WebFeed, coverage_gap
-from ehubd.forecast.grid import Grid, Steps, daily_profile, filled
 from ehubd.forecast.json_prices import is_json, parse_json_prices
-from ehubd.forecast.store import Store, fingerprint
+from ehubd.forecast.steps import Stepped, Steps, daily_profile, filled
 from ehubd.model.status import ForecastStatus
 from ehubd.site import Site
 from ehubd.timeseries import PRICE, Export, Series
@@ -103,22 +103,22 @@ def _step_means(
 
 
 def _feed(tariff: Tariff, settings: DynamicPrices, steps: Steps, cache_dir: Path | None) -> Feed:
-    def grid(export: Export) -> Grid:
+    def stepped(export: Export) -> Stepped:
         series = _series(export, settings)
         if np.isnan(series.values[PRICE.name]).all():
             raise InputError("holds no prices", file=export.origin)
         notes = _currency_notes(series.units[PRICE.name].currency, tariff, settings, export.origin)
-        return Grid.of(replace(series, notes=(*series.notes, *notes)), steps)
+        return Stepped.of(replace(series, notes=(*series.notes, *notes)), steps)
 
     if path := settings.path:
-        return FileFeed(path, lambda: grid(Export.at(path, MAX_BYTES)), lasting=True)
+        return FileFeed(path, lambda: stepped(Export.at(path, MAX_BYTES)), lasting=True)
 
     def fetch(now: datetime, _: Issue | None) -> Issue:
         midnight = steps.start(steps.slot(now) // steps.per_day * steps.per_day)
         moments = {"start": midnight - timedelta(_PAST_DAYS), "end": midnight + timedelta(3)}
         url = PLACEHOLDER.sub(lambda match: _written(moments[match[1]], match[2]), settings.url or "")
         body = Session(settings.timeout_seconds, settings.api_key_file).get(url, MAX_BYTES)
-        return Issue(grid(Export.of(body, origin_of(url))), now.timestamp())
+        return Issue(stepped(Export.of(body, origin_of(url))), now.timestamp())
 
     identity = settings.model_dump_json(
         exclude=_NOT_OF_THE_SOURCE | (_ONLY_IF_SET - settings.model_fields_set)
@@ -126,7 +126,7 @@ def _feed(tariff: Tariff, settings: DynamicPrices, steps: Steps, cache_dir: Path
     service = Service("url", fetch, settings.refresh_minutes, fingerprint(identity))
     if key_file := settings.api_key_file:
         service = replace(service, check=lambda: read_secret(key_file))
-    return WebFeed(service, steps, Store(cache_dir, "prices"))
+    return WebFeed(service, steps, CacheFile(cache_dir, "prices"))
 
 
 def _written(moment: datetime, form: str | None) -> str:

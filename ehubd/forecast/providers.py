@@ -13,10 +13,10 @@ import numpy as np
 from ehubd.config.forecast import MeteoSwiss, OpenMeteo, WeatherFile, WeatherSource
 from ehubd.errors import InputError
 from ehubd.files import read_secret
+from ehubd.forecast.cache_file import CacheFile, fingerprint
 from ehubd.forecast.download import FetchError, HttpError, Session, origin_of, parse_json
 from ehubd.forecast.feeds import LONGEST_WAIT_SECONDS, MAX_FILE_BYTES, Feed, FileFeed, Issue, Service, WebFeed
-from ehubd.forecast.grid import Grid, Steps, filled
-from ehubd.forecast.store import Store, fingerprint
+from ehubd.forecast.steps import Stepped, Steps, filled
 from ehubd.timeseries import AMBIENT, IRRADIANCE, Column, Export, Series, bridge, parse_series
 from ehubd.timeseries.series import Floats
 
@@ -48,35 +48,35 @@ def weather_feed(settings: WeatherSource, steps: Steps, cache_dir: Path | None) 
         )
         if settings.api_key_file:
             service = replace(service, check=partial(read_secret, settings.api_key_file))
-    return WebFeed(service, steps, Store(cache_dir, "weather"), settings.max_age_hours)
+    return WebFeed(service, steps, CacheFile(cache_dir, "weather"), settings.max_age_hours)
 
 
-def _on_grid(series: Series, steps: Steps) -> Grid:
+def _on_grid(series: Series, steps: Steps) -> Stepped:
     """Drop impossible values, bridge short gaps, and let coarse temperatures change smoothly."""
     plausible = {}
     for name, values in series.values.items():
         low, high = POSSIBLE[name]
         plausible[name] = np.where((values >= low) & (values <= high), values, np.nan)
-    grid = Grid.of(replace(series, values=plausible), steps)
-    means = dict(grid.values)
+    stepped = Stepped.of(replace(series, values=plausible), steps)
+    means = dict(stepped.values)
     if AMBIENT.name in means and (spacing := series.step.total_seconds()) > steps.seconds:
-        centres = (grid.first + 0.5 + np.arange(len(means[AMBIENT.name]))) * steps.seconds
+        centres = (stepped.first + 0.5 + np.arange(len(means[AMBIENT.name]))) * steps.seconds
         smooth = Series(series.times + spacing / 2, plausible).samples(AMBIENT.name, centres)
         means[AMBIENT.name] = filled(smooth, means[AMBIENT.name])
     longest = int(_BRIDGED_HOURS / steps.hours)
-    return replace(grid, values={name: bridge(values, longest) for name, values in means.items()})
+    return replace(stepped, values={name: bridge(values, longest) for name, values in means.items()})
 
 
-def _read_file(settings: WeatherFile, steps: Steps) -> Grid:
+def _read_file(settings: WeatherFile, steps: Steps) -> Stepped:
     columns = [AMBIENT.named(settings.ambient_column), IRRADIANCE.named(settings.irradiance_column)]
     return _on_grid(Export.at(settings.path, MAX_FILE_BYTES).series(columns, settings, strict=True), steps)
 
 
-def _require_future(grid: Grid, now: datetime, steps: Steps, origin: str) -> Grid:
+def _require_future(stepped: Stepped, now: datetime, steps: Steps, origin: str) -> Stepped:
     """Refuse a reply that would replace a good forecast with nothing."""
-    if np.isnan(grid.window(AMBIENT.name, steps.slot(now) + 1, steps.count(_BRIDGED_HOURS))).all():
+    if np.isnan(stepped.window(AMBIENT.name, steps.slot(now) + 1, steps.count(_BRIDGED_HOURS))).all():
         raise InputError("sent no temperatures for the coming hours", file=origin)
-    return grid
+    return stepped
 
 
 def _open_meteo(settings: OpenMeteo, steps: Steps, now: datetime, _: Issue | None) -> Issue:
@@ -135,13 +135,13 @@ def _meteoswiss(settings: MeteoSwiss, steps: Steps, now: datetime, held: Issue |
     run, files = _newest_run(session, settings.url, now)
     if held and held.time == run.timestamp():
         return held
-    grids = {
+    parts = {
         column.name: _on_grid(_point_series(session, files[code], column, settings), steps)
         for code, column in _PARAMETERS.items()
     }
-    first, count = grids[AMBIENT.name].first, len(grids[AMBIENT.name].values[AMBIENT.name])
-    grid = Grid(first, {name: part.window(name, first, count) for name, part in grids.items()})
-    return Issue(_require_future(grid, now, steps, origin_of(files["tre200h0"])), run.timestamp())
+    first, count = parts[AMBIENT.name].first, len(parts[AMBIENT.name].values[AMBIENT.name])
+    stepped = Stepped(first, {name: part.window(name, first, count) for name, part in parts.items()})
+    return Issue(_require_future(stepped, now, steps, origin_of(files["tre200h0"])), run.timestamp())
 
 
 def _newest_run(session: Session, root: str, now: datetime) -> tuple[datetime, dict[str, str]]:

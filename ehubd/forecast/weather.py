@@ -5,8 +5,8 @@ from datetime import datetime
 import numpy as np
 
 from ehubd.forecast.feeds import Feed, coverage_gap
-from ehubd.forecast.grid import NOTHING, Steps, daily_profile, filled, latest
 from ehubd.forecast.history import History
+from ehubd.forecast.steps import NOTHING, Steps, daily_profile, filled, latest
 from ehubd.model.status import ForecastStatus
 from ehubd.timeseries import AMBIENT, IRRADIANCE
 from ehubd.timeseries.series import Floats
@@ -61,9 +61,11 @@ class Weather:
     def record(self, now: datetime) -> None:
         """Note what the source says of the present, to stand in for missing readings later."""
         if self.feed:
-            grid, first = self.feed.usable(now), self._steps.slot(now) - 1
+            stepped, first = self.feed.usable(now), self._steps.slot(now) - 1
             for slot in (first, first + 1):
-                values = {(name, "source"): float(grid.window(name, slot, 1)[0]) for name in grid.values}
+                values = {
+                    (name, "source"): float(stepped.window(name, slot, 1)[0]) for name in stepped.values
+                }
                 self._history.put(slot, {key: value for key, value in values.items() if np.isfinite(value)})
 
     def restore_ambient(self, first: int, ambient_c: Floats) -> None:
@@ -78,10 +80,10 @@ class Weather:
     def forecast(self, start: datetime, count: int) -> tuple[Floats, Floats, ForecastStatus]:
         """Return ambient in °C, irradiance in W/m², and where they came from."""
         first, back = self._steps.slot(start), PAST_DAYS * self._steps.per_day
-        grid = self.feed.usable(start) if self.feed else NOTHING
+        stepped = self.feed.usable(start) if self.feed else NOTHING
         results, gaps, stale, informed = [], [], False, False
         for name, persist in ((AMBIENT.name, persist_ambient), (IRRADIANCE.name, persist_irradiance)):
-            given = grid.window(name, first - back, back + count)
+            given = stepped.window(name, first - back, back + count)
             past = filled(self.past(name, first, back), given[:back])
             ahead = self._corrected(
                 name, given[back:], given[:back], self._history.before((name, ""), first, back)
@@ -94,7 +96,7 @@ class Weather:
                 )
             results.append(ahead)
             informed |= latest(past) is not None
-            if name in grid.values or name == AMBIENT.name:  # a file need not have irradiance
+            if name in stepped.values or name == AMBIENT.name:  # a file need not have irradiance
                 gap, unusable = coverage_gap(given[back:], name)
                 gaps.append(gap)
                 stale |= unusable

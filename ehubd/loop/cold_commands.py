@@ -3,14 +3,14 @@
 from ehubd.config.actuators import TemperatureSetpoint
 from ehubd.config.planning import Control
 from ehubd.devices.channels import Output, key_of
-from ehubd.devices.chiller import CHILLER
-from ehubd.devices.cold_tank import COLD_TANK, ColdTank
-from ehubd.devices.free_cooling import BOREHOLE, FREE_COOLING
+from ehubd.devices.cold.chiller import CHILLER
+from ehubd.devices.cold.cold_tank import COLD_TANK, ColdTank
+from ehubd.devices.cold.free_cooling import BOREHOLE, FREE_COOLING
 from ehubd.devices.hub import Hub, HubPlan, heat_hub
-from ehubd.loop.guards import RoomGuard
+from ehubd.loop.controllers.guards import RoomGuard
+from ehubd.loop.controllers.tracking import CLOSING_HOURS, TankTracker
 from ehubd.loop.plan_in_force import PlanInForce
 from ehubd.loop.plant_view import PlantView
-from ehubd.loop.tracking import CLOSING_HOURS, TankTracker
 from ehubd.model.signals import Tick
 from ehubd.site import Site
 

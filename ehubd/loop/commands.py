@@ -5,18 +5,23 @@ from dataclasses import dataclass
 from functools import partial
 
 from ehubd.config.actuators import EnableBit, PercentValve, SgReady, TemperatureSetpoint, ThermostatValve
-from ehubd.devices.changeover import CHANGEOVER
 from ehubd.devices.channels import Output, key_of
+from ehubd.devices.cold.changeover import CHANGEOVER
 from ehubd.devices.hub import COOLER_CHANNELS, heat_hub, heat_hubs
 from ehubd.loop.cold_commands import ColdCommands
-from ehubd.loop.dosing import Dosing
-from ehubd.loop.electric.balancing import Balancing
-from ehubd.loop.guards import RoomGuard, TankGuard
-from ehubd.loop.own_controllers import SgModes, backup_setpoint_c, room_setpoint_c, tank_setpoint_c
+from ehubd.loop.controllers.dosing import Dosing
+from ehubd.loop.controllers.electric.balancing import Balancing
+from ehubd.loop.controllers.guards import RoomGuard, TankGuard
+from ehubd.loop.controllers.own_controllers import (
+    SgModes,
+    backup_setpoint_c,
+    room_setpoint_c,
+    tank_setpoint_c,
+)
+from ehubd.loop.controllers.tracking import Tracking
 from ehubd.loop.plan_in_force import PlanInForce
 from ehubd.loop.plant_view import PlantView, carry_over
-from ehubd.loop.stuck import Trial
-from ehubd.loop.tracking import Tracking
+from ehubd.loop.sensing.stuck import Trial
 from ehubd.loop.write_budget import WriteBudget
 from ehubd.model.signals import Tick
 from ehubd.site import Site
@@ -35,7 +40,7 @@ _WINDOW = "; no extra heat while a window seems open"
 
 @dataclass(frozen=True)
 class Decision:
-    """A command within `Output.command_ranges`, or None to release; and why."""
+    """A command within its actuator's `command_ranges`, or None to release; and why."""
 
     command: float | None
     reason: str
@@ -45,7 +50,7 @@ class Decision:
 
 def unsafe(output: Output, command: float) -> str:
     """Say why a command must not be given, if it must not. This is the last check before the wire."""
-    ranges = output.command_ranges()
+    ranges = output.actuator.command_ranges(output.least, output.most)
     if any(least <= command <= most for least, most in ranges):
         return ""
     allowed = [f"{least:g}" if least == most else f"from {least:g} to {most:g}" for least, most in ranges]

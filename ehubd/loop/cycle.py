@@ -7,8 +7,8 @@ from datetime import datetime
 from statistics import fmean
 from typing import Any
 
+from ehubd.devices.buildings.emitters import EmitterCurve
 from ehubd.devices.channels import key_of
-from ehubd.devices.emitters import EmitterCurve
 from ehubd.devices.hub import heat_hubs
 from ehubd.devices.machine import RunState
 from ehubd.estimation import make_estimator

@@ -14,7 +14,7 @@ from ehubd.loop.commands import Commands
 from ehubd.loop.cycle import Cycle, Given, Snapshots
 from ehubd.loop.plan_in_force import PlanInForce
 from ehubd.loop.plant_view import PlantView
-from ehubd.loop.stuck import Expected, expectations
+from ehubd.loop.sensing.stuck import Expected, expectations
 from ehubd.model.signals import Tick
 from ehubd.model.status import CycleRecord, ForecastStatus, Source
 from ehubd.site import Site
@@ -38,7 +38,7 @@ class Phases:
         excluded = frozenset(key for key in view.outputs if view.hindrance(key, due))
         aired_c = view.aired_c()
         telling = {key: value for key, value in view.readings.items() if key not in aired_c}
-        observation = view.observer.take(telling, tick.time)
+        observation = view.averages.take(telling, tick.time)
         cycle = Cycle(time, due, view.readings, observation, excluded, aired_c=aired_c)
         machines = {key: machine.state_at(due, tick.period) for key, machine in view.machines.items()}
         # An actuator that does not answer is planned as the PLC's too, but the loop keeps asking for it.

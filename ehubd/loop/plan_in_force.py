@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ehubd.devices.bands import comfort_bands_c
 from ehubd.devices.base import TOLERANCE_KW
+from ehubd.devices.buildings.bands import comfort_bands_c
 from ehubd.devices.channels import key_of
 from ehubd.model.plan import Plan
 from ehubd.model.status import Source

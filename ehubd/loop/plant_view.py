@@ -6,27 +6,27 @@ from statistics import fmean
 from typing import Any, TypeVar
 
 from ehubd.config.actuators import SgReady
-from ehubd.devices.changeover import CHANGEOVER
 from ehubd.devices.channels import Output, key_of
-from ehubd.devices.free_cooling import BOREHOLE, FreeCooling
+from ehubd.devices.cold.changeover import CHANGEOVER
+from ehubd.devices.cold.free_cooling import BOREHOLE, FreeCooling
+from ehubd.devices.heat.tank import Tank
 from ehubd.devices.hub import heat_hubs
 from ehubd.devices.machine import BLOCKED, DEFROSTING, FAULT
-from ehubd.devices.tank import Tank
 from ehubd.loop.back_off import BackOff
-from ehubd.loop.cold_rooms import ColdRooms
-from ehubd.loop.electric.balance_watch import BalanceWatch
-from ehubd.loop.emitter_watch import EmitterWatch
-from ehubd.loop.health import SensorHealth
-from ehubd.loop.limits import HardLimits
-from ehubd.loop.machines import MachineWatch, Signs
-from ehubd.loop.observer import Observer
-from ehubd.loop.open_valves import Room, open_rooms
-from ehubd.loop.plc_watch import PlcWatch
+from ehubd.loop.controllers.cold_rooms import ColdRooms
+from ehubd.loop.controllers.electric.balance_watch import BalanceWatch
 from ehubd.loop.power_limits import PowerLimits
-from ehubd.loop.seasons import Seasons
-from ehubd.loop.stuck import Drive, StuckTank, stuck_watches
-from ehubd.loop.valves import ValveWatch
-from ehubd.loop.windows import WITHHELD_K, WindowWatch
+from ehubd.loop.sensing.averages import Averages
+from ehubd.loop.sensing.emitter_watch import EmitterWatch
+from ehubd.loop.sensing.health import SensorHealth
+from ehubd.loop.sensing.limits import HardLimits
+from ehubd.loop.sensing.machines import MachineWatch, Signs
+from ehubd.loop.sensing.open_valves import Room, open_rooms
+from ehubd.loop.sensing.plc_watch import PlcWatch
+from ehubd.loop.sensing.seasons import Seasons
+from ehubd.loop.sensing.stuck import Drive, StuckTank, stuck_watches
+from ehubd.loop.sensing.valves import ValveWatch
+from ehubd.loop.sensing.windows import WITHHELD_K, WindowWatch
 from ehubd.model.signals import Feedback, Sample, Tick
 from ehubd.site import Site
 from ehubd.wiring import possible_outputs, possible_sensors
@@ -107,7 +107,7 @@ class PlantView:
         self.seasons = Seasons(site)
         self.plc = PlcWatch(site, self.sensors, self.outputs)
         self.emitters = EmitterWatch(site)
-        self.observer = Observer(site, self.sensors, self.outputs)
+        self.averages = Averages(site, self.sensors, self.outputs)
         self.readings: Mapping[str, float] = {}
         """The healthy sensors by key. Each pass makes a new mapping, so a cycle can keep one."""
         self.feedback = dict.fromkeys(self.outputs, _UNKNOWN)
@@ -141,7 +141,7 @@ class PlantView:
         for balance in self.balances.values():
             balance.update(self.readings, tick)
             derived |= balance.derived
-        kwh = self.observer.sample(
+        kwh = self.averages.sample(
             self.readings, self.feedback, self.emitters.shares, tick, derived, self.seasons.cooling
         )
         for key, machine in self.machines.items():
@@ -227,7 +227,7 @@ class PlantView:
         carry_over(self.seasons.changeovers, old.seasons.changeovers)
         carry_over(self.seasons.dips, old.seasons.dips)
         self.plc = old.plc if old.plc.settings == self.plc.settings else self.plc
-        self.observer.take_over(old.observer)
+        self.averages.take_over(old.averages)
 
     def _follow_schedules(self, tick: Tick) -> None:
         if (minute := tick.time.timestamp() // 60) != self._bands_minute:
@@ -262,7 +262,7 @@ class PlantView:
         machines = {key_of(name, role): one for role, one in self._site.hubs[name].machines.items()}
         is_ours = any(self.feedback[key].in_control for key in machines)
         heat_kw = sum(
-            one.heat_per_kw * self.observer.latest.get(key, one.most_kw) for key, one in machines.items()
+            one.heat_per_kw * self.averages.latest.get(key, one.most_kw) for key, one in machines.items()
         )
         cold_rooms.update(rooms, self.readings.get(key_of(name, "tank")) if is_ours else None, heat_kw, now)
 
@@ -300,7 +300,7 @@ class PlantView:
         return not self.seasons.heats(output.agent) or bool(watch.on) or resting
 
     def _signs(self, key: str) -> Signs:
-        name, latest = self.outputs[key].agent, self.observer.latest
+        name, latest = self.outputs[key].agent, self.averages.latest
         hub, tank = self._site.hubs[name], self.tanks[self.thermometers[key]]
         machine = hub.all_machines[self.outputs[key].role]
         consumers_kw = [latest.get(consumer, 0) for consumer in self._consumers[name]]

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any, Protocol
 
-from ehubd.devices.building import BuildingSnapshot
+from ehubd.devices.buildings.building import BuildingSnapshot
+from ehubd.devices.buildings.emitters import EmitterCurve
 from ehubd.devices.channels import key_of
-from ehubd.devices.emitters import EmitterCurve
 from ehubd.devices.hub import HubSnapshot
 from ehubd.devices.machine import RunState
 from ehubd.model.snapshot import Snapshot

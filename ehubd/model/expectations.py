@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ehubd.devices.building import BuildingPlan
+from ehubd.devices.buildings.building import BuildingPlan
 from ehubd.devices.hub import Hub, HubPlan
 from ehubd.model.plan import Plan
 from ehubd.model.snapshot import Snapshot

@@ -3,7 +3,7 @@
 from ehubd.config.planning import Strategy
 from ehubd.config.schema import Named, Version1
 from ehubd.devices.base import PlanPart
-from ehubd.devices.building import BuildingPlan
+from ehubd.devices.buildings.building import BuildingPlan
 from ehubd.devices.hub import HubPlan
 from ehubd.model.state import Instant
 

@@ -8,7 +8,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from ehubd.config.documents import read_json, validate
 from ehubd.config.schema import Celsius, Invalid, Named, Number, Section, Version1
-from ehubd.devices.building import BuildingSnapshot
+from ehubd.devices.buildings.building import BuildingSnapshot
 from ehubd.devices.hub import HubSnapshot
 from ehubd.model.state import Instant
 from ehubd.site import Site

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import AfterValidator, AwareDatetime, Field, create_model
 
 from ehubd.config.schema import Named, Section
-from ehubd.devices.building import BuildingState
+from ehubd.devices.buildings.building import BuildingState
+from ehubd.devices.buildings.zone import ZONE, ZONE_HEAT
 from ehubd.devices.channels import Channel, Place, key_of
 from ehubd.devices.hub import HUB_CHANNELS
 from ehubd.devices.weather import AMBIENT, IRRADIANCE, WEATHER
-from ehubd.devices.zone import ZONE, ZONE_HEAT
 
 Instant = Annotated[AwareDatetime, AfterValidator(lambda time: time.astimezone(UTC))]
 

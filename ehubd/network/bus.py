@@ -15,7 +15,7 @@ from nats.aio.client import Client
 from nats.aio.msg import Msg
 from nats.errors import Error as NatsError
 
-from ehubd.config.network import MAX_BROKERS, Connection, broker_address
+from ehubd.config.network import MAX_BROKERS, BrokerAccess, broker_address
 from ehubd.errors import InputError
 from ehubd.files import read_text, secret_path
 from ehubd.network.messages import Record
@@ -31,7 +31,7 @@ RETRY_SECONDS = 5
 logging.getLogger("asyncio").addFilter(lambda record: "true from eof_received()" not in str(record.msg))
 
 
-def tls_context(settings: Connection) -> ssl.SSLContext:
+def tls_context(settings: BrokerAccess) -> ssl.SSLContext:
     """Trust only the site's authority, and present this process's certificate. Raise InputError."""
     context, key = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), secret_path(settings.private_key)
     authority, *_ = (
@@ -64,7 +64,7 @@ class Bus:
     """
 
     def __init__(
-        self, settings: Connection, listen: Sequence[str], hear: Callable[[str, bytes], None]
+        self, settings: BrokerAccess, listen: Sequence[str], hear: Callable[[str, bytes], None]
     ) -> None:
         self._settings, self._listen, self._hear = settings, listen, hear
         self._context = tls_context(settings)

@@ -15,13 +15,13 @@ import structlog
 
 from ehubd.clock import Clock
 from ehubd.config.network import Roster
+from ehubd.network.bucket import Bucket
 from ehubd.network.bus import FAILURES, Bus
 from ehubd.network.last_agreements import LastAgreements
 from ehubd.network.lease import Lease
 from ehubd.network.messages import UP, Answer, BadMessage, Dismiss, Ready, Record, Wait, decode
 from ehubd.network.negotiation import Abandoned, Negotiation, Participant
 from ehubd.network.roll_call import RollCall
-from ehubd.network.store import Store
 from ehubd.network.subjects import down, gone, up
 from ehubd.network.topology import Owner, Topology
 
@@ -51,8 +51,8 @@ class Coordinator:
     def __init__(self, roster: Roster, clock: Clock) -> None:
         self.roster, self._topology, self._clock = roster, Topology(roster), clock
         self.bus = Bus(roster.network, (up("*"), gone("*")), self._hear)
-        self.store = Store(roster.network)
-        self.lease = Lease(self.bus, self.store, clock, roster.network.lease_seconds)
+        self.bucket = Bucket(roster.network)
+        self.lease = Lease(self.bus, self.bucket, clock, roster.network.lease_seconds)
         self.counts: Counter[str] = Counter(agreed=0, abandoned=0, rejected=0)
         self.outcome: Outcome | None = None
         """The latest, not counting a few owners who met apart from the rest."""
@@ -97,12 +97,12 @@ class Coordinator:
             self._term = term
             log.info("leading" if term else "standing by", term=term)
         if self.holds_lease:
-            await self.store.raise_replicas()
+            await self.bucket.raise_replicas()
 
     async def close(self) -> None:
         await self._step_down()
         await self.lease.release()
-        await self.store.close()
+        await self.bucket.close()
         await self.bus.close()
 
     async def _step_down(self) -> None:
@@ -240,7 +240,7 @@ class Coordinator:
         )
         try:
             if self.holds_lease:
-                await self.store.write(AGREEMENTS_KEY, self._last_agreements.encode(topology.links))
+                await self.bucket.write(AGREEMENTS_KEY, self._last_agreements.encode(topology.links))
         except FAILURES as error:
             log.warning("the next leader will not know this agreement", problem=str(error))
 
@@ -254,7 +254,7 @@ class Coordinator:
 
     async def _read_last_agreements(self) -> None:
         try:
-            _, stored = await self.store.read(AGREEMENTS_KEY)
+            _, stored = await self.bucket.read(AGREEMENTS_KEY)
             if stored:
                 self._last_agreements.restore(stored)
         except (*FAILURES, BadMessage) as error:

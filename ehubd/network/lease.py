@@ -18,9 +18,9 @@ from typing import Annotated
 from pydantic import Field, TypeAdapter
 
 from ehubd.clock import Clock
+from ehubd.network.bucket import Bucket
 from ehubd.network.bus import FAILURES, Bus
 from ehubd.network.messages import BadMessage, Count, Record, decode
-from ehubd.network.store import Store
 
 KEY = "lease"
 HELD_SHARE = 0.8
@@ -43,8 +43,8 @@ _CLAIM = TypeAdapter(Claim)
 class Lease:
     """Call `renew` about three times in each `seconds`."""
 
-    def __init__(self, bus: Bus, store: Store, clock: Clock, seconds: float) -> None:
-        self._bus, self._store, self._clock, self._seconds = bus, store, clock, seconds
+    def __init__(self, bus: Bus, bucket: Bucket, clock: Clock, seconds: float) -> None:
+        self._bus, self._bucket, self._clock, self._seconds = bus, bucket, clock, seconds
         self._name, self._rank = secrets.token_hex(8), 1 + secrets.randbelow(RANKS - 1)
         self._turn = asyncio.Lock()
         self._client: object = None
@@ -84,11 +84,11 @@ class Lease:
             if held:
                 with suppress(*FAILURES):
                     free = Claim(holder="", seconds=0, term=self._term)
-                    await self._store.replace(KEY, free.encode(), self._revision)
+                    await self._bucket.replace(KEY, free.encode(), self._revision)
 
     async def _look(self) -> None:
         try:
-            revision, value = await self._store.read(KEY)
+            revision, value = await self._bucket.read(KEY)
         except FAILURES:
             self._revision = -1  # once the store is back, the holder gets a whole lease to renew in
             raise
@@ -112,7 +112,7 @@ class Lease:
         if not term or term < self._highest_term:
             term = (max(self._highest_term, self._term) // RANKS + 1) * RANKS + self._rank
         claim = Claim(holder=self._name, seconds=self._seconds, term=term)
-        if (revision := await self._store.replace(KEY, claim.encode(), self._revision)) is None:
+        if (revision := await self._bucket.replace(KEY, claim.encode(), self._revision)) is None:
             self._until = -math.inf
             return
         self._claim, self._revision = claim, revision

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ehubd.devices.base import Series
-from ehubd.devices.building import COOLED, Building, BuildingPlan
+from ehubd.devices.buildings.building import COOLED, Building, BuildingPlan
 from ehubd.devices.hub import MACHINE_CHANNELS, Hub, HubPlan
 from ehubd.statement import Agent, Floats
 

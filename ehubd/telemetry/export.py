@@ -4,7 +4,7 @@ import csv
 import io
 from collections.abc import Iterable, Sequence
 
-from ehubd.devices.building import SUPPLY
+from ehubd.devices.buildings.building import SUPPLY
 from ehubd.model.state import OBSERVED
 from ehubd.model.status import CycleRecord, Event
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from ehubd.devices.zone import ZONE
+from ehubd.devices.buildings.zone import ZONE
 from ehubd.errors import InputError
 from ehubd.model.state import OBSERVED
 from ehubd.site import Site

@@ -6,8 +6,8 @@ from datetime import datetime
 
 import numpy as np
 
+from ehubd.devices.buildings.zone import Zone
 from ehubd.devices.channels import key_of
-from ehubd.devices.zone import Zone
 from ehubd.model.arrays import Array
 from ehubd.model.status import Status
 from ehubd.site import Site

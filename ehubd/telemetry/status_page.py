@@ -8,10 +8,10 @@ from functools import partial
 
 import numpy as np
 
-from ehubd.devices.building import BuildingPlan
+from ehubd.devices.buildings.building import BuildingPlan
 from ehubd.devices.channels import Place, key_of
-from ehubd.devices.cold_tank import COLD_TANK
-from ehubd.devices.fuel_boiler import FUEL_BOILER
+from ehubd.devices.cold.cold_tank import COLD_TANK
+from ehubd.devices.heat.fuel_boiler import FUEL_BOILER
 from ehubd.model.state import Observation
 from ehubd.model.status import CycleRecord, Status
 from ehubd.site import Site

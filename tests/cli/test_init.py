@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from ehubd import load_site
-from ehubd.cli.init_rooms import read_rooms
+from ehubd.cli.init.rooms import read_rooms
 
 PLANT = ("--rooms", "rooms.csv", "--tank-litres", 1000, "--heat-pump-kw", 10)
 ROOMS = "room,heat [kW],min\n007,1.5,\nSüd,2.25,16\n"

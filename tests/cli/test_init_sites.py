@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from ehubd import load_site
-from ehubd.cli.init_options import OPTIONS
+from ehubd.cli.init.options import OPTIONS
 from ehubd_hil.scenarios.script import load_scenarios, shipped_files
 from ehubd_hil.scenarios.terms import NotApplicable
 

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from ehubd import Loop
-from ehubd.devices.changeover import Changeover
+from ehubd.devices.cold.changeover import Changeover
 from ehubd.forecast import Forecaster
 from ehubd.loop import resume
-from ehubd.loop.changeover_watch import ChangeoverWatch
 from ehubd.loop.phases import Phases
+from ehubd.loop.sensing.changeover_watch import ChangeoverWatch
 from ehubd.model.signals import Sample, Tick
 
 NOON = datetime(2021, 7, 15, 12, tzinfo=UTC)

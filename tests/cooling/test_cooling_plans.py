@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bench.electric_sites import least_cost
-from ehubd.devices.dew_point import dew_point_c
+from ehubd.devices.buildings.dew_point import dew_point_c
 from ehubd.planning import plan
 from ehubd.planning.verify import problems
 

@@ -148,7 +148,7 @@ def world(nest, nest_plan, tmp_path, monkeypatch):
         document = nest.as_document() | {"mode": "active"}
         document["hubs"]["hub-1"]["heat_pump"] |= {"actuator": actuator, **pump}
         made = World(type(nest).model_validate(document), nest_plan, tmp_path)
-        monkeypatch.setattr("ehubd.field.image.access_for", lambda _: made)
+        monkeypatch.setattr("ehubd.field.image.connection_for", lambda _: made)
         monkeypatch.setattr(ledger, "WAIT_SECONDS", 10)  # whatever else the machine is doing
         return made
 

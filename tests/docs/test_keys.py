@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import pytest
 
-from ehubd.cli.schema_document import site_schema
+from ehubd.cli.schema.document import site_schema
 from ehubd.config.network import Roster
 
 TABLE = re.compile(r"^\| key[^|]*\| default \|.*\n\|[-| ]+\n((?:\|.*\n)+)", re.MULTILINE | re.IGNORECASE)

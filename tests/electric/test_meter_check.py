@@ -3,8 +3,8 @@
 import pytest
 
 from bench.late_meters import BATTERY, NOON, site_of
-from ehubd.loop.electric.meter_check import MeterCheck, frozen
-from ehubd.model.meters import Meters, Row
+from ehubd.devices.meters import Meters, Row
+from ehubd.loop.controllers.electric.meter_check import MeterCheck, frozen
 from ehubd.model.signals import Tick
 
 

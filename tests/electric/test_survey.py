@@ -6,7 +6,7 @@ import pytest
 
 from ehubd import load_site
 from ehubd.clock import Clock
-from ehubd.field import survey
+from ehubd.field.opcua import survey
 from ehubd_hil.rig.rig import free_port
 from ehubd_hil.server import Emulator
 

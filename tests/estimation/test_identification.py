@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import solve_discrete_are
 
 from ehubd.config.estimator import EstimatorSettings
-from ehubd.devices.building import Building
+from ehubd.devices.buildings.building import Building
 from ehubd.errors import InputError
 from ehubd.estimation.identification.assessment import identify, root_mean_square
 from ehubd.estimation.identification.fit import most_telling

@@ -73,7 +73,7 @@ async def test_odd_nodes_stay_text_and_filters_narrow_the_list(site, browse):
 async def test_an_unknown_root_too_many_nodes_and_no_server_are_failures(site, browse, monkeypatch):
     status, _, error = await browse()
     assert (status, "cannot browse opc.tcp://127.0.0.1" in error) == (1, True)
-    monkeypatch.setattr("ehubd.field.browse.MAX_NODES", 20)
+    monkeypatch.setattr("ehubd.field.opcua.browse.MAX_NODES", 20)
     async with Emulator(site, Clock()):
         assert await browse("--root", "ns=2;s=None") == (1, "", "ehubd: the server has no node ns=2;s=None\n")
         status, out, error = await browse()

@@ -18,11 +18,11 @@ async def running(site):
     site = site.changed({"emulator": {"plc_acknowledge_seconds": 0, "plc_timeout_seconds": 600}})
     image = ProcessImage(site)
     async with Emulator(site, Clock()) as emulator:
-        await image.access.connect()
+        await image.connection.connect()
         try:
             yield emulator, image
         finally:
-            await image.access.close()
+            await image.connection.close()
 
 
 def at(now):

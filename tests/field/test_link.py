@@ -3,9 +3,10 @@ from contextlib import asynccontextmanager
 import pytest
 
 from ehubd.clock import Clock
-from ehubd.field.image import access_for
-from ehubd.field.link import Link, LinkError
-from ehubd.field.survey import survey
+from ehubd.field.connection import ConnectionLost
+from ehubd.field.image import connection_for
+from ehubd.field.opcua.session import OpcUaSession
+from ehubd.field.opcua.survey import survey
 from ehubd.wiring import outputs, sensors
 from ehubd_hil.server import Emulator
 from ehubd_hil.server.faults import SensorFault
@@ -17,7 +18,7 @@ ROOM = "dfab/zones/371"
 async def connected(site, **faults):
     emulator = Emulator(site, Clock())
     vars(emulator.faults).update(faults)
-    link = access_for(site).link
+    link = connection_for(site).session
     async with emulator:
         await link.connect()
         try:
@@ -58,7 +59,7 @@ async def test_each_result_of_a_write_is_checked(site):
 async def test_a_moved_namespace_is_followed(site):
     async with connected(site) as (emulator, link):
         await emulator.close()
-        with pytest.raises(LinkError):
+        with pytest.raises(ConnectionLost):
             await link.read()
         emulator.namespace_shift = 3
         await emulator.listen()
@@ -72,7 +73,7 @@ async def test_a_node_may_name_its_namespace_by_uri(site):
         known, unknown = (
             node.replace("ns=2", f"nsu={uri}") for uri in (emulator.namespace_uris[2], "urn:none")
         )
-        link = Link(site.opcua, [known, unknown])
+        link = OpcUaSession(site.opcua, [known, unknown])
         await link.connect()
         samples = await link.read()
         await link.close()

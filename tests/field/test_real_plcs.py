@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 from ehubd.clock import Clock
 from ehubd.errors import RunError
+from ehubd.field.connection import ConnectionLost
 from ehubd.field.image import ProcessImage
-from ehubd.field.link import LinkError
-from ehubd.field.setpoints import command_of, node_value
-from ehubd.field.slow_nodes import SlowNodes
-from ehubd.field.survey import survey
+from ehubd.field.opcua.slow_nodes import SlowNodes
+from ehubd.field.opcua.survey import survey
+from ehubd.field.setpoints import node_value
 from ehubd.model.signals import Tick
 from ehubd.wiring import outputs
 from ehubd_hil.server import Emulator
@@ -53,11 +53,11 @@ async def running(site, **emulator):
     bench, site = Bench(), site.changed({"emulator": emulator})
     bench.image = ProcessImage(site)
     async with Emulator(site, bench) as bench.emulator:
-        await bench.image.access.connect()
+        await bench.image.connection.connect()
         try:
             yield bench
         finally:
-            await bench.image.access.close()
+            await bench.image.connection.close()
 
 
 @pytest.mark.parametrize(
@@ -141,16 +141,16 @@ def test_rounding_to_whole_numbers_never_leaves_a_machines_range(nest, share, sc
 
 def test_a_neutral_setpoint_is_no_open_valve_however_it_is_rounded(nest):
     output = outputs(nest.changed(room(valve={"neutral_c": 21.7})))[ROOM]
-    assert [command_of(output, c) for c in (21.70000076, 22, 27.9999, 10)] == [None, None, 1, 0]
+    assert [output.actuator.held_by(c, 1) for c in (21.70000076, 22, 27.9999, 10)] == [None, None, 1, 0]
 
 
 async def test_a_dead_device_costs_only_its_points_and_no_release(site):
     async with running(site.changed({"opcua": {"timeout_seconds": 2}})) as bench:
         await bench.passes({ROOM: 0, OTHER: 0}, 6)
         bench.emulator.faults.devices = dict.fromkeys(WEATHER, device := SlowDevice("dead", 1.5))
-        with pytest.raises(LinkError):
+        with pytest.raises(ConnectionLost):
             await bench.passes({}, 1)
-        await bench.image.access.connect(thorough=True)
+        await bench.image.connection.connect(thorough=True)
         await bench.passes({ROOM: 0, OTHER: 0}, 3)
         assert {key for key, sample in bench.image.samples.items() if sample.value is None} == set(WEATHER)
         assert bench.emulator.controlled() == {ROOM, OTHER}
@@ -187,7 +187,7 @@ def test_a_late_write_may_be_withdrawn_while_its_session_opens(nest):
     async def run():
         async with running(nest) as bench:
             node = outputs(nest)[ROOM].nodes()["setpoint"]
-            slow = SlowNodes(bench.image.access.link)
+            slow = SlowNodes(bench.image.connection.session)
             slow.write_later(node, 30)
             await asyncio.sleep(0)
             slow.written_directly([node])

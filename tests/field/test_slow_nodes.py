@@ -6,8 +6,8 @@ import time
 import pytest
 
 from ehubd.clock import Clock
-from ehubd.daemon.connection import Connection
 from ehubd.daemon.faults import Faults
+from ehubd.daemon.scanner import Scanner
 from ehubd.field.image import ProcessImage
 from ehubd.model.signals import Tick
 from ehubd.wiring import outputs, sensors
@@ -29,7 +29,7 @@ def gateway(site):
 @pytest.mark.parametrize("from_the_start", [False, True])
 async def test_slow_nodes_cost_neither_the_link_nor_another_reading(gateway, from_the_start):
     clock, image, events = Clock(), ProcessImage(gateway), []
-    connection = Connection(image, clock, Faults(clock, events.append))
+    connection = Scanner(image, clock, Faults(clock, events.append))
     healthy, passes = sensors(gateway).keys() - WEATHER, []
 
     async def one_pass():
@@ -50,7 +50,7 @@ async def test_slow_nodes_cost_neither_the_link_nor_another_reading(gateway, fro
             await one_pass()
             if blamed(passes[-1]) == WEATHER and healthy <= passes[-1].keys():
                 break
-        await image.access.close()
+        await image.connection.close()
         assert emulator.plc.channels[ROOM].request
     assert not events
     assert set().union(*map(blamed, passes)) == WEATHER
@@ -61,12 +61,12 @@ async def test_slow_nodes_cost_neither_the_link_nor_another_reading(gateway, fro
 async def test_a_server_that_answers_nothing_is_still_a_lost_link(site):
     site = site.changed({"opcua": {"timeout_seconds": 1}})
     clock, image, events = Clock(), ProcessImage(site), []
-    connection = Connection(image, clock, Faults(clock, events.append))
+    connection = Scanner(image, clock, Faults(clock, events.append))
     async with Emulator(site, clock) as emulator:
         await connection.open()
         emulator.faults.answering.clear()
         await connection.scan(Tick(0, None, 1))
         emulator.faults.answering.set()
-        await image.access.close()
+        await image.connection.close()
     assert image.samples is None
     assert [(event.kind, event.message.endswith("no answer in 1 s")) for event in events] == [("link", True)]

@@ -11,7 +11,7 @@ from ehubd.forecast import Forecaster
 from ehubd.forecast.backtest import replay
 from ehubd.forecast.demand_model import DemandModel
 from ehubd.forecast.features import Conditions
-from ehubd.forecast.grid import Steps
+from ehubd.forecast.steps import Steps
 from ehubd.model.snapshot import Snapshot
 from ehubd.model.state import Observation
 from ehubd.site import Site

@@ -6,7 +6,7 @@ import pytest
 
 import ehubd
 from ehubd.loop import resume
-from ehubd.loop.cold_rooms import ColdRooms
+from ehubd.loop.controllers.cold_rooms import ColdRooms
 from ehubd.model.signals import Tick
 
 ROOM = "house/zones/0"

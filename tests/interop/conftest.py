@@ -19,7 +19,7 @@ from cryptography.hazmat.primitives import hashes, serialization
 
 from ehubd.config.opcua import OpcUa
 from ehubd.devices.channels import WRITTEN
-from ehubd.field.certificates import encoded, make_certificate, make_key
+from ehubd.field.opcua.certificates import encoded, make_certificate, make_key
 from ehubd.wiring import outputs, sensors
 from ehubd_hil.rig.rig import free_port
 

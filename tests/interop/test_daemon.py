@@ -23,7 +23,7 @@ import yaml
 from playwright.sync_api import sync_playwright
 
 from ehubd.daemon.coordinator_service import METRICS as COORDINATOR_METRICS
-from ehubd.field.certificates import encoded, read_certificates
+from ehubd.field.opcua.certificates import encoded, read_certificates
 from ehubd.telemetry.metrics import METRICS
 from ehubd.wiring import outputs
 from ehubd_hil.rig.rig import free_port

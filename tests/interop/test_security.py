@@ -13,9 +13,9 @@ from pydantic import ValidationError
 
 from ehubd.config.opcua import OpcUa
 from ehubd.errors import InputError, RunError
-from ehubd.field import certificates
-from ehubd.field.certificates import encoded, fingerprints, read_certificates
-from ehubd.field.security import certificate_expiry, check_security, secure
+from ehubd.field.opcua import certificates
+from ehubd.field.opcua.certificates import encoded, fingerprints, read_certificates
+from ehubd.field.opcua.security import certificate_expiry, check_security, secure
 
 TANK = "ns=2;s=Gateway.PLC1.Assumed.Hub.Tank.Temperature"
 BY_CERTIFICATE = {"user": None, "password_file": None, "user_certificate": "user.der"}

@@ -23,7 +23,7 @@ class Bench:
         if plan:
             self.loop.in_force.apply(plan, frozenset(), 0)
         self.now = 0
-        self.nodes = dict.fromkeys(self.image.access.link.nodes, 0.0)
+        self.nodes = dict.fromkeys(self.image.connection.session.nodes, 0.0)
         self.values = {key: 22.5 for key, sensor in self.sensors.items() if sensor.role == "zone"}
         self.values[TANK] = 33
         self.tank_k_per_hour = 0

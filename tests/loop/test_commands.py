@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from ehubd.loop.commands import unsafe
 from ehubd.loop.cycle import Cycle
-from ehubd.loop.valves import pulse_seconds
+from ehubd.loop.sensing.valves import pulse_seconds
 from ehubd.wiring import outputs
 
 ROOM, PUMP, TANK = "dfab/zones/371", "hub-1/heat_pump", "hub-1/tank"

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from ehubd.loop.health import SensorHealth
+from ehubd.loop.sensing.health import SensorHealth
 from ehubd.model.signals import Sample, Tick
 from ehubd.wiring import sensors
 

@@ -47,7 +47,7 @@ def test_a_tank_that_stays_warm_under_load_shows_that_the_meter_is_dead(running)
     assert set(running.run(1200, PUMP)) == {9}
     assert "the tank shows" in running.problem("sensor", PUMP)
     assert not running.problem("actuator", PUMP)
-    assert running.loop.view.observer.latest[PUMP] == 9  # the command stands in for the meter
+    assert running.loop.view.averages.latest[PUMP] == 9  # the command stands in for the meter
     running.values[PUMP] = 9
     running.run(400, PUMP)
     assert not running.problem("sensor", PUMP)

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 import yaml
 
-from ehubd.devices.building import BuildingPlan
+from ehubd.devices.buildings.building import BuildingPlan
 from ehubd.devices.hub import HubPlan
 from ehubd.errors import InputError
-from ehubd.loop.stuck import Expected
+from ehubd.loop.sensing.stuck import Expected
 from ehubd.loop.write_budget import WriteBudget
 from ehubd.model.plan import Plan
 from ehubd.site import load_site

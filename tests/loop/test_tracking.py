@@ -5,9 +5,9 @@ from itertools import groupby
 import numpy as np
 import pytest
 
-from ehubd.devices.building import BuildingPlan
+from ehubd.devices.buildings.building import BuildingPlan
 from ehubd.devices.hub import HubPlan
-from ehubd.loop.tracking import TankTracker
+from ehubd.loop.controllers.tracking import TankTracker
 from ehubd.model.plan import Plan
 
 ROOM, PUMP, TANK = "dfab/zones/371", "hub-1/heat_pump", "hub-1/tank"

@@ -96,7 +96,7 @@ def test_a_bucket_of_one_replica_is_raised_and_one_node_alone_is_enough(on_clust
         await jetstream.delete_key_value("ehubd")
         await (await jetstream.create_key_value(bucket="ehubd", replicas=1)).put("note", b"kept")
         await replicated(coordinator := await network.add_coordinator(**TIMING))
-        assert (await coordinator.store.read("note"))[1] == b"kept"
+        assert (await coordinator.bucket.read("note"))[1] == b"kept"
         for owner in network.owners:
             await network.add_owner(owner)
         for broker in network.brokers[:2]:

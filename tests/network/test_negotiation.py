@@ -97,7 +97,7 @@ def test_an_absent_building_is_a_fixed_demand_at_its_last_plan_even_for_a_new_le
         first = await start(network, {"hub-1": hub})
         last = (await network.plan(snapshot))["umar-1"].buildings["umar-1"].draws_kw["hub-1"]
         await leave(network, "umar-1")
-        while not (await first.store.read("ledger"))[0]:
+        while not (await first.bucket.read("ledger"))[0]:
             await asyncio.sleep(0.01)
         await first.close()
         await network.add_coordinator()

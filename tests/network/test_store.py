@@ -67,10 +67,10 @@ def test_the_bucket_and_its_agreement_outlive_an_upgrade_and_a_rollback(
             await network.broker.start()
             coordinator = await network.add_coordinator(set_clock())
             assert (coordinator.problem, coordinator.holds_lease) == ("", True)
-            revision, found = await coordinator.store.read("ledger")
+            revision, found = await coordinator.bucket.read("ledger")
             assert found == stored
             await agree(network, snapshot, steps)
-            while (latest := await coordinator.store.read("ledger"))[0] == revision:
+            while (latest := await coordinator.bucket.read("ledger"))[0] == revision:
                 await asyncio.sleep(0.01)
             stored = latest[1]
             await coordinator.close()
@@ -185,8 +185,8 @@ def test_a_deleted_bucket_is_made_anew_by_the_leader_and_not_by_a_rival(on_netwo
 def test_the_lease_of_the_first_release_is_waited_out_and_outranked(on_network, set_clock):
     async def work(network):
         first = await network.add_coordinator(set_clock())
-        await first.store.write(KEY, b'{"version":1,"holder":"0123456789abcdef","seconds":30.0}')
-        revision, _ = await first.store.read(KEY)
+        await first.bucket.write(KEY, b'{"version":1,"holder":"0123456789abcdef","seconds":30.0}')
+        revision, _ = await first.bucket.read(KEY)
         standby = await network.add_coordinator(clock := set_clock())
         assert not standby.leading
         clock.seconds = 30

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ehubd.devices.bands import comfort_bands_c
-from ehubd.devices.zone import Zone
+from ehubd.devices.buildings.bands import comfort_bands_c
+from ehubd.devices.buildings.zone import Zone
 from ehubd.model.snapshot import Snapshot
 from ehubd.planning import plan
 from ehubd.site import Site

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from ehubd.devices.building import BuildingPlan
+from ehubd.devices.buildings.building import BuildingPlan
 from ehubd.devices.channels import key_of
 from ehubd.devices.hub import HubPlan
 from ehubd.model.plan import Plan

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from ehubd.devices.changeover import CHANGEOVER
+from ehubd.devices.cold.changeover import CHANGEOVER
 from ehubd.errors import InputError
 from ehubd.model.arrays import Array
 from ehubd.model.heat_meter import share_heat

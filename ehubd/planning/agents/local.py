@@ -15,7 +15,7 @@ import numpy as np
 from ehubd.planning.agents.scheduling import propose
 from ehubd.planning.agents.stacking import stack
 from ehubd.planning.solvers.choice import BatchSolver
-from ehubd.planning.solvers.staged import Point, Variables
+from ehubd.planning.solvers.staged import Iterate, Variables
 from ehubd.statement import Agent, Flags, Floats, Indices, Switch
 
 WORTHWHILE = 1e-7
@@ -25,7 +25,7 @@ BALANCED_KW = 1e-5
 
 
 @dataclass(frozen=True)
-class Solution(Point):
+class Solution(Iterate):
     """A point, the (agents, inputs, steps) schedules it keeps to, and each agent's own cost."""
 
     on: Flags
@@ -180,7 +180,7 @@ class Local:
         lower, upper = np.maximum(own.lower, self.minimum * (on & binary)), own.upper * (on | ~binary)
         return Variables(own.curvature, own.slope, lower, upper)
 
-    def _closed(self, point: Point) -> Floats:
+    def _closed(self, point: Iterate) -> Floats:
         """Return the variables with the links making up whatever the solver left of the heat balance."""
         heat, drift = self.dynamics.gain[:, -1], self.dynamics.drift[:, -1:]  # The balance is the last state.
         surplus_kw = (heat * point.x).sum(axis=1, keepdims=True) + drift

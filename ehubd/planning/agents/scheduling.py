@@ -11,7 +11,7 @@ import numpy as np
 
 from ehubd.planning.solvers.dynamic import Chain, best_schedules
 from ehubd.planning.solvers.pushes import Pushes
-from ehubd.planning.solvers.staged import UNBOUNDED, Dynamics, Point, Variables
+from ehubd.planning.solvers.staged import UNBOUNDED, Dynamics, Iterate, Variables
 from ehubd.statement import Flags, Floats, Indices, Switch
 
 FAR_K = 1e4
@@ -35,7 +35,7 @@ class _Movers:
 def propose(
     dynamics: Dynamics,
     variables: Variables,
-    point: Point,
+    point: Iterate,
     guess: Floats,
     series: int,
     inputs: int,
@@ -95,7 +95,7 @@ def _fit_impulse(impulse: Floats) -> tuple[Floats, Floats]:
 
 
 def _input_alone(
-    dynamics: Dynamics, variables: Variables, point: Point, state: Indices, series: int, inputs: int
+    dynamics: Dynamics, variables: Variables, point: Iterate, state: Indices, series: int, inputs: int
 ) -> Variables:
     """Return one input's own cost plus a second-order model of what moving it costs elsewhere.
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ehubd.devices.base import Horizon
-from ehubd.devices.emitters import expected_tank_c, kept_warm, limited, needed_share
+from ehubd.devices.buildings.emitters import expected_tank_c, kept_warm, limited, needed_share
 from ehubd.model.snapshot import Snapshot
 from ehubd.site import Site
 from ehubd.statement import Agent, Weights, weights_of

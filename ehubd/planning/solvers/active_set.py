@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from ehubd.planning.solvers.banded import Banded
-from ehubd.planning.solvers.staged import Dynamics, Point, Variables, clip
+from ehubd.planning.solvers.staged import Dynamics, Iterate, Variables, clip
 from ehubd.statement import Flags, Floats, Indices
 
 GUESSES = 8
@@ -46,7 +46,7 @@ class ActiveSet:
         self._dynamics, self._banded = dynamics, Banded(dynamics)
         count, _, series, steps = dynamics.gain.shape
         middle = clip(dynamics.drift[..., :1], dynamics.low, dynamics.high)
-        self.point = Point(np.zeros((count, series, steps)), middle, np.zeros_like(middle))
+        self.point = Iterate(np.zeros((count, series, steps)), middle, np.zeros_like(middle))
         # Sides are -1 at or below the lower limit, +1 at or above the upper one, and 0 between.
         self._variable_side, self._state_side = np.zeros_like(self.point.x), np.zeros_like(middle)
         inputs = own.curvature.shape[1]
@@ -75,7 +75,7 @@ class ActiveSet:
             return GUESSES
         return min(GUESSES + SHARED_GUESSES * (pending - 1), MOST_GUESSES)
 
-    def start_from(self, agents: Indices, point: Point, variables: Variables) -> None:
+    def start_from(self, agents: Indices, point: Iterate, variables: Variables) -> None:
         """Take a point of some agents, and the limits that its costates press on, as the next guess."""
         dynamics = self._dynamics.take(agents)
         wish = -(variables.slope + dynamics.pull(point.costates)) / variables.curvature
@@ -109,7 +109,7 @@ class ActiveSet:
         states += yields * dynamics.forces(change)
         x, costates = np.where(free, wish, bound), last.costates + change
         right = (np.abs(dynamics.miss(x, states)) < MISS).all(axis=(1, 2))
-        self.point.put(agents, Point(clip(x, lower, upper), states, costates))
+        self.point.put(agents, Iterate(clip(x, lower, upper), states, costates))
 
         self._variable_side[agents] = new_side = _next_side(side, wish, lower, upper) * movable
         if (held := banded & ~inside & (dynamics.compliance == 0)).any():

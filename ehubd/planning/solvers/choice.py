@@ -4,7 +4,7 @@ import numpy as np
 
 from ehubd.planning.solvers.active_set import ActiveSet
 from ehubd.planning.solvers.libraries import OSQP_FIRST, PIQP_FIRST, Restated
-from ehubd.planning.solvers.staged import Dynamics, Point, Variables
+from ehubd.planning.solvers.staged import Dynamics, Iterate, Variables
 from ehubd.statement import Indices
 
 
@@ -26,7 +26,7 @@ class BatchSolver:
             self._restated[agent] = Restated(self._dynamics.take(np.array([agent])))
         return self._restated[agent]
 
-    def solve(self, variables: Variables, agents: Indices) -> Point:
+    def solve(self, variables: Variables, agents: Indices) -> Iterate:
         """Solve for some agents, given in rising order. The others keep their last point."""
         left = agents if self._libraries_only else self._kernel.solve(variables, agents)
         libraries = OSQP_FIRST if self._libraries_only else PIQP_FIRST

@@ -8,7 +8,7 @@ import numpy as np
 
 from ehubd.planning.solvers.piqp import solve_interior
 from ehubd.planning.solvers.sparse import Builder, Outcome, Programme
-from ehubd.planning.solvers.staged import UNBOUNDED, Dynamics, Point, Variables, clip
+from ehubd.planning.solvers.staged import UNBOUNDED, Dynamics, Iterate, Variables, clip
 from ehubd.planning.solvers.switches import add_switch
 from ehubd.statement import Flags, Floats, Switch
 
@@ -54,21 +54,21 @@ class Restated:
         self._dynamics = dynamics
         self._programme = self._build().finish()
 
-    def solve(self, variables: Variables, libraries: Sequence[Library]) -> Point | None:
+    def solve(self, variables: Variables, libraries: Sequence[Library]) -> Iterate | None:
         """Return the solution from the first library that finds it."""
         programme = self._with(self._programme, variables)
         for library in libraries:
             outcome = library(programme)
             if outcome.x is not None and outcome.multipliers is not None:
                 x = clip(outcome.x[self._x][None], variables.lower, variables.upper)
-                return Point(x, outcome.x[self._states][None], outcome.multipliers[self._equations][None])
+                return Iterate(x, outcome.x[self._states][None], outcome.multipliers[self._equations][None])
         return None
 
     def schedules(
         self,
         variables: Variables,
         switches: Mapping[int, tuple[Switch, Floats]],
-        known: tuple[Point, Flags],
+        known: tuple[Iterate, Flags],
         deadline: float,
     ) -> Flags:
         """Return the best (inputs, steps) schedules that SCIP finds, starting from a known solution.

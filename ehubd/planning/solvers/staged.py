@@ -105,7 +105,7 @@ class Variables(ByAgent):
 
 
 @dataclass(frozen=True)
-class Point(ByAgent):
+class Iterate(ByAgent):
     """Variables x, as (agents, series, steps); states and costates, as (agents, states, steps)."""
 
     x: Floats

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ehubd.devices.building import Building
+from ehubd.devices.buildings.building import Building
 from ehubd.site import Site
 from ehubd_hil.plant.layout import Floats, Layout, floats, generator
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ehubd.devices.heat.tank import Tank
 from ehubd.devices.hub import heat_hubs
-from ehubd.devices.tank import Tank
 from ehubd.site import Site
 from ehubd_hil.plant.layout import Flags, Floats, floats, hub_errors
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ehubd.config.actuators import SG_BLOCKED, SG_NORMAL, EnableBit, SgReady, TemperatureSetpoint
 from ehubd.devices.channels import Output
-from ehubd.devices.tank import Tank
+from ehubd.devices.heat.tank import Tank
 from ehubd_hil.plant.settings import STANDARD
 
 HYSTERESIS_K = 2.0

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ehubd import planning
-from ehubd.devices.building import BuildingPlan
+from ehubd.devices.buildings.building import BuildingPlan
 from ehubd.model.plan import Plan
 from ehubd.model.snapshot import Snapshot
 from ehubd.planning.worker import Job, Worker

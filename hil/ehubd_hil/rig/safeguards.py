@@ -25,9 +25,9 @@ async def _any_number_of_instances(*arguments: Any) -> AsyncIterator[None]:
 SAFEGUARDS: dict[str, tuple[str, str, object]] = {
     "status-codes": ("asyncua.ua:StatusCode", "is_good", lambda *_: True),
     "plan-check": ("ehubd.loop.cycle", "problems", lambda *_: []),
-    "run-times": ("ehubd.loop.machines:MachineWatch", "_minimum_seconds", lambda *_: 0),
-    "stuck-check": ("ehubd.loop.stuck:StuckWatch", "update", lambda *_: None),
-    "room-guard": ("ehubd.loop.guards:RoomGuard", "update", lambda *_: None),
+    "run-times": ("ehubd.loop.sensing.machines:MachineWatch", "_minimum_seconds", lambda *_: 0),
+    "stuck-check": ("ehubd.loop.sensing.stuck:StuckWatch", "update", lambda *_: None),
+    "room-guard": ("ehubd.loop.controllers.guards:RoomGuard", "update", lambda *_: None),
     "release-on-stop": ("ehubd.field.image:ProcessImage", "release", _do_nothing),
     "resume": ("ehubd.loop.resume", "restore", lambda *_: None),
     "instance-lock": ("ehubd.daemon.lifecycle", "only_instance", _any_number_of_instances),

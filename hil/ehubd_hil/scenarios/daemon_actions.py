@@ -11,8 +11,8 @@ from typing import Literal
 from pydantic import Field
 
 from ehubd.config.actuators import SG_BLOCKED, SgReady, ThermostatValve
-from ehubd.devices.battery import BATTERY
-from ehubd.devices.pv import PV
+from ehubd.devices.electric.battery import BATTERY
+from ehubd.devices.electric.pv import PV
 from ehubd_hil.scenarios.action import Action, action
 from ehubd_hil.scenarios.expectations import Expect
 from ehubd_hil.scenarios.judge import verdict

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from ehubd.config.schema import NonNegative
-from ehubd.devices.battery import Percent
+from ehubd.devices.electric.battery import Percent
 from ehubd.site import Site
 from ehubd.wiring import outputs
 from ehubd_hil.plant import Plant

@@ -8,10 +8,10 @@ from datetime import datetime
 import numpy as np
 
 from ehubd.config.actuators import LimitSetpoint, ThermostatValve
-from ehubd.devices.battery import BATTERY
 from ehubd.devices.channels import Output, key_of
+from ehubd.devices.electric.battery import BATTERY
+from ehubd.devices.electric.pv import PV
 from ehubd.devices.hub import heat_hub
-from ehubd.devices.pv import PV
 from ehubd.site import Site
 from ehubd.wiring import outputs
 from ehubd_hil.plant import Recording

@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 from cryptography import x509
 from pydantic import Field
 
-from ehubd.field import certificates
+from ehubd.field.opcua import certificates
 from ehubd.files import write_atomically
 from ehubd_hil.scenarios.action import Action, action
 from ehubd_hil.scenarios.session import Session

@@ -11,15 +11,15 @@ from pydantic import AfterValidator, BeforeValidator, PlainValidator, Validation
 from ehubd.config.actuators import ThermostatValve
 from ehubd.config.points import listed
 from ehubd.config.schema import Name, suggest
-from ehubd.devices.battery import BATTERY, CHARGE
-from ehubd.devices.changeover import CHANGEOVER
+from ehubd.devices.buildings.dew_point import DEW_POINT, HUMIDITY
 from ehubd.devices.channels import Output, Sensor
-from ehubd.devices.cold_tank import COLD_TANK
-from ehubd.devices.dew_point import DEW_POINT, HUMIDITY
-from ehubd.devices.grid import GRID
+from ehubd.devices.cold.changeover import CHANGEOVER
+from ehubd.devices.cold.cold_tank import COLD_TANK
+from ehubd.devices.electric.battery import BATTERY, CHARGE
+from ehubd.devices.electric.grid import GRID
+from ehubd.devices.electric.load import LOAD
+from ehubd.devices.electric.pv import PV
 from ehubd.devices.hub import COOLER_CHANNELS, HEATER_CHANNELS, HUB_CHANNELS
-from ehubd.devices.load import LOAD
-from ehubd.devices.pv import PV
 from ehubd.site import Site
 from ehubd.wiring import outputs, sensors
 

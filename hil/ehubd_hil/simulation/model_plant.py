@@ -5,7 +5,7 @@ from datetime import timedelta
 import numpy as np
 from scipy.sparse import block_diag
 
-from ehubd.devices.building import BuildingState
+from ehubd.devices.buildings.building import BuildingState
 from ehubd.devices.channels import key_of
 from ehubd.devices.hub import heat_hubs
 from ehubd.devices.machine import RunState

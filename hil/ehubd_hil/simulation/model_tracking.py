@@ -1,7 +1,7 @@
 """What `objective: cost` adds to the model plant: a COP that follows the tank, and the daemon's tracking."""
 
 from ehubd.devices.hub import heat_hubs
-from ehubd.loop.tracking import TankTracker
+from ehubd.loop.controllers.tracking import TankTracker
 from ehubd.model.arrays import Array
 from ehubd.model.plan import Plan
 from ehubd.site import Site

@@ -1,0 +1,1 @@
+"""`ehubd schema`."""

@@ -1,0 +1,1 @@
+"""A building and its parts."""

@@ -1,0 +1,1 @@
+"""The devices of an electricity balance."""

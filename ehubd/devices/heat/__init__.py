@@ -1,0 +1,1 @@
+"""The devices that make, store and take heat."""

@@ -1,0 +1,1 @@
+"""OPC-UA, behind the interface of a connection."""

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from bench.closed_loop import print_row
 from ehubd.site import load_site
-from ehubd_hil.simulation.kpis import change
+from ehubd_hil.plant.kpis import change
 from ehubd_hil.simulation.run import simulate
 from ehubd_hil.simulation.scenario import Controller, Scenario
 from ehubd_hil.simulation.weather import read_weather, weather_between

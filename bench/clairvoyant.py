@@ -12,10 +12,10 @@ import numpy as np
 
 from bench.clairvoyant_plant import Linear, linear_model, state_of, true_cop
 from bench.clairvoyant_programme import Programme, Schedule
-from ehubd.devices.hub import cost_only_devices
+from ehubd.devices.paper import has_papers_shape
 from ehubd.site import Site
 from ehubd_hil.plant import Plant, Recording
-from ehubd_hil.plant.layout import Floats
+from ehubd_hil.plant.arrays import Floats
 from ehubd_hil.simulation.emulated_plant import EmulatedPlant
 from ehubd_hil.simulation.scenario import Scenario
 
@@ -36,9 +36,9 @@ class Course(NamedTuple):
 
 
 def clairvoyant(site: Site, scenario: Scenario) -> Recording:
-    """Return the clairvoyant's run, on a site with heat pumps and electric boilers."""
-    if devices := cost_only_devices(site.hubs):
-        raise ValueError(f"the clairvoyant knows no {devices[0]}")
+    """Return the clairvoyant's run, on a site whose hubs have the paper's shape."""
+    for name in (name for name, hub in site.hubs.items() if not has_papers_shape(hub)):
+        raise ValueError(f"the clairvoyant knows no hub like {name}")
     plant = EmulatedPlant(site, scenario).plant
     model, states_c = linear_model(plant, site.control.step_minutes), [state_of(plant)]
     for _ in range(scenario.steps(site)):
@@ -76,7 +76,7 @@ def _programme(plant: Plant, model: Linear, standard: Course) -> Programme:
     cool, warm = (true_cop(plant, tank_c, *surroundings) for tank_c in (tanks.min_c, tanks.max_c))
     cop_per_k = (warm - cool) / (tanks.max_c - tanks.min_c)
     low_c, high_c = _bands_c(standard)
-    pump_max_kw, boiler_max_kw = np.split(plant.hubs.max_kw, 2)
+    pump_max_kw, boiler_max_kw = (kind.group.per_hub(kind.max_kw) for kind in plant.hubs.kinds)
     return Programme(
         layout=plant.layout,
         model=model,
@@ -115,7 +115,7 @@ def _drift_k(model: Linear, course: Course) -> Floats:
     """Return what all else did in each step: to rooms, whatever their heat does not explain."""
     recording, state_c = course
     heat_kw = _by_step(course, np.hstack([recording.room_heat_kw, -recording.demand_kw])).mean(axis=1)
-    heated_k, tanks = heat_kw @ model.gain.T, np.s_[:, -len(recording.hubs) :]
+    heated_k, tanks = heat_kw @ model.gain.T, np.s_[:, -len(recording.tanks) :]
     drift_k = state_c[1:] - state_c[:-1] @ model.transition.T - heated_k
     drift_k[tanks] = (heated_k + model.drift)[tanks]
     return drift_k
@@ -131,7 +131,8 @@ def _follow(plant: Plant, programme: Programme, schedule: Schedule) -> Course:
         supplies = draws_kw / np.bincount(layout.building_of_link, draws_kw)[layout.building_of_link]
         for target_c in np.linspace(tanks_c[step], tanks_c[step + 1], minutes, endpoint=False):
             pumps_kw = schedule.pumps_kw[step] + kw_per_k * (target_c - plant.hubs.tanks.water_c)
-            commands = np.concatenate([rooms, supplies, pumps_kw / cop[step], schedule.boilers_kw[step]])
+            boilers_kw = schedule.boilers_kw[step][plant.hubs.kinds[1].group.hub]
+            commands = np.concatenate([rooms, supplies, pumps_kw / cop[step], boilers_kw])
             for key, command in zip(layout.actuators, commands.tolist(), strict=True):
                 plant.command(key, command)
             plant.advance(60)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ehubd_hil.plant import Plant
-from ehubd_hil.plant.layout import Floats
+from ehubd_hil.plant.arrays import Floats
 from ehubd_hil.plant.machines import Surroundings
 
 FOREVER_SECONDS = 1e9

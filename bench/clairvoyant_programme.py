@@ -16,7 +16,8 @@ import numpy as np
 from scipy import sparse
 
 from bench.clairvoyant_plant import Linear
-from ehubd_hil.plant.layout import Floats, Layout
+from ehubd_hil.plant.arrays import Floats
+from ehubd_hil.plant.layout import Layout
 
 PENALTY_KWH_PER_KH = 100.0
 """A kelvin-hour outside a band costs as much as this much electricity at the mean price."""
@@ -135,12 +136,13 @@ class Programme:
             return each_step(np.eye(count)[owners].T)
 
         hubs, buildings = len(layout.hubs), len(layout.buildings)
+        hub_of_link = np.array([layout.hubs.index(hub) for _, hub in layout.links], int)
         floor_gain, tank_gain = np.split(model.gain, [len(layout.zones)], axis=1)
         dynamics = (
             state
             - each_step(model.transition, lag=1) @ state
             - each_step(floor_gain) @ zones
-            - each_step(tank_gain) @ (pumps + boilers - sums(layout.hub_of_link, hubs) @ draws)
+            - each_step(tank_gain) @ (pumps + boilers - sums(hub_of_link, hubs) @ draws)
         )
         drift_k = self.drift_k.copy()
         drift_k[0] += model.transition @ self.start_c

@@ -19,12 +19,12 @@ from bench.random_sites import random_case, small_recipe
 from ehubd.model.plan import Plan
 from ehubd.model.snapshot import Snapshot
 from ehubd.planning import plan
+from ehubd.planning.agents.statements import weights_of
 from ehubd.planning.solvers.libraries import SCIP_PARAMETERS
 from ehubd.planning.solvers.piqp import solve_interior
 from ehubd.planning.solvers.scip import solve_exactly
 from ehubd.planning.solvers.sparse import Status
 from ehubd.site import Site
-from ehubd.statement import weights_of
 
 
 def random_electric_case(seed: int, switched: bool = False) -> tuple[Site, Snapshot]:

@@ -53,7 +53,7 @@ def through_the_daemon(conditions, demand_kw, start):
             began = time.process_time()
             forecaster.refresh(now)
             trained = time.process_time()
-            rows.append(forecaster.forecast(now).demand_kw[hub])
+            rows.append(forecaster.forecast(now).series["demand_kw"][hub])
             seconds += trained - began, time.process_time() - trained
     return score(iter([(start + np.arange(len(rows)), np.array(rows))]), demand_kw, 24), seconds
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from bench.closed_loop import print_row, scenario_of, study_parser
 from ehubd.site import load_site
 from ehubd.telemetry.report import write_report
-from ehubd_hil.simulation.kpis import Kpis, change
+from ehubd_hil.plant.kpis import Kpis, change
 from ehubd_hil.simulation.report import planning_figures, study_report
 from ehubd_hil.simulation.run import simulate
 

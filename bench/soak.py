@@ -23,9 +23,7 @@ from ehubd.site import Site, load_site
 from ehubd.wiring import outputs, sensors
 from ehubd_hil.rig.rig import Rig
 from ehubd_hil.scenarios import (
-    cooling_actions,
     daemon_actions,
-    electric_actions,
     field_actions,
     plc_actions,
     server_actions,
@@ -33,6 +31,7 @@ from ehubd_hil.scenarios import (
     world_actions,
 )
 from ehubd_hil.scenarios.action import Action
+from ehubd_hil.scenarios.devices import cooling, electric, heat_pumps
 from ehubd_hil.scenarios.expectations import IN_CONTROL
 from ehubd_hil.scenarios.judge import Check, verdict
 from ehubd_hil.scenarios.runner import REGAINED
@@ -85,8 +84,8 @@ def field_fault(site: Site, luck: random.Random) -> Action:
         field_actions.RefuseWrites(target=luck.choice(list(outputs(site))), nodes=nodes),
         field_actions.LocalControl(target=one("handshake")),
         field_actions.StickValve(target=one("zone"), at=luck.choice(["shut", "open"])),
-        field_actions.TripHeatPump(target=one("heat pump")),
-        plc_actions.BlockHeatPump(target=one("heat pump")),
+        heat_pumps.TripHeatPump(target=one("heat pump")),
+        heat_pumps.BlockHeatPump(target=one("heat pump")),
         field_actions.BreakSensor(target=one("heat pump"), how="zero"),
         plc_actions.SlowDown(
             target=luck.choice([one("zone"), "every weather sensor"]), how="cached", seconds=1
@@ -106,9 +105,9 @@ def electric_faults(site: Site, luck: random.Random) -> list[Action]:
     return [
         *(field_actions.BreakSensor(target=luck.choice(meters), how=how) for how in (*OF_METERS, "stuck")),
         field_actions.BreakSensor(target="every photovoltaics", how="nan"),
-        electric_actions.WeakenBattery(target=luck.choice(batteries), **weakness),
-        electric_actions.TripBattery(target=luck.choice(batteries)),
-        electric_actions.SurgeLoad(target=luck.choice(batteries), share=luck.uniform(0.5, 1.2)),
+        electric.WeakenBattery(target=luck.choice(batteries), **weakness),
+        electric.TripBattery(target=luck.choice(batteries)),
+        electric.SurgeLoad(target=luck.choice(batteries), share=luck.uniform(0.5, 1.2)),
     ]
 
 
@@ -118,7 +117,7 @@ def cooling_faults(site: Site, luck: random.Random) -> list[Action]:
     machine = luck.choice(actuator_keys(site, ["every cooler", "every fuel boiler"]))
     return [
         field_actions.TripMachine(target=machine),
-        cooling_actions.StickChangeover(target="every changeover"),
+        cooling.StickChangeover(target="every changeover"),
         field_actions.BreakSensor(target="every dew point", how="stuck"),
     ]
 
@@ -134,7 +133,7 @@ async def fast_spell(session: Session, luck: random.Random) -> None:
 
     await set_pass(FAST_PASS_SECONDS)
     battery = luck.choice(actuator_keys(session.site, ["every battery"]))
-    await electric_actions.SurgeLoad(target=battery, share=luck.uniform(0.5, 1)).run(session)
+    await electric.SurgeLoad(target=battery, share=luck.uniform(0.5, 1)).run(session)
     await session.wait(60 * FAST_MINUTES)
     await set_pass(PASS_SECONDS)
     await session.mend()
@@ -227,7 +226,7 @@ def summary(session: Session, samples: list[Usage]) -> list[Check]:
     site, cycles = session.site, session.rig.cycles()
     recording, alone = session.recordings()
     checks = session.judge.checks(recording, set(sensors(site)), alone)
-    checks += cooling_actions.cooling_checks(session.plant)
+    checks += cooling.cooling_checks(session.plant)
     late = [check.detail for check in session.checks if check.name == REGAINED and not check.passed]
     checks.append(verdict(REGAINED, late, f"{sum(c.name == REGAINED for c in session.checks)} times"))
     slowest, budget = max(cycle.solve_seconds for cycle in cycles), site.control.budget_seconds

@@ -23,7 +23,7 @@ from bench.umar_plant import HOURS, LOCAL, ZONES, Controller, Now, Weather
 from ehubd.cli.main import main as command
 from ehubd.clock import step_start
 from ehubd.site import Site
-from ehubd_hil.simulation.kpis import change
+from ehubd_hil.plant.kpis import change
 from ehubd_hil.simulation.weather import ForecastErrors
 
 SETTLING_DAYS = 2

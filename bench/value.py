@@ -11,7 +11,7 @@ from bench.closed_loop import print_row
 from bench.commissioning import SHADOW_DAYS, identified
 from ehubd.site import Site, load_site
 from ehubd_hil.plant import Recording
-from ehubd_hil.simulation.kpis import Kpis, change
+from ehubd_hil.plant.kpis import Kpis, change
 from ehubd_hil.simulation.run import simulate
 from ehubd_hil.simulation.scenario import Scenario
 from ehubd_hil.simulation.weather import read_weather, weather_between

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, Field, TypeAdapter, ValidationError, ValidationInfo, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 
 from ehubd.config.documents import load_yaml
 from ehubd.config.dynamics import MAX_STATES
@@ -18,18 +18,29 @@ from ehubd.config.network import Network
 from ehubd.config.opcua import OpcUa
 from ehubd.config.operation import JournalSettings, Monitoring, Safety
 from ehubd.config.planning import LONGEST_DEFAULT_STEPS, PAPER_STEPS, Control
-from ehubd.config.schema import FrozenDict, Invalid, LocalPath, Name, Named, Section, Version1, suggest
+from ehubd.config.schema import (
+    FrozenDict,
+    Invalid,
+    LocalPath,
+    Name,
+    Named,
+    Section,
+    Version1,
+    require_name,
+    suggest,
+)
 from ehubd.config.trial import Trial
+from ehubd.devices.base import Foreseen
 from ehubd.devices.buildings.building import Building
-from ehubd.devices.cold.changeover import BOTH_SEASONS
-from ehubd.devices.hub import Hub, cost_only_devices, require_plannable
+from ehubd.devices.hub import Hub
+from ehubd.devices.layout import BOTH_SEASONS
+from ehubd.devices.paper import defaults_to_papers_objective, require_plannable
 from ehubd.devices.plc import PlcSigns
+from ehubd.devices.tank import Tank
 from ehubd.devices.weather import WeatherStation
 from ehubd.errors import InputError
 
 BUNDLED = ("nest", "district", "campus")
-
-_NAME: TypeAdapter[str] = TypeAdapter(Name)
 
 
 def _time_zone(name: str) -> str:
@@ -81,10 +92,7 @@ class Site(Section):
                 raise Invalid("is also the name of a hub; every agent needs its own", "buildings", name)
             places += [("buildings", name), *(("buildings", name, "zones", zone) for zone in building.zones)]
         for place in places:
-            try:
-                _NAME.validate_python(place[-1])
-            except ValidationError as error:
-                raise Invalid(str(error.errors()[0]["ctx"]["error"]), *place) from None
+            require_name(place[-1], *place)
         return self
 
     def fitted_model_file(self, building: str) -> str:
@@ -116,31 +124,62 @@ class Site(Section):
 
     @model_validator(mode="after")
     def _links_and_steps(self) -> Self:
-        for hub in self.forecast.demand.keys() - self.hubs.keys():
-            raise Invalid(
-                f"there is no hub {hub!r}; {suggest(hub, list(self.hubs))}", "forecast", "demand", hub
-            )
-        for hub in (hub for hub in self.forecast.demand if not self.hubs[hub].tank):
-            raise Invalid(f"{hub} is electric only, so it has no heat demand", "forecast", "demand", hub)
+        demands = [one.subject for one in self.foreseen() if one.method == "weather"]
+        for name in self.forecast.demand.keys() - demands:
+            if name in self.hubs and not self.hubs[name].makes_heat:
+                raise Invalid(
+                    f"{name} is electric only, so it has no heat demand", "forecast", "demand", name
+                )
+            lacking = f"{name} has only named demands" if name in self.hubs else f"there is no hub {name!r}"
+            raise Invalid(f"{lacking}; {suggest(name, demands)}", "forecast", "demand", name)
         hubs = {*self.hubs, *(self.network.remote_hubs if self.network else ())}
         for name, building in self.buildings.items():
             for index, hub in enumerate(building.supplied_by):
                 if hub not in hubs:
                     cause = f"there is no hub {hub!r}; {suggest(hub, sorted(hubs))}"
                     raise Invalid(cause, "buildings", name, "supplied_by", index)
-                if hub in self.hubs and not self.hubs[hub].tank:
-                    cause = f"{hub} is electric only; give it a tank and a heat pump"
+                if hub in self.hubs and not self.hubs[hub].makes_heat:
+                    cause = f"{hub} is electric only; give it a machine that heats"
                     raise Invalid(cause, "buildings", name, "supplied_by", index)
             if (minutes := building.model.step_minutes) != self.control.step_minutes:
                 cause = f"is {minutes:g}, but control.step_minutes is {self.control.step_minutes}"
                 raise Invalid(cause, "buildings", name, "model", "step_minutes")
         return self
 
+    @model_validator(mode="after")
+    def _tanks_supply_their_hubs_buildings(self) -> Self:
+        for name, hub in self.hubs.items() if not self.network else ():  # an owner does not see all buildings
+            supplied = [key for key, building in self.buildings.items() if name in building.supplied_by]
+            for tank in hub.tanks:
+                for index, building in enumerate(tank.supplies):
+                    if building not in supplied:
+                        cause = f"{name} supplies no building {building!r}; {suggest(building, supplied)}"
+                        raise Invalid(cause, "hubs", name, *hub.keys_of(tank.name), "supplies", index)
+        return self
+
+    def foreseen(self) -> list[Foreseen]:
+        """Return every channel of a device that plans need a forecast of."""
+        return [
+            one
+            for name, hub in self.hubs.items()
+            for device in hub.devices.values()
+            for one in device.foreseen(name)
+        ]
+
+    def tanks_behind(self, building: str) -> dict[str, Tank]:
+        """Return by hub the tanks that heat a building. It is empty unless this file has one in each hub."""
+        found = {}
+        for name in self.buildings[building].supplied_by:
+            if name not in self.hubs or not isinstance(tank := self.hubs[name].supply_of(building), Tank):
+                return {}
+            found[name] = tank
+        return found
+
     def changes_over(self, name: str) -> bool:
         """Say whether a building's pipes carry cold at times."""
         building = self.buildings[name]
         hubs = (self.hubs.get(hub) for hub in building.supplied_by)
-        return bool(building.changeover_state) or any(hub and hub.cold_tank for hub in hubs)
+        return bool(building.changeover_state) or any(hub and hub.changeover_rule for hub in hubs)
 
     @model_validator(mode="after")
     def _cold_reaches_the_zones(self) -> Self:
@@ -174,14 +213,15 @@ class Site(Section):
 
     @model_validator(mode="after")
     def _devices_can_be_planned(self) -> Self:
-        """Default to `cost` where some device needs it."""
-        if "objective" not in self.control.model_fields_set and cost_only_devices(self.hubs):
+        """Default to `cost`, unless every hub is written as the paper's was."""
+        is_papers = all(map(defaults_to_papers_objective, self.hubs.values()))
+        if "objective" not in self.control.model_fields_set and not is_papers:
             object.__setattr__(self, "control", self.control.model_copy(update={"objective": "cost"}))
             self.model_fields_set.add("control")
         try:
             require_plannable(self.hubs, self.control.objective, self.control.strategy)
         except InputError as error:
-            key = "objective" if self.control.objective == "quadratic" else "strategy"
+            key = "objective" if self.control.as_published else "strategy"
             raise Invalid(error.cause, "control", key) from None
         return self
 
@@ -189,11 +229,7 @@ class Site(Section):
     def _a_day_ahead(self) -> Self:
         """Under `cost`, look a day ahead by default. An owner keeps its coordinator's default instead."""
         control = self.control
-        if (
-            control.objective == "cost"
-            and "horizon_steps" not in control.model_fields_set
-            and not self.network
-        ):
+        if not control.as_published and "horizon_steps" not in control.model_fields_set and not self.network:
             steps = min(24 * 60 // control.step_minutes, LONGEST_DEFAULT_STEPS)
             object.__setattr__(self, "control", control.with_default_horizon(max(steps, PAPER_STEPS)))
         return self
@@ -201,7 +237,7 @@ class Site(Section):
     @model_validator(mode="after")
     def _filtered(self) -> Self:
         """Under `cost`, estimate with the Kalman filter by default, since it needs the smaller margins."""
-        if self.control.objective == "cost" and "method" not in self.estimator.model_fields_set:
+        if not self.control.as_published and "method" not in self.estimator.model_fields_set:
             estimator = self.estimator.model_copy(update={"method": "kalman"})
             estimator.model_fields_set.discard("method")
             object.__setattr__(self, "estimator", estimator)

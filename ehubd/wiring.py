@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from ehubd.devices.buildings.building import Building
-from ehubd.devices.channels import WRITTEN, Output, Sensor
-from ehubd.devices.hub import HEATER_CHANNELS, Hub
+from ehubd.devices.channels import WRITTEN, Output, Place, Sensor, key_of
+from ehubd.devices.hub import Hub
+from ehubd.devices.machine import Machine
 from ehubd.errors import InputError
 from ehubd.site import Site
 
@@ -36,24 +37,49 @@ def outputs(site: Site) -> dict[str, Output]:
     return {key: output for key, output in possible_outputs(site).items() if output.wired}
 
 
+def consumers(site: Site) -> dict[str, list[str]]:
+    """Return, by the key of each tank and of the pipes, the channels that surely draw on it."""
+    found: dict[str, list[str]] = {}
+    for name, hub in site.hubs.items():
+        for served in hub.served:
+            found[served.key(name)] = [demand.key(name) for demand in hub.demands_on(served)]
+    for name, building in site.buildings.items():
+        supplier, *others = building.supplied_by
+        if supplier in site.hubs and not others:
+            hub = site.hubs[supplier]
+            for cooling in (False, True) if hub.changeover_rule else (False,):
+                found[hub.supply_of(name, cooling).key(supplier)] += (
+                    key_of(name, "zone", z) for z in building.zones
+                )
+    return found
+
+
+def _path(site: Site, place: Place) -> str:
+    """Return where the device of a hub's channel is written."""
+    return ".".join(("hubs", place.agent, *site.hubs[place.agent].keys_of(place.part)))
+
+
 def require_points(site: Site, file: Path | str, command: str = "this command") -> None:
     """Refuse a site that lacks what the daemon and the emulator's server need."""
     thermometers = (sensor for sensor in possible_sensors(site).values() if sensor.channel.unit != "kW")
     places: list[Sensor | Output] = [*thermometers, *possible_outputs(site).values()]
     missing = [] if site.opcua else ["opcua"]
     for place in (place for place in places if place.channel.site_key and not place.wired):
-        if (
-            place.agent in site.hubs
-            and site.hubs[place.agent].left_to_plc
-            and place.channel in HEATER_CHANNELS
-        ):
-            continue
-        section = "hubs" if place.agent in site.hubs else "buildings"
-        missing.append(f"{section}.{place.agent}.{place.channel.site_key.format(place.part)}")
+        if (hub := site.hubs.get(place.agent)) is None:
+            missing.append(f"buildings.{place.agent}.{place.channel.site_key.format(place.part)}")
+        elif not (hub.left_to_plc and isinstance(hub.devices[place.part], Machine)):
+            missing.append(f"{_path(site, place)}.{place.channel.site_key}")
     for name, hub in site.hubs.items():
-        if hub.connection and not hub.connection.meter:  # the other meters must then give the grid's flow
-            unmetered = (key for key in ("load", "pv") if (one := getattr(hub, key)) and not one.meter)
-            missing += (f"hubs.{name}.{key}.meter or hubs.{name}.grid.meter" for key in unmetered)
+        if (grid := hub.connection) and not grid.meter:  # the other meters must then give the grid's flow
+            at = _path(site, grid.place(name, grid.channel))
+            unmetered = (
+                one.place
+                for one in site.foreseen()
+                if one.place.agent == name and one.place.channel.on_balance
+            )
+            missing += (
+                f"{_path(site, one)}.meter or {at}.meter" for one in unmetered if one.key not in sensors(site)
+            )
     for name, building in site.buildings.items():
         if building.needs_dew_point and not (building.dew_point.sensor or building.dew_point.humidity):
             missing.append(f"buildings.{name}.dew_point.sensor or .humidity")

@@ -1,9 +1,11 @@
 """Files as format version 1 wrote them open, whole, in this release. Never edit those files."""
 
+import csv
 import json
 import shutil
 import sqlite3
 from contextlib import closing
+from datetime import timedelta
 
 import pytest
 
@@ -13,9 +15,14 @@ from ehubd.config.network import Roster
 from ehubd.daemon.ledger import LedgerFile
 from ehubd.estimation import make_estimator
 from ehubd.forecast import Forecaster
-from ehubd.loop.resume import Resume
-from ehubd.model.status import Event
+from ehubd.loop.phases import Phases
+from ehubd.loop.resume import Resume, restore, save
+from ehubd.model.plan import Plan
+from ehubd.model.signals import Tick
+from ehubd.model.status import Event, Status
 from ehubd.telemetry import journal
+from ehubd.telemetry.export import cycles_csv
+from ehubd.telemetry.metrics import exposition
 from ehubd.telemetry.recorder import Recorder
 from ehubd_hil.scenarios.script import load_scenarios
 
@@ -77,3 +84,70 @@ def test_the_ledger(v1):
     assert ledger.runs["plant/heat_pump"].on is False
     assert ledger.accounts["plant/heat_pump"].owed_seconds == pytest.approx(3595.03)
     assert ledger.accounts["main/zones/Bed"].saved_writes == pytest.approx(3.749, abs=1e-3)
+
+
+@pytest.fixture(params=["v1", "v1-74bce7e"])
+def release(request, root, tmp_path):
+    """A copy of what 6df5cf1 wrote for NEST, or 74bce7e for the campus on a day that it cools."""
+    return shutil.copytree(root / "tests/formats" / request.param, tmp_path / "release")
+
+
+def holds(new, old):
+    """Say whether a document has every key and value of an older one."""
+    if isinstance(old, dict):
+        return all(key in new and holds(new[key], value) for key, value in old.items())
+    return new == old
+
+
+def test_every_record_of_a_releases_journal_is_written_again_whole(release):
+    with closing(sqlite3.connect(release / journal.FILE_NAME)) as database:
+        stored = database.execute("SELECT record, observation FROM cycles").fetchall()
+    cycles = list(journal.read_cycles(release))
+    assert len(cycles) == len(stored) == 2
+    for cycle, (record, observation) in zip(cycles, stored, strict=True):
+        written = json.loads(cycle.model_dump_json())
+        assert holds(written, json.loads(record))
+        assert holds(written["observation"], json.loads(observation))
+        assert not any(
+            "devices" in part for part in (written["observation"], *written["snapshot"]["hubs"].values())
+        )
+
+
+def test_a_releases_saved_state_is_taken_up(release):
+    site, time = ehubd.load_site(release / "site.yaml"), journal.read_last_cycle(release).time
+    saved, loop = Resume.model_validate(journal.read_resume(release)), Phases(site, Forecaster(site))
+    restore(saved, loop, tick := Tick(0, time + timedelta(minutes=1), 1))
+    again = save(loop, tick)
+    assert (again.plan, again.peaks_kw, len(again.pumps)) == (saved.plan, saved.peaks_kw, len(saved.pumps))
+    assert again.estimator["tanks_c"] == saved.estimator["tanks_c"] != {}
+
+
+def test_a_plan_has_every_field_of_a_releases_in_json_and_as_an_attribute(release):
+    site, old = ehubd.load_site(release / "site.yaml"), json.loads((release / "plan.json").read_text())
+    plan = ehubd.plan(site, ehubd.load_snapshot(release / "snapshot.json", site))
+    new = json.loads(plan.model_dump_json())
+    assert old.keys() <= new.keys()
+    assert plan.cost == pytest.approx(old["cost"], rel=5e-3)
+    for name, fields in old["hubs"].items():
+        for key, series in fields.items():
+            assert list(getattr(plan.hubs[name], key)) == new["hubs"][name][key]
+            assert sum(new["hubs"][name][key]) == pytest.approx(sum(series), rel=0.03, abs=0.5), key
+    assert Plan.model_validate(new) == plan
+
+
+def test_a_snapshot_has_every_field_of_a_releases_as_an_attribute(release):
+    snapshot = ehubd.load_snapshot(release / "snapshot.json", ehubd.load_site(release / "site.yaml"))
+    for name, fields in json.loads((release / "snapshot.json").read_text())["hubs"].items():
+        assert json.loads(json.dumps({key: getattr(snapshot.hubs[name], key) for key in fields})) == fields
+
+
+def test_every_series_of_a_releases_metrics_and_every_exported_column_is_still_there(release):
+    site, cycle = ehubd.load_site(release / "site.yaml"), journal.read_last_cycle(release)
+    fields = {"time": cycle.time, "readings": cycle.readings, "last_cycle": cycle, "plan": cycle.plan}
+    lines = exposition(site, Status(healthy=True, connected=True, source="plan", **fields), True).decode()
+    old = [line for line in (release / "metrics.txt").read_text().splitlines() if "ehubd_info" not in line]
+    assert len(old) > 50
+    assert set(old) <= set(lines.splitlines())
+    old_rows = list(csv.DictReader((release / "export.csv").read_text().splitlines()))
+    new_rows = list(csv.DictReader(cycles_csv(journal.read_cycles(release)).splitlines()))
+    assert all(holds(new, old) for new, old in zip(new_rows, old_rows, strict=True))

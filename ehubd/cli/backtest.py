@@ -14,7 +14,7 @@ from ehubd.cli.common import add_json, date_within, positive, print_json, print_
 from ehubd.cli.series_options import add_series_arguments, print_notes, series_options
 from ehubd.config.series import find_zone
 from ehubd.errors import InputError
-from ehubd.forecast.backtest import Batch, Score, replay, replay_load, replay_pv, score
+from ehubd.forecast.backtest import Batch, Score, replay, replay_load, replay_solar, score
 from ehubd.forecast.features import Conditions
 from ehubd.forecast.steps import Steps
 from ehubd.timeseries import Column, Series, read_series
@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     subject = parser.add_mutually_exclusive_group(required=True)
     subject.add_argument("--demand", metavar="COL", help="the column of heat demand, as a power or an energy")
     subject.add_argument("--load", metavar="COL", help="or that of electric load")
-    subject.add_argument("--pv", metavar="COL", help="or that of photovoltaic generation")
+    subject.add_argument("--pv", dest="generation", metavar="COL", help="or that of photovoltaic generation")
     parser.add_argument("--ambient", metavar="COL", help="with --demand, the column of ambient temperature")
     parser.add_argument("--irradiance", metavar="COL", help="with --pv, that of irradiance, if there is one")
     parser.add_argument(
@@ -80,17 +80,18 @@ def run(args: argparse.Namespace) -> int:
 
 def _subject(args: argparse.Namespace) -> str:
     """Return the option that names the column to forecast."""
-    return next(option for option in ("demand", "load", "pv") if getattr(args, option) is not None)
+    return next(option for option in ("demand", "load", "generation") if getattr(args, option) is not None)
 
 
 def _columns(args: argparse.Namespace) -> list[Column]:
     subject = _subject(args)
     if (subject == "demand") != (args.ambient is not None):
         raise InputError("--demand needs --ambient, and nothing else takes it")
-    if args.irradiance and subject != "pv":
+    if args.irradiance and subject != "generation":
         raise InputError("--irradiance goes only with --pv")
     if (name := getattr(args, subject)) in (args.ambient, args.irradiance):
-        raise InputError(f"--{subject} and --{'irradiance' if args.pv else 'ambient'} name the same column")
+        flags = "--pv and --irradiance" if args.generation else f"--{subject} and --ambient"
+        raise InputError(f"{flags} name the same column")
     columns = [Column(name, "power")]
     columns += [Column(args.ambient, "temperature")] if subject == "demand" else []
     return columns + ([Column(args.irradiance, "irradiance")] if args.irradiance else [])
@@ -113,9 +114,9 @@ def _backtest(series: Series, steps: Steps, args: argparse.Namespace) -> Score:
     span = f"the data run from {_day(series.start, steps.zone)} to {_day(series.end, steps.zone)}"
     if series.end - series.start > timedelta(366 * MAX_YEARS):
         raise InputError(f"{span}, more than the limit of {MAX_YEARS} years")
-    grid = series.resample(timedelta(seconds=steps.seconds))
+    stepped = series.resample(timedelta(seconds=steps.seconds))
     subject, first = _subject(args), steps.slot(series.start)
-    demand_kw = grid.values[getattr(args, subject)]
+    demand_kw = stepped.values[getattr(args, subject)]
     test_from = args.test_from if args.test_from.tzinfo else args.test_from.replace(tzinfo=steps.zone)
     start = math.ceil((test_from - series.start).total_seconds() / steps.seconds)
     horizon_steps = steps.count(args.horizon_hours)
@@ -125,10 +126,10 @@ def _backtest(series: Series, steps: Steps, args: argparse.Namespace) -> Score:
         raise InputError(f"has less than {args.horizon_hours:g} h from --test-from on to test on; {span}")
     if subject == "load":
         batches = replay_load(demand_kw, first, steps, start, horizon_steps)
-    elif subject == "pv":
-        sun_w_m2 = grid.values[args.irradiance] if args.irradiance else np.full_like(demand_kw, np.nan)
-        batches = replay_pv(demand_kw, sun_w_m2, steps, start, horizon_steps)
-    elif np.isnan(ambient_c := grid.values[args.ambient]).all():
+    elif subject == "generation":
+        sun_w_m2 = stepped.values[args.irradiance] if args.irradiance else np.full_like(demand_kw, np.nan)
+        batches = replay_solar(demand_kw, sun_w_m2, steps, start, horizon_steps)
+    elif np.isnan(ambient_c := stepped.values[args.ambient]).all():
         raise InputError(f"column {args.ambient!r} holds no temperatures")
     else:
         batches = replay(Conditions(steps, first, ambient_c), demand_kw, start, horizon_steps)

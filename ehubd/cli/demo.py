@@ -17,9 +17,9 @@ from ehubd.site import Site, load_site, site_path
 from ehubd.telemetry.journal import FILE_NAME
 from ehubd.telemetry.report import Note, Report, Table, render
 from ehubd.wiring import require_points
+from ehubd_hil.plant.kpis import kpi_rows
 from ehubd_hil.rig.demo import DemoResult, demo, plc_alone, step_count
 from ehubd_hil.rig.rig import Rig
-from ehubd_hil.simulation.kpis import kpi_rows
 from ehubd_hil.simulation.overview import overview_blocks, period, price_chart
 from ehubd_hil.simulation.report import KPI_NOTE
 

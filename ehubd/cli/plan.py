@@ -7,10 +7,7 @@ from typing import get_args
 
 from ehubd.cli.common import add_json, add_site, print_json, print_table
 from ehubd.config.planning import Objective, Strategy
-from ehubd.devices.electric.battery import BATTERY
-from ehubd.devices.electric.grid import GRID
-from ehubd.devices.electric.pv import PV
-from ehubd.devices.hub import require_plannable
+from ehubd.devices.paper import require_plannable
 from ehubd.errors import RunError
 from ehubd.model.plan import Plan
 from ehubd.model.snapshot import load_snapshot
@@ -76,12 +73,16 @@ def print_plan(site: Site, plan: Plan) -> None:
     columns: dict[str, list[tuple[float, ...]]] = {}
     listed = len(site.hubs) + len(site.buildings) <= LISTED_AGENTS
     for name, hub in plan.hubs.items():
-        for channel in (machine.channel for machine in site.hubs[name].all_machines.values()):
-            title = f"{name} {channel.label.split()[-1]}" if listed else f"{channel.label}s"
-            columns.setdefault(title, []).append(getattr(hub, channel.planned))
-        for channel in (one for one in (PV, BATTERY, GRID) if getattr(hub, one.planned)):
-            title = f"{name} {channel.role}" if listed else channel.label
-            columns.setdefault(title, []).append(getattr(hub, channel.planned))
+        for device in site.hubs[name].devices.values():
+            channel = device.channel
+            if channel.planned and channel.unit == "kW":
+                word = device.name
+                if device.name == device.type and channel.electric:
+                    word = channel.label.split()[-1]
+                together = channel.label if channel.on_balance else f"{channel.label}s"
+                columns.setdefault(f"{name} {word}" if listed else together, []).append(
+                    device.series(hub.of(device))
+                )
     for name, building in plan.buildings.items():
         what = "cold" if building.cooling else "heat"
         columns.setdefault(f"{name if listed else 'room'} {what}", []).extend(building.zones_kw.values())

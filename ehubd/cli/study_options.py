@@ -23,7 +23,7 @@ from ehubd.cli.common import (
 from ehubd.cli.outputs import REPORT
 from ehubd.cli.series_options import add_series_arguments, series_options
 from ehubd.config.planning import Objective, Strategy
-from ehubd.devices.hub import heat_hubs, require_plannable
+from ehubd.devices.paper import require_plannable
 from ehubd.forecast.prices import noted_prices_per_kwh
 from ehubd.site import Site, load_site
 from ehubd.telemetry.report import render
@@ -109,7 +109,9 @@ def study_scenario(
             notes.append("the weather file has no irradiance, so the sun never shines")
         if start + length + (site.control.horizon_steps - 1) * site.control.step > series.end:
             notes.append("the last forecasts reach beyond the weather file, and hold its last values")
-    if (hubs := heat_hubs(site.hubs).values()) and not any(hub.demand.typical_kw for hub in hubs):
+    if (demands_kw := [one.size for one in site.foreseen() if one.method == "weather"]) and not any(
+        demands_kw
+    ):
         notes.append("no hub sets demand.typical_kw, so there is no uncontrolled demand")
     if "tariff" not in site.model_fields_set:
         notes.append("the site has no tariff, so every kilowatt-hour costs 1")

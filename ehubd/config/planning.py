@@ -96,6 +96,15 @@ class Control(Section):
         return copy
 
     @property
+    def as_published(self) -> bool:
+        """Whether the objective is the paper's. That is frozen: later features go with `cost` alone."""
+        return self.objective == "quadratic"
+
+    def cycles_within_steps(self, run_minutes: float) -> bool:
+        """Say whether the fast loop, and not the plan, starts and stops a machine with such run times."""
+        return not self.as_published and run_minutes <= self.step_minutes
+
+    @property
     def least_horizon_steps(self) -> int:
         """How far a snapshot must reach: the horizon if the file sets it, and otherwise the paper's."""
         return self.horizon_steps if "horizon_steps" in self.model_fields_set else PAPER_STEPS

@@ -61,7 +61,7 @@ class Section(BaseModel):
         if not isinstance(data, Mapping):
             return data
         fields = cls.__pydantic_fields__
-        for key in data.keys() - fields.keys():
+        for key in data.keys() - fields.keys() - set(cls.SHORTHANDS):
             known = [field.alias or name for name, field in fields.items()] + list(cls.SHORTHANDS)
             if key not in known:
                 hint = "write decimals with a point" if str(key).isdigit() else suggest(str(key), known)
@@ -107,6 +107,14 @@ def _name(value: str) -> str:
     if not value.strip() or len(value) > MAX_NAME_LENGTH or _UNPRINTABLE.search(value):
         raise ValueError(f"a name is 1 to {MAX_NAME_LENGTH} printable characters")
     return value
+
+
+def require_name(name: str, *at: str) -> None:
+    """Refuse a key of a mapping that is no Name."""
+    try:
+        _name(name)
+    except ValueError as error:
+        raise Invalid(str(error), *at) from None
 
 
 def _beside_file(path: Path, info: ValidationInfo) -> Path:

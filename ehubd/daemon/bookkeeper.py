@@ -12,8 +12,8 @@ from ehubd.config.operation import Safety
 from ehubd.daemon.ledger import Account, Ledger, LedgerFile, Rest
 from ehubd.field.image import ProcessImage
 from ehubd.loop.back_off import RETRY_SECONDS
+from ehubd.loop.memory import RunRecord
 from ehubd.loop.phases import Phases
-from ehubd.loop.resume import RunRecord
 from ehubd.model.signals import Tick
 from ehubd.site import Site
 
@@ -73,7 +73,7 @@ class Bookkeeper:
                 machine.seen_at = _past(run.seen, tick)
             else:
                 machine.on = None  # so its run time begins with the first reading
-        for key, back_off in view.back_offs().items():
+        for key, back_off in self._loop.commands.back_offs().items():
             if (rest := ledger.back_offs.get(key)) and rest.until > tick.time:
                 back_off.cause, back_off.until = rest.cause, _ahead(rest.until, RETRY_SECONDS, tick)
         for key, driver in self._image.drivers.items():
@@ -177,7 +177,7 @@ class Bookkeeper:
 
     def _present_gist(self, tick: Tick) -> object:
         """Return what makes a new ledger. Rests that are begun anew on every pass count by the minute."""
-        drivers, back_offs = self._image.drivers, self._loop.view.back_offs()
+        drivers, back_offs = self._image.drivers, self._loop.commands.back_offs()
         return (
             round(tick.time.timestamp() - tick.now, -1),  # it changes when the clock steps
             self._settled_runs(),
@@ -206,7 +206,7 @@ class Bookkeeper:
             accounts=accounts,
             back_offs={
                 key: Rest(cause=one.cause, until=at(one.until))
-                for key, one in view.back_offs().items()
+                for key, one in self._loop.commands.back_offs().items()
                 if one.problem(tick.now)
             },
             rests={

@@ -18,7 +18,7 @@ from ehubd.config.schema import Named, Section, Version1
 from ehubd.daemon import last_active
 from ehubd.daemon.tasks import in_thread
 from ehubd.field.register import LAG_SECONDS
-from ehubd.loop.resume import RunRecord
+from ehubd.loop.memory import RunRecord
 from ehubd.model.state import Instant
 
 FILE_NAME = "ledger.json"

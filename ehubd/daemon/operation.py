@@ -179,10 +179,10 @@ class Operation:
         if self.loop.view.plc.problem:
             excuse_stopped_plc(self._image, self.site, tick)
         self._books.reconcile(tick)
-        kwh = self.loop.view.update(self._image.samples, self._image.feedback(tick.now), tick)
+        kwh = self.loop.observe(self._image.samples, self._image.feedback(tick.now), tick)
         tally.electricity_kwh += kwh
         tally.electricity_cost += kwh * self._price_per_kwh
-        tally.meter.add(self.site, self.loop.view, self._price_per_kwh, tick)
+        tally.meter.add(self.loop, self._price_per_kwh, tick)
 
     def _renew_lease(self) -> None:
         to_next_step = (self._schedule.next_step - self._clock.now()).total_seconds()

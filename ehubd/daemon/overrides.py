@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 
-from ehubd.devices.hub import COOLER_CHANNELS
 from ehubd.field.driver import Driver
 from ehubd.field.image import ProcessImage
 from ehubd.loop.plant_view import PlantView
@@ -31,11 +30,12 @@ def overrule(
 
 def _broken_limit(driver: Driver, view: PlantView, command: float | None, tick: Tick) -> str:
     output, rise = driver.output, driver.rise_for(command)
-    sensor = view.thermometers.get(output.key, "")
-    if sensor in view.readings and (limits := view.limits[sensor]).problem:
-        warming = -rise if output.channel in COOLER_CHANNELS and not output.in_celsius else rise
-        if warming > 0 if limits.too_cold else warming < 0:
-            return f"{sensor} is {limits.problem}"
+    for sensor in view.thermometers.get(output.key, ()):
+        if sensor in view.readings and (limits := view.limits[sensor]).problem:
+            cools = sensor in view.tanks and view.tanks[sensor].COOLS
+            warming = -rise if cools and not output.in_celsius else rise
+            if warming > 0 if limits.too_cold else warming < 0:
+                return f"{sensor} is {limits.problem}"
     held_kw = view.feedback[output.key].held
     if rise < 0 and held_kw and (power_limits := view.power_limits.get(output.key)):
         allowed_kw = power_limits.allowed_kw(view.readings, 0, tick.time, tick.period)

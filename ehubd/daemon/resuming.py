@@ -68,23 +68,25 @@ class Resuming:
             day=1, hour=0, minute=0, second=0, microsecond=0
         )
         month, peaks_kw = f"{first:%Y-%m}", dict(self._saved.peaks_kw)
-        prices = {
-            name: hub.grid.peak_price_per_kw
+        billed = {
+            device.subject(name): (name, device)
             for name, hub in self._site.hubs.items()
-            if hub.grid and hub.grid.peak_price_per_kw
+            for device in hub.devices.values()
+            if device.peak_price()
         }
-        if not (lacking := [name for name in prices if month not in peaks_kw.get(name, {})]):
+        if not (lacking := [subject for subject in billed if month not in peaks_kw.get(subject, {})]):
             return
         cycles = journal.read_cycles(self._path, first, self._now, self._damage, last_first=True)
         hubs = next((cycle.snapshot.hubs for cycle in cycles if cycle.snapshot), {})
-        for name in lacking:
-            peak_kw = hubs[name].month_peak_kw if name in hubs else 0.0
-            if len(prices) == 1:  # its charges then show what was added after the last cycle too
+        for subject in lacking:
+            name, device = billed[subject]
+            peak_kw = hubs[name].of(device).month_peak_kw if name in hubs else 0.0
+            if len(billed) == 1:  # its charges then show what was added after the last cycle too
                 steps = journal.stream_usage(self._path, first, self._now, self._damage)
                 charged = sum(usage.peak_cost for usage in steps if usage.middle >= first)
-                peak_kw = max(peak_kw, charged / prices[name])
+                peak_kw = max(peak_kw, charged / device.peak_price())
             if peak_kw > 0:
-                peaks_kw[name] = {**peaks_kw.get(name, {}), month: peak_kw}
+                peaks_kw[subject] = {**peaks_kw.get(subject, {}), month: peak_kw}
         if peaks_kw != self._saved.peaks_kw:
             self._restore(self._saved.model_copy(update={"peaks_kw": peaks_kw}))
 

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from ehubd.loop.commands import Decision
+from ehubd.loop.controllers.base import Decision
 from ehubd.loop.phases import Phases
 from ehubd.model.signals import Tick
 from ehubd.site import Site

@@ -4,8 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from ehubd.devices.heat.fuel_boiler import FUEL_BOILER
-from ehubd.devices.heat.heat_pump import HEAT_PUMP
+from ehubd.loop.phases import Phases
 from ehubd.loop.plant_view import PlantView
 from ehubd.model.signals import Tick
 from ehubd.model.usage import Usage
@@ -41,42 +40,43 @@ class UsageMeter:
         """Since the last `take`."""
         return self._sums.cost + self._sums.peak_cost
 
-    def add(self, site: Site, view: PlantView, price_per_kwh: float, tick: Tick) -> None:
+    def add(self, loop: Phases, price_per_kwh: float, tick: Tick) -> None:
         """Take a pass, after the view has."""
+        site, view, latest = loop.site, loop.view, loop.view.averages.latest
+        self._sums.peak_cost += sum(
+            peak.take_cost() for one in loop.commands.controllers.values() for peak in one.peaks.values()
+        )
         seconds = 0.0 if self._sampled_at is None else tick.now - self._sampled_at
         self._sampled_at = tick.now
         if not view.readings or seconds > 3 * tick.period + 10:
             return
         sums, minutes = self._sums, seconds / 60
-        known_kw = {key: view.averages.latest[key] for key in view.machines if key in view.averages.latest}
+        grids = {name: hub.connection for name, hub in site.hubs.items() if hub.connection}
+        needed = {*view.machines, *(grid.key(name) for name, grid in grids.items())}
         sums.minutes += minutes
-        flows_known = all(balance.grid_kw is not None for balance in view.balances.values())
-        sums.metered_minutes += minutes * (len(known_kw) == len(view.machines) and flows_known)
+        sums.metered_minutes += minutes if needed <= latest.keys() else 0
         sums.controlled_minutes += minutes * _controlled_share(site, view)
         sums.price_minutes += minutes * price_per_kwh
-        for key, kw in known_kw.items():
-            kwh = max(kw, 0) * minutes / 60
-            if view.outputs[key].channel is FUEL_BOILER:
-                boiler = site.hubs[view.outputs[key].agent].fuel_boiler
-                assert boiler
-                fuel_kwh = kwh / boiler.heat_per_fuel
-                sums.fuel_kwh[key] += fuel_kwh
-                sums.fuel_cost += fuel_kwh * boiler.price_per_kwh
-                sums.cost += fuel_kwh * boiler.price_per_kwh
-                continue
-            sums.electric_kwh[key] += kwh
-            if view.outputs[key].agent not in view.balances:
-                sums.cost += kwh * price_per_kwh
-            if view.outputs[key].channel is HEAT_PUMP:
-                running = kw > view.machines[key].idle_kw
+        local = tick.time.astimezone(site.zone_info)
+        for key in (key for key in view.machines if key in latest):
+            machine, kwh = view.machines[key].machine, max(latest[key], 0) * minutes / 60
+            cost = kwh * machine.cost_per_kwh(local, price_per_kwh)
+            if machine.channel.electric:
+                sums.electric_kwh[key] += kwh
+                sums.cost += 0 if view.outputs[key].agent in grids else cost
+            else:
+                sums.fuel_kwh[key] += kwh * machine.fuel_per_kw
+                sums.fuel_cost += cost
+                sums.cost += cost
+            if machine.STARTS_COUNT:
+                running = latest[key] > machine.idle_kw
                 sums.starts += running and not self._running.get(key, True)
                 self._running[key] = running
-        for name, balance in view.balances.items():
-            grid_kw = balance.grid_kw or 0.0
+        for name, grid in grids.items():
+            grid_kw = latest.get(grid.key(name), 0.0)
             sums.imported_kwh[name] += max(grid_kw, 0) * minutes / 60
             sums.exported_kwh[name] += max(-grid_kw, 0) * minutes / 60
-            sums.cost += balance.grid.cost_per_hour(grid_kw, price_per_kwh) * minutes / 60
-            sums.peak_cost += balance.peak.raised_kw * balance.grid.peak_price_per_kw
+            sums.cost += grid.cost_per_hour(grid_kw, price_per_kwh) * minutes / 60
 
     def take(self, time: datetime) -> Usage | None:
         """Return the sums since the last call, if any time was counted, and start anew."""

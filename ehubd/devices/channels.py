@@ -1,6 +1,6 @@
 """Channels: what a device measures and is commanded by, described so that nothing else need know the device.
 
-A key is `AGENT/ROLE` or `AGENT/ROLE/PART`, such as `hub-1/tank` or `dfab/zones/371`. A zone's
+A key begins with its agent, as in `plant/buffer` or `dfab/zones/371`. A zone's
 thermometer and its valve share a key, as do a machine's meter and its setpoint.
 """
 
@@ -16,6 +16,8 @@ Unit = Literal["degC", "kW", "W/m2", "percent", "state"]
 
 WRITTEN = ("setpoint", "enable", "block", "request", "watchdog")
 """The purposes of the nodes that the daemon writes."""
+WORKING_KW = 0.5
+"""A device works if its meter shows this power."""
 
 _PLAUSIBLE: dict[Unit, tuple[float, float]] = {"degC": (-90, 200), "W/m2": (-100, 2000), "percent": (0, 100)}
 PLANTS_OWN_CONTROLLER = Handshake.model_construct(request="", acknowledge="", watchdog="")
@@ -30,23 +32,27 @@ class Channel:
     label: str
     unit: Unit
     site_key: str = ""
-    """Where a site file must give its point for the daemon to run, below the agent. `{}` is the part."""
-    observed: str = ""
-    """Its field in an observation."""
+    """Where a site file must give its point for the daemon to run, below its device. `{}` is a zone."""
+    observed: bool = False
+    """Observations hold it."""
     averaged: bool = False
     """An observation holds its mean since the last one, and not its latest reading."""
     planned: str = ""
-    """Its field in an agent's plan."""
+    """Its field in the plan of its device or building."""
     column: str = ""
-    """What follows its key in the name of its exported column."""
+    """What follows its key in the name of its exported column; for the weather, the whole name."""
     metric: str = ""
+    meaning: str = ""
+    """The help of that metric."""
     electric: bool = False
-    """It is a power that the electricity bill counts."""
+    """It is a machine's power that the electricity bill counts."""
+    on_balance: bool = False
+    """It belongs to an electricity balance, and to no machine."""
 
 
 @lru_cache(maxsize=2**16)
 def key_of(agent: str, role: str, part: str = "") -> str:
-    """Return the key of a sensor or actuator. `part` is a zone, or the hub of a supply valve."""
+    """Return the key of a sensor or actuator."""
     words = (agent, "zones" if role == "zone" else role, part)
     return "/".join(word.replace("%", "%25").replace("/", "%2F") for word in words if word)
 
@@ -59,6 +65,7 @@ class Place:
     agent: str
     channel: Channel
     part: str
+    """The name of its device or zone, or the hub of a supply valve."""
 
     @property
     def role(self) -> str:
@@ -74,6 +81,11 @@ class Sensor(Place):
     @property
     def wired(self) -> bool:
         return bool(self.point.node)
+
+    @property
+    def is_essential(self) -> bool:
+        """Whether it shows the state of a store, such as a room or a tank, without which no plan holds."""
+        return bool(self.channel.planned) and self.channel.unit != "kW"
 
 
 @dataclass(frozen=True)
@@ -120,16 +132,22 @@ class Output(Place):
         return nodes | actuator.further_nodes()
 
 
-def _any_point(unit: Unit, node: str = "") -> Point:
+def any_point(unit: Unit, point: Point | str | None = None) -> Point:
+    """Return a point as it is, or else one that admits all that is plausible. A state's is its node alone."""
+    if isinstance(point, Point):
+        return point
     low, high = _PLAUSIBLE.get(unit, (-10 * MAX_MAGNITUDE, 10 * MAX_MAGNITUDE))
-    return Point.model_construct(node=node, unit=unit, min=low, max=high)
+    return Point.model_construct(node=point or "", unit=unit, min=low, max=high)
+
+
+def any_power() -> Actuator:
+    """Return the actuator of a device for which the site names none."""
+    return PowerSetpoint.model_construct(setpoint=any_point("kW"), handshake=PLANTS_OWN_CONTROLLER)
 
 
 def sensor(agent: str, channel: Channel, point: Point | str | None, part: str = "") -> Sensor:
-    """Place a sensor. A state's point is its node alone."""
-    if not isinstance(point, Point):
-        point = _any_point(channel.unit, point or "")
-    return Sensor(key_of(agent, channel.role, part), agent, channel, part, point)
+    """Place a sensor that belongs to no device of a hub."""
+    return Sensor(key_of(agent, channel.role, part), agent, channel, part, any_point(channel.unit, point))
 
 
 def valve(
@@ -137,14 +155,6 @@ def valve(
 ) -> Output:
     """Place a valve that gives `most` when it is fully open."""
     actuator = actuator or PercentValve.model_construct(
-        type="percent", setpoint=_any_point("percent"), handshake=PLANTS_OWN_CONTROLLER
+        type="percent", setpoint=any_point("percent"), handshake=PLANTS_OWN_CONTROLLER
     )
     return Output(key_of(agent, channel.role, part), agent, channel, part, actuator, 0, most, most_cold)
-
-
-def power(agent: str, channel: Channel, actuator: Actuator | None, least: float, most: float) -> Output:
-    """Place a machine's actuator."""
-    actuator = actuator or PowerSetpoint.model_construct(
-        setpoint=_any_point("kW"), handshake=PLANTS_OWN_CONTROLLER
-    )
-    return Output(key_of(agent, channel.role), agent, channel, "", actuator, least, most)

@@ -1,13 +1,18 @@
 """What heat pumps and chillers have in common: a least power, run times and pauses."""
 
+from abc import abstractmethod
 from typing import Annotated, Self
 
+import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
 from ehubd.config.actuators import LimitSetpoint, PowerSetpoint
 from ehubd.config.planning import Control
 from ehubd.config.schema import Invalid, NonNegative
 from ehubd.devices.machine import ElectricMachine
+from ehubd.devices.tank import Tank
+from ehubd.statement import Floats
 
 DEFAULT_RUN_SECONDS = 300
 """Where a site sets no minimum on or off time, the fast loop keeps this one, or half a step if shorter."""
@@ -56,6 +61,18 @@ class Compressor(ElectricMachine):
     @property
     def pause_seconds(self) -> float:
         return 60 * self.pause_minutes
+
+    @abstractmethod
+    def lost_share(self, tank: Tank, tank_c: ArrayLike) -> Floats:
+        """Return the share of its rated heat that it loses at temperatures of a tank that it warms."""
+
+    def heat_per_kw_into(self, tank: Tank, tank_c: ArrayLike, rated: ArrayLike) -> Floats:
+        cop = np.multiply(rated, 1 - self.lost_share(tank, tank_c))
+        return np.asarray(np.maximum(cop, np.minimum(rated, 1)))
+
+    def most_kw_at(self, source_c: ArrayLike, cop: Floats) -> Floats:
+        """Return the electric power at which it reaches its capacity, within its own range."""
+        return np.full_like(cop, self.max_electric_kw)
 
     def minimum_seconds(self, on: bool, control: Control) -> float:
         return 60 * self.minimum_minutes(on) or min(DEFAULT_RUN_SECONDS, control.step.total_seconds() / 2)

@@ -1,245 +1,249 @@
-"""A hub: the one place that lists its devices, and joins their parts of a snapshot and of a plan."""
+"""A hub: named devices, and how their statements, snapshots and plans join."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, tzinfo
-from typing import Self, cast
+from functools import cached_property
+from typing import Any, Self, TypeVar
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
-from ehubd.config.actuators import SgReady, TemperatureSetpoint
 from ehubd.config.planning import Control
-from ehubd.config.schema import Invalid, NonNegative, Section
-from ehubd.devices.base import TOLERANCE_KW, Horizon, HubDevice, power_problems
-from ehubd.devices.channels import Output, Sensor
-from ehubd.devices.cold.changeover import BOTH_SEASONS, Changeover
-from ehubd.devices.cold.chiller import Chiller, ChillerPlan
-from ehubd.devices.cold.cold_circuit import ColdSnapshot, chilled, off_the_links
-from ehubd.devices.cold.cold_tank import ColdTank, ColdTankPlan
-from ehubd.devices.cold.free_cooling import FreeCooling, FreeCoolingPlan, FreeCoolingSnapshot
-from ehubd.devices.electric.battery import Battery, BatteryPlan, BatterySnapshot
-from ehubd.devices.electric.grid import BALANCE_TOLERANCE_KW, Grid, GridPlan, GridSnapshot
-from ehubd.devices.electric.load import Load, LoadSnapshot
-from ehubd.devices.electric.pv import Pv, PvPlan, PvSnapshot
-from ehubd.devices.heat.boiler import Boiler, BoilerPlan, BoilerSnapshot
-from ehubd.devices.heat.demand import Demand, DemandSnapshot
-from ehubd.devices.heat.fuel_boiler import FuelBoiler, FuelBoilerPlan, FuelBoilerSnapshot
-from ehubd.devices.heat.heat_pump import HeatPump, HeatPumpPlan
-from ehubd.devices.heat.lift import ExpectedCourse, coupled
-from ehubd.devices.heat.tank import Tank, TankPlan, TankSnapshot
+from ehubd.config.schema import FrozenDict, Invalid, Named, NonNegative, require_name
+from ehubd.devices.base import TOLERANCE_KW, Horizon, HubDevice
+from ehubd.devices.channels import Output, Place, Sensor, key_of, sensor
+from ehubd.devices.cold.changeover import Changeover
+from ehubd.devices.cold.chiller import Chiller
+from ehubd.devices.demand import Demand
+from ehubd.devices.electric.grid import Grid
+from ehubd.devices.electric.pv import Pv
+from ehubd.devices.heat.heat_pump import HeatPump
+from ehubd.devices.kinds import DEVICE_CHANNELS, KINDS, AnyDevice, Shorthands
+from ehubd.devices.layout import laid_out
 from ehubd.devices.machine import Machine
-from ehubd.devices.power_limit import LimitChannels, PowerLimit, limit_channels
-from ehubd.errors import InputError
-from ehubd.statement import Agent, Device, Floats
-
-KINDS: dict[str, type[HubDevice]] = {
-    "tank": Tank,
-    "demand": Demand,
-    "heat_pump": HeatPump,
-    "boiler": Boiler,
-    "fuel_boiler": FuelBoiler,
-    "changeover": Changeover,
-    "cold_tank": ColdTank,
-    "free_cooling": FreeCooling,
-    "chiller": Chiller,
-    "load": Load,
-    "battery": Battery,
-    "pv": Pv,
-    "grid": Grid,
-}
-"""By its key in a site file, every device that a hub can have. The fast loop decides them in this order."""
-_HEAT_KEYS = ("tank", "heat_pump", "boiler", "fuel_boiler", "demand", "power_limit", "left_to_plc")
-_COLD_KEYS = ("cold_tank", "free_cooling", "chiller")
-_OPEN_GRID = Grid()
-_USUAL_CHANGEOVER = Changeover()
+from ehubd.devices.pipes import Pipes, heat_bus
+from ehubd.devices.power_limit import LimitAt, PowerLimit, limit_channels
+from ehubd.devices.tank import Tank
+from ehubd.devices.values import NO_PLAN, NO_STATE, DevicePlan, DeviceSnapshot, Series
+from ehubd.devices.version1 import PlanByDevice, SnapshotByDevice
+from ehubd.statement import Agent, Floats
 
 HUB_LIMIT = limit_channels("power_limit", "power limit")
-HUB_CHANNELS = (*(channel for kind in KINDS.values() for channel in kind.CHANNELS), *HUB_LIMIT)
-_MACHINE_KINDS = [kind for kind in KINDS.values() if issubclass(kind, Machine)]
-HEATER_CHANNELS = tuple(kind.CHANNELS[0] for kind in _MACHINE_KINDS if not kind.COOLS)
-COOLER_CHANNELS = tuple(kind.CHANNELS[0] for kind in _MACHINE_KINDS if kind.COOLS)
-MACHINE_CHANNELS = tuple(channel for channel in HEATER_CHANNELS if channel.electric)
-"""Of the electric heaters. Every hub's plan has a series for each of them."""
+HUB_CHANNELS = (*DEVICE_CHANNELS, *HUB_LIMIT)
+COOLING_STATE = Changeover.CHANNELS[0]
+"""It is 1 while a hub cools."""
+
+D = TypeVar("D", bound=HubDevice)
 
 
-class HubSnapshot(
-    FreeCoolingSnapshot,
-    ColdSnapshot,
-    GridSnapshot,
-    PvSnapshot,
-    BatterySnapshot,
-    LoadSnapshot,
-    FuelBoilerSnapshot,
-    BoilerSnapshot,
-    ExpectedCourse,
-    DemandSnapshot,
-    TankSnapshot,
-):
+class HubSnapshot(SnapshotByDevice):
     """A hub's state and forecasts."""
 
+    cooling: bool = False
+    """The plan is to give cold, and no heat, to the buildings."""
     power_limit_kw: NonNegative | None = None
     """The limit on all its machines together that the PLC sets at `time`."""
 
+    def of(self, device: HubDevice) -> DeviceSnapshot:
+        return self.devices.get(device.name, NO_STATE)
 
-class HubPlan(
-    ChillerPlan,
-    FreeCoolingPlan,
-    ColdTankPlan,
-    GridPlan,
-    PvPlan,
-    BatteryPlan,
-    FuelBoilerPlan,
-    TankPlan,
-    BoilerPlan,
-    HeatPumpPlan,
-):
+    def with_fields(self, fields: Mapping[str, Mapping[str, Any]]) -> Self:
+        """Return a copy with some fields, by device, replaced."""
+        changed = {
+            name: self.devices.get(name, NO_STATE).model_copy(update=one) for name, one in fields.items()
+        }
+        return self.model_copy(update={"devices": FrozenDict({**self.devices, **changed})})
+
+
+class HubPlan(PlanByDevice):
     """What a hub does."""
 
+    def of(self, device: HubDevice) -> DevicePlan:
+        return self.devices.get(device.name, NO_PLAN)
 
-class Hub(Section):
+    def series(self, place: Place) -> Series:
+        """Return what it holds for one channel of one device."""
+        series: Series = getattr(self.devices.get(place.part, NO_PLAN), place.channel.planned)
+        return series
+
+
+class Hub(Shorthands):
     """One supplier agent. It makes heat and perhaps cold, has an electricity balance, or both."""
 
-    tank: Tank | None = None
-    heat_pump: HeatPump | None = None
-    boiler: Boiler | None = None
-    fuel_boiler: FuelBoiler | None = None
-    demand: Demand = Demand()
+    named: Named[AnyDevice] = Field(default_factory=dict, alias="devices")
+    """Devices by name, each with its `type`. A key such as `tank` is short for one of that name and type."""
     power_limit: PowerLimit | None = None
     left_to_plc: bool = False
     """The PLC always runs its machines, and only the rooms follow the plan."""
-    cold_tank: ColdTank | None = None
-    chiller: Chiller | None = None
-    free_cooling: FreeCooling | None = None
-    changeover: Changeover | None = None
-    load: Load | None = None
-    battery: Battery | None = None
-    pv: Pv | None = None
-    grid: Grid | None = None
+
+    @classmethod
+    def written_out(cls, data: Mapping[str, Any]) -> Mapping[str, Any]:
+        if "named" in data:
+            raise Invalid("unknown key; did you mean 'devices'?", "named")
+        return data
 
     @model_validator(mode="after")
-    def _whole(self) -> Self:
-        if not self.connection or self.model_fields_set.intersection(_HEAT_KEYS + _COLD_KEYS):
-            for key in (key for key in ("tank", "heat_pump") if getattr(self, key) is None):
-                raise Invalid("is required" + " for a hub that makes heat" * bool(self.connection), key)
+    def _works(self) -> Self:
+        """Lay the devices out, and refuse a name whose key a channel of another device has already."""
+        others = (
+            device.key("", channel) for device in self.devices.values() for channel in device.CHANNELS[1:]
+        )
+        taken = {*others, *(key_of("", channel.role) for channel in HUB_LIMIT)}
+        for name in (name for name in self.named if key_of("", name) in taken):
+            raise Invalid("is also the word for a channel of this hub; choose another name", "devices", name)
         return self
 
-    @model_validator(mode="after")
-    def _cools_as_a_whole(self) -> Self:
-        if not self.cold_tank:
-            if self.coolers or self.changeover:
-                raise Invalid("is required for a hub that cools", "cold_tank")
-            return self
-        if not self.coolers:
-            raise Invalid("needs a chiller or free_cooling beside it", "cold_tank")
-        if self.left_to_plc:
-            raise Invalid("cannot be set on a hub that cools", "left_to_plc")
-        shared = {"heat_pump": self.heat_pump} if self.chiller and self.chiller.reversible else {}
-        for role, machine in (self.coolers | shared).items():
-            if machine and (actuator := machine.actuator):
-                if machine.COOLS and isinstance(actuator, SgReady):
-                    raise Invalid("SG-Ready commands no cooling", role, "actuator", "type")
-                if not (actuator.handshake or actuator.OWN_CONTROLLER):
-                    raise Invalid(BOTH_SEASONS, role, "actuator", "handshake")
-        return self
+    @cached_property
+    def devices(self) -> Mapping[str, HubDevice]:
+        """All by name, in the order of their kinds, with those that go without saying."""
+        written = {key: getattr(self, key) for key in KINDS if key in self.model_fields_set}
+        for name in self.named:
+            require_name(name, "devices", name)
+            if name in written:
+                raise Invalid(f"is also the name of the hub's key `{name}`", "devices", name)
+        written |= self.named
+        return FrozenDict(laid_out(written, {name: self.keys_of(name) for name in written}, self.left_to_plc))
 
-    @model_validator(mode="after")
-    def _actuators_fit(self) -> Self:
-        for role, machine in self.all_machines.items():
-            if self.left_to_plc and machine.actuator:
-                raise Invalid("a hub that is left to the PLC has no actuators", role, "actuator")
-            if isinstance(actuator := machine.actuator, TemperatureSetpoint):
-                tank = self.tank_of(machine)
-                ends_c = [end_c + actuator.above_tank_k for end_c in (tank.min_c, tank.max_c)]
-                if not all(map(actuator.setpoint.admits, ends_c)):
-                    cause = "min and max must span {:g} to {:g} °C, for the tank's band".format(*ends_c)
-                    raise Invalid(cause, role, "actuator", "setpoint")
-        return self
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        copy = super().model_copy(update=update, deep=deep)
+        for name in copy.__dict__.keys() - type(self).model_fields.keys():
+            del copy.__dict__[name]  # what was cached may no longer hold
+        return copy
+
+    def keys_of(self, name: str) -> tuple[str, ...]:
+        """Return where a device is written, or would be, below the hub."""
+        return ("devices", name) if name in self.named else (name,)
+
+    def all_of(self, kind: type[D]) -> list[D]:
+        return [device for device in self.devices.values() if isinstance(device, kind)]
+
+    @cached_property
+    def machines(self) -> list[Machine]:
+        return self.all_of(Machine)  # type: ignore[type-abstract]
+
+    @cached_property
+    def tanks(self) -> list[Tank]:
+        """Those that heat come first."""
+        return self.all_of(Tank)
+
+    @cached_property
+    def pipes(self) -> Pipes | None:
+        return next(iter(self.all_of(Pipes)), None)
 
     @property
+    def served(self) -> list[Tank | Pipes]:
+        """All that its machines fill."""
+        return [*self.tanks, self.pipes] if self.pipes else [*self.tanks]
+
+    @cached_property
     def connection(self) -> Grid | None:
         """Its grid connection, if it has an electricity balance. By default that has no limits."""
-        return self.grid or (_OPEN_GRID if self.load or self.battery or self.pv else None)
+        return next(iter(self.all_of(Grid)), None)
+
+    @cached_property
+    def changeover_rule(self) -> Changeover | None:
+        """What puts its buildings on heat or on cold, if it cools."""
+        return next(iter(self.all_of(Changeover)), None)
 
     @property
-    def devices(self) -> dict[str, HubDevice]:
-        found = {key: device for key in KINDS if (device := getattr(self, key)) is not None}
-        if not self.tank:
-            del found["demand"]
-        if self.cold_tank and not self.changeover:
-            found["changeover"] = _USUAL_CHANGEOVER
-        return found | {"grid": grid} if (grid := self.connection) else found
+    def makes_heat(self) -> bool:
+        return bool(self.machines)
 
-    @property
-    def machines(self) -> dict[str, Machine]:
-        """Those that heat."""
-        found = ((channel.role, getattr(self, channel.role)) for channel in HEATER_CHANNELS)
-        return {role: machine for role, machine in found if machine}
+    def serving(self, tank: Tank | Pipes) -> list[Machine]:
+        return [machine for machine in self.machines if tank.name in machine.serves]
 
-    @property
-    def coolers(self) -> dict[str, Machine]:
-        found = ((channel.role, getattr(self, channel.role)) for channel in COOLER_CHANNELS)
-        return {role: machine for role, machine in found if machine}
+    def tanks_of(self, machine: Machine) -> list[Tank]:
+        """Return those that a machine serves: none if it feeds the buildings directly."""
+        return [tank for name in machine.serves if isinstance(tank := self.devices[name], Tank)]
 
-    @property
-    def all_machines(self) -> dict[str, Machine]:
-        return self.machines | self.coolers
+    def demands_on(self, tank: Tank | Pipes) -> list[Demand]:
+        return [demand for demand in self.all_of(Demand) if demand.draws_on == tank.name]
 
-    @property
-    def tanks(self) -> list[Tank]:
-        return [tank for tank in (self.tank, self.cold_tank) if tank]
+    def supply_of(self, building: str, cooling: bool = False) -> Tank | Pipes:
+        """Return what a building draws on."""
+        if cooling:
+            return self.tanks[-1]
+        return next((tank for tank in self.tanks if building in tank.supplies), self.pipes or self.tanks[0])
 
-    @property
-    def changeover_rule(self) -> Changeover:
-        return self.changeover or _USUAL_CHANGEOVER
+    def other_half(self, machine: Machine) -> Machine | None:
+        """Return the chiller that a reversible heat pump is too, or the reverse. They pair in order."""
+        chillers = [chiller for chiller in self.all_of(Chiller) if chiller.reversible]
+        for pump, chiller in zip(self.all_of(HeatPump), chillers, strict=False):
+            if machine.name in (pump.name, chiller.name):
+                return chiller if machine.name == pump.name else pump
+        return None
 
-    def tank_of(self, machine: Machine) -> Tank:
-        tank = self.cold_tank if machine.COOLS else self.tank
-        assert tank
-        return tank
+    def leaves_to_plc(self, tank: Tank, control: Control) -> bool:
+        """Say whether plans can store no heat in a tank, since the PLC's thermostat runs its machines."""
+        return self.left_to_plc and not any(machine.is_switched(control) for machine in self.serving(tank))
 
     def sensors(self, name: str) -> list[Sensor]:
-        own = self.power_limit.sensors(name, HUB_LIMIT) if self.power_limit else []
+        own = (one for limit in self.power_limits(name) for one in limit.sensors)
         return [*(sensor for device in self.devices.values() for sensor in device.sensors(name)), *own]
 
     def outputs(self, name: str) -> list[Output]:
         return [output for device in self.devices.values() for output in device.outputs(name)]
 
-    def statement(self, name: str, now: HubSnapshot, horizon: Horizon) -> Agent:
-        horizon = replace(
-            horizon, allowed_kw=self.allowed_kw(now, horizon.start, horizon.time_zone, horizon.control)
+    def power_limits(self, name: str) -> list[LimitAt]:
+        """Return the limit on all its machines together, if it has one."""
+        if not (limit := self.power_limit):
+            return []
+        power, signal = (
+            sensor(name, HUB_LIMIT.power, limit.point),
+            sensor(name, HUB_LIMIT.signal, limit.signal),
         )
-        if grid := self.connection:
-            horizon = grid.offered(horizon)
-        left_out = ("grid",) if now.cooling else ("grid", *_COLD_KEYS)
-        stated = {
-            key: one.statement(now, horizon) for key, one in self.devices.items() if key not in left_out
-        }
-        if self.tank and self.heat_pump:
-            if self.left_to_plc and self.heat_pump.runs_part_steps(horizon.control):
-                stated["tank"] = self.tank.held_by_plc(stated["tank"])
-            if horizon.control.objective == "cost":
-                stated = coupled(self.tank, self.heat_pump, stated, now, horizon)
-        if self.cold_tank and now.cooling:
-            stated = off_the_links(stated, list(self.machines))
-            if self.chiller:
-                stated = chilled(self.cold_tank, self.chiller, stated, now, horizon)
-        if grid:
-            # The grid now pays for the machines' electricity.
-            for role in horizon.allowed_kw.keys() & stated.keys():
-                (power,) = stated[role].inputs
-                stated[role] = Device((replace(power, linear=0 * power.linear, electric=1),))
-            stated["grid"] = grid.statement(now, replace(horizon, others=tuple(stated.values())))
-        return Agent(name, "hubs", stated)
+        return [LimitAt(limit, (power, signal))]
+
+    def statement(self, name: str, now: HubSnapshot, horizon: Horizon, buildings: Sequence[str]) -> Agent:
+        """State its devices, and a link to each of these buildings."""
+        allowed_kw = self.allowed_kw(now, horizon.start, horizon.time_zone, horizon.control)
+        horizon = replace(horizon, allowed_kw=allowed_kw)
+        if self.connection:
+            horizon = self.connection.offered(horizon)
+        taking_part = [device for device in self.devices.values() if now.cooling or not device.COOLS]
+        stated = {device.name: device.statement(now.of(device), horizon) for device in taking_part}
+        links = tuple(heat_bus(self.supply_of(building, now.cooling).name) for building in buildings)
+        return Agent(name, "hubs", stated, links)
+
+    def closed(self, agent: Agent, now: HubSnapshot, horizon: Horizon) -> Agent:
+        """Return its statement with the devices that close a bus, once all others are final."""
+        if self.connection:
+            horizon = self.connection.offered(horizon)
+        stated = dict(agent.devices)
+        for device in (self.connection, self.pipes):
+            if device:
+                stated[device.name] = device.closing(list(stated.values()), now.of(device), horizon)
+        return replace(agent, devices=stated)
+
+    def allowed_kw(
+        self, now: HubSnapshot, start: datetime, time_zone: tzinfo, control: Control
+    ) -> dict[str, Floats]:
+        """Return by name what each machine may take in each step. A shared limit serves them in turn."""
+        steps = control.horizon_steps
+        left_kw, allowed = np.full(steps, np.inf), {}
+        if self.power_limit:
+            left_kw = self.power_limit.by_step(now.power_limit_kw, start, time_zone, control)
+        for machine in sorted(self.machines, key=lambda one: not one.COOLS):
+            state = now.of(machine)
+            usable = state.available and (now.cooling or not machine.COOLS)
+            kw = np.full(steps, machine.most_kw if usable else 0.0)
+            for limit, _ in machine.power_limits(""):
+                kw = np.minimum(kw, limit.by_step(state.limit_kw, start, time_zone, control))
+            if machine.channel.electric:
+                kw = np.minimum(kw, left_kw)
+                kw = np.where(kw >= machine.least_kw, kw, 0.0)
+                left_kw = left_kw - kw
+            allowed[machine.name] = kw
+        return allowed
 
     def limit_problems(self, plan: HubPlan, control: Control) -> Iterator[str]:
-        """Yield each way in which a plan is beyond the devices, or runs a machine that is not there."""
+        """Yield each way in which a plan is beyond the devices, or runs one that is not there."""
         for device in self.devices.values():
-            yield from device.limit_problems(plan, control)
-        for absent in (channel for channel in MACHINE_CHANNELS if getattr(self, channel.role) is None):
-            yield from power_problems(
-                absent.label, getattr(plan, absent.planned), 0, 0, control.horizon_steps
-            )
+            yield from device.limit_problems(plan.of(device), control)
+        for name, planned in plan.devices.items():
+            if name not in self.devices and any((*planned.electric_kw, *planned.heat_kw)):
+                yield f"{name}: runs although the site file has no such device"
 
     def state_problems(
         self, plan: HubPlan, now: HubSnapshot, start: datetime, time_zone: tzinfo, control: Control
@@ -247,103 +251,24 @@ class Hub(Section):
         """Yield each way in which a plan that is within the devices' ranges does not fit the present."""
         if plan.cooling != now.cooling:
             yield "cools although it is to heat" if plan.cooling else "heats although it is to cool"
-        electric_kw = self.allowed_kw(now, start, time_zone, control)
-        for role, machine in self.all_machines.items():
-            allowed_kw = electric_kw.get(role, np.full(control.horizon_steps, machine.usable_kw(now)))
-            over = np.flatnonzero(getattr(plan, machine.channel.planned) > allowed_kw + TOLERANCE_KW)
-            if len(over) and not machine.usable_kw(now):
-                yield f"{machine.channel.label}: runs although it is not available"
+        allowed_kw = self.allowed_kw(now, start, time_zone, control)
+        for machine in self.machines:
+            kw, most_kw = machine.series(plan.of(machine)), allowed_kw[machine.name]
+            over = np.flatnonzero(kw > most_kw + TOLERANCE_KW)
+            if len(over) and not (now.of(machine).available and (now.cooling or not machine.COOLS)):
+                yield f"{machine.label}: runs although it is not available"
             elif len(over):
-                yield f"{machine.channel.label}: passes its power limit in step {over[0]}"
-            yield from machine.run_time_problems(plan, now, allowed_kw, control)
+                yield f"{machine.label}: passes its power limit in step {over[0]}"
+            yield from machine.run_time_problems(kw, now.of(machine), most_kw, control)
+        for device in self.devices.values():
+            yield from device.state_problems(plan.of(device), now.of(device), control)
         if grid := self.connection:
-            yield from self._balance_problems(grid, plan, now, control)
-
-    def _balance_problems(
-        self, grid: Grid, plan: HubPlan, now: HubSnapshot, control: Control
-    ) -> Iterator[str]:
-        steps, zero = control.horizon_steps, np.zeros(control.horizon_steps)
-        load_kw = zero + now.load_kw[:steps] if self.load else zero
-        possible_kw = self.pv.possible_kw(now, steps) if self.pv else zero
-        machines = [machine for machine in self.all_machines.values() if machine.channel.electric]
-        used_kw = load_kw + sum(np.array(getattr(plan, machine.channel.planned)) for machine in machines)
-        if self.battery:
-            yield from self.battery.charge_problems(plan, now, control)
-            used_kw = used_kw + plan.battery_kw
-        if self.pv:
-            used_kw, lost_kw = used_kw - plan.pv_kw, possible_kw - plan.pv_kw
-            below_limit = np.array(plan.grid_kw) > grid.range_kw[0] + BALANCE_TOLERANCE_KW
-            if lost_kw.min() < -BALANCE_TOLERANCE_KW:
-                yield "photovoltaics: give more than their forecast"
-            elif not self.pv.actuator and (lost_kw[below_limit] > BALANCE_TOLERANCE_KW).any():
-                yield "photovoltaics: are curtailed although they have no actuator"
-        least_kw = self.heat_pump.least_switched_kw(control) if self.heat_pump else 0
-        yield from grid.flow_problems(plan, used_kw, load_kw - possible_kw + least_kw)
-
-    def allowed_kw(
-        self, now: HubSnapshot, start: datetime, time_zone: tzinfo, control: Control
-    ) -> dict[str, Floats]:
-        """Return by role what each electric machine may take in each step: what those before it leave."""
-
-        def lowest_kw(limits: list[tuple[PowerLimit, LimitChannels]]) -> Floats:
-            series = [
-                limit.by_step(getattr(now, f"{channels.power.role}_kw"), start, time_zone, control)
-                for limit, channels in limits
-            ]
-            return np.asarray(np.min([np.full(control.horizon_steps, np.inf), *series], axis=0))
-
-        left_kw, allowed = lowest_kw(self.power_limits()), {}
-        for role, machine in (self.coolers | self.machines).items():
-            if not machine.channel.electric:
-                continue
-            kw = np.minimum(np.minimum(lowest_kw(machine.power_limits()), left_kw), machine.usable_kw(now))
-            allowed[role] = np.where(kw >= machine.least_kw, kw, 0.0)
-            left_kw = left_kw - allowed[role]
-        return allowed
-
-    def power_limits(self) -> list[tuple[PowerLimit, LimitChannels]]:
-        """Return the limit on all its machines together, if it has one, with that limit's channels."""
-        return [(self.power_limit, HUB_LIMIT)] if self.power_limit else []
-
-    def limits_read_kw(self, name: str, readings: Mapping[str, float]) -> dict[str, float | None]:
-        """Return what a snapshot says of the limits that the PLC sets at present."""
-        limits = [*self.power_limits(), *(one for m in self.machines.values() for one in m.power_limits())]
-        return {
-            f"{channels.power.role}_kw": limit.read_kw(name, channels, readings) for limit, channels in limits
-        }
-
-
-class HeatHub(Hub):
-    """What the type checker may know of a hub that has a tank."""
-
-    tank: Tank
-    heat_pump: HeatPump
-
-
-def heat_hub(hub: Hub) -> HeatHub:
-    """Return a hub that is known to make heat, since it has a machine or supplies a building."""
-    assert hub.tank
-    return cast(HeatHub, hub)
-
-
-def heat_hubs(hubs: Mapping[str, Hub]) -> dict[str, HeatHub]:
-    """Leave out the hubs that are electric only."""
-    return {name: heat_hub(hub) for name, hub in hubs.items() if hub.tank}
-
-
-def cost_only_devices(hubs: Mapping[str, Hub]) -> list[str]:
-    """Return where a site file has devices that only `objective: cost` can plan."""
-    return [
-        f"hubs.{name}.{key}"
-        for name, hub in hubs.items()
-        for key, device in hub.devices.items()
-        if device.COST_ONLY and getattr(hub, key)
-    ]
-
-
-def require_plannable(hubs: Mapping[str, Hub], objective: str | None, strategy: str | None) -> None:
-    """Raise InputError if an objective or a strategy cannot plan some device. None is not checked."""
-    if (objective == "quadratic" or strategy == "paper") and (devices := cost_only_devices(hubs)):
-        if objective == "quadratic":
-            raise InputError(f"{devices[0]}: the objective quadratic cannot plan it; set `objective: cost`")
-        raise InputError(f"{devices[0]}: the strategy paper cannot plan it; use distributed")
+            used_kw, forced_kw = np.zeros((2, control.horizon_steps))
+            for device in self.devices.values():
+                used_kw += device.electric_kw(plan.of(device), now.of(device), control)
+                forced_kw += device.unavoidable_kw(now.of(device), control)
+            for panels in self.all_of(Pv):
+                yield from panels.curtailment_problems(
+                    plan.of(panels), now.of(panels), grid.has_room(plan.of(grid))
+                )
+            yield from grid.flow_problems(plan.of(grid), used_kw, forced_kw)

@@ -5,6 +5,9 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ehubd.devices.channels import key_of
+from ehubd.devices.electric.battery import Battery
+from ehubd.devices.electric.load import LOAD, Load
+from ehubd.devices.electric.pv import Pv
 from ehubd.devices.hub import Hub
 
 ERROR_SHARE = 0.04
@@ -63,22 +66,26 @@ class Meters:
     """The terms of one hub's balance. One with no reading may be anything within its range."""
 
     def __init__(self, name: str, hub: Hub) -> None:
-        self.grid, self.load, self.pv, self.battery = (
-            key_of(name, role) for role in ("grid", "load", "pv", "battery")
-        )
+        assert hub.connection
+        self.grid = hub.connection.key(name)
+        self.load_device = next(iter(hub.all_of(Load)), None)
+        self.load = self.load_device.key(name) if self.load_device else key_of(name, LOAD.role, "unnamed")
+        self.arrays = {panels.key(name): panels for panels in hub.all_of(Pv)}
+        self.batteries = {battery.key(name): battery for battery in hub.all_of(Battery)}
+        self.tested = max(self.batteries, key=lambda key: self.batteries[key].max_kw, default="")
+        """The battery whose steps test the meters, if there is one."""
+        self.machines = {machine.key(name): machine for machine in hub.machines if machine.channel.electric}
         self.terms = {self.grid: Term(-1, -math.inf, math.inf), self.load: Term(1, 0, math.inf)}
-        ratings_kw = [hub.load.typical_kw] if hub.load else []
-        if hub.pv:
-            self.terms[self.pv] = Term(-1, 0, OVER_RATING * hub.pv.peak_kw)
-            ratings_kw.append(hub.pv.peak_kw)
-        if hub.battery:
-            most_kw = OVER_RATING * hub.battery.max_kw
-            self.terms[self.battery] = Term(1, -most_kw, most_kw)
-            ratings_kw.append(hub.battery.max_kw)
-        for role, machine in hub.all_machines.items():
-            if machine.channel.electric:
-                self.terms[key_of(name, role)] = Term(1, 0, math.inf)
-                ratings_kw.append(machine.most_kw)
+        ratings_kw = [self.load_device.typical_kw] if self.load_device else []
+        for key, panels in self.arrays.items():
+            self.terms[key] = Term(-1, 0, OVER_RATING * panels.peak_kw)
+            ratings_kw.append(panels.peak_kw)
+        for key, battery in self.batteries.items():
+            self.terms[key] = Term(1, -OVER_RATING * battery.max_kw, OVER_RATING * battery.max_kw)
+            ratings_kw.append(battery.max_kw)
+        for key, machine in self.machines.items():
+            self.terms[key] = Term(1, 0, math.inf)
+            ratings_kw.append(machine.most_kw)
         self._ratings_kw = {output.key: output.most for output in hub.outputs(name)}
         self._outsize_kw = OUTSIZE * max(ratings_kw, default=0) or math.inf
         self.least_error_kw = max(LEAST_ERROR_KW, ERROR_OF_SIZE * max(ratings_kw, default=0))

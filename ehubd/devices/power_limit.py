@@ -12,7 +12,7 @@ from ehubd.config.planning import Control
 from ehubd.config.points import NodeId, PowerPoint
 from ehubd.config.schema import NonNegative, Positive, Section
 from ehubd.config.windows import Window, moments_of_change
-from ehubd.devices.channels import Channel, Sensor, key_of, sensor
+from ehubd.devices.channels import Channel, Sensor
 from ehubd.statement import Floats
 
 
@@ -45,16 +45,6 @@ class PowerLimit(Section):
     expected_minutes: Annotated[Positive, Field(le=10_080)] = 120
     """Plans take a limit from the PLC to last this much longer. Utilities block for two hours at most."""
 
-    def sensors(self, hub: str, channels: LimitChannels) -> list[Sensor]:
-        return [sensor(hub, channels.power, self.point), sensor(hub, channels.signal, self.signal)]
-
-    def read_kw(self, hub: str, channels: LimitChannels, readings: Mapping[str, float]) -> float | None:
-        """Return the limit that the PLC sets at present, if it sets one."""
-        kw = readings.get(key_of(hub, channels.power.role), math.inf)
-        if readings.get(key_of(hub, channels.signal.role)):
-            kw = min(kw, self.signal_kw)
-        return max(0.0, kw) if math.isfinite(kw) else None
-
     def scheduled_kw(self, local: datetime) -> float:
         return min((period.max_kw for period in self.schedule if period.contains(local)), default=math.inf)
 
@@ -68,3 +58,18 @@ class PowerLimit(Section):
             lasting = math.ceil(self.expected_minutes / control.step_minutes)
             limits_kw[:lasting] = np.minimum(limits_kw[:lasting], read_kw)
         return limits_kw
+
+
+class LimitAt(NamedTuple):
+    """A limit, with the sensors of its power and its signal."""
+
+    limit: PowerLimit
+    sensors: tuple[Sensor, Sensor]
+
+    def read_kw(self, readings: Mapping[str, float]) -> float | None:
+        """Return the limit that the PLC sets at present, if it sets one."""
+        power, signal = self.sensors
+        kw = readings.get(power.key, math.inf)
+        if readings.get(signal.key):
+            kw = min(kw, self.limit.signal_kw)
+        return max(0.0, kw) if math.isfinite(kw) else None

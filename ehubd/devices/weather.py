@@ -7,15 +7,24 @@ from ehubd.devices.channels import Channel, Sensor, sensor
 WEATHER = "weather"
 """What stands for an agent in the station's keys."""
 AMBIENT = Channel(
-    "ambient", "outdoors", "degC", observed="ambient_c", averaged=True, metric="ambient_temperature_celsius"
+    "ambient",
+    "outdoors",
+    "degC",
+    observed=True,
+    averaged=True,
+    column="ambient_c",
+    metric="ambient_temperature_celsius",
+    meaning="The measured outdoor temperature.",
 )
 IRRADIANCE = Channel(
     "irradiance",
     "irradiance",
     "W/m2",
-    observed="irradiance_w_m2",
+    observed=True,
     averaged=True,
+    column="irradiance_w_m2",
     metric="irradiance_watts_per_square_meter",
+    meaning="The measured global irradiance.",
 )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ehubd.config.schema import Number, Section
 from ehubd.devices.buildings.building import Building
 from ehubd.devices.buildings.emitters import LEAST_SHARE, EmitterCurve
-from ehubd.devices.heat.tank import Tank
+from ehubd.devices.tank import Tank
 
 SHARE_DOUBT = 0.3
 """The doubt about the share at the start. That about the slope is half the slope of directly fed emitters."""

@@ -10,7 +10,6 @@ from pydantic import Field, ValidationError
 
 from ehubd.config.schema import Named, NonNegative, Number, Section
 from ehubd.devices.buildings.building import BuildingState
-from ehubd.devices.hub import heat_hubs
 from ehubd.errors import InputError
 from ehubd.estimation.drift import Drift
 from ehubd.estimation.margins import FIRST_ERROR_K, margins_k, updated_errors_k
@@ -30,7 +29,7 @@ class _Memory(Section):
     version: int = VERSION
     time: Instant | None = None
     tanks_c: Named[Number] = Field(default_factory=dict)
-    """The last value of each tank, however old."""
+    """The last value of each tank that heats, by subject, however old."""
     tanks_read: tuple[str, ...] = ()
     """The tanks that had a reading at `time`."""
     buildings: Named[ObserverMemory] = Field(default_factory=dict)
@@ -98,13 +97,17 @@ class Estimator:
                 observer.restore(self._memory.buildings[name])
 
     def _tanks(self, observation: Observation, elapsed: float, ahead: float) -> dict[str, float]:
-        latest, estimates = {}, {}
-        for name, hub in heat_hubs(self._site.hubs).items():
-            last_c = self._memory.tanks_c.get(name, (hub.tank.min_c + hub.tank.max_c) / 2)
-            latest[name] = _bounded(observation.tanks_c.get(name, last_c))
+        latest, estimates, read = {}, {}, []
+        tanks = ((hub, tank) for hub, one in self._site.hubs.items() for tank in one.tanks if not tank.COOLS)
+        for hub, tank in tanks:
+            name, tank_c = tank.subject(hub), observation.of_device(hub, tank)
+            last_c = self._memory.tanks_c.get(name, tank.middle_c)
+            latest[name] = _bounded(last_c if tank_c is None else tank_c)
+            if tank_c is not None:
+                read.append(name)
             previous_c = last_c if name in self._memory.tanks_read else math.nan
             estimates[name] = _bounded(float(extrapolate(previous_c, latest[name], elapsed, ahead)))
-        self._memory = _Memory(time=observation.time, tanks_c=latest, tanks_read=tuple(observation.tanks_c))
+        self._memory = _Memory(time=observation.time, tanks_c=latest, tanks_read=tuple(read))
         return estimates
 
     def _building(
@@ -118,9 +121,7 @@ class Estimator:
         observer = self._observers[name]
         missed_k = observer.missed_k(interval)
         self._drifts[name].add(missed_k, observer.disturbance_k())
-        measured_k = (
-            self._measured_margins_k(name, missed_k) if self._site.control.objective == "cost" else None
-        )
+        measured_k = None if self._site.control.as_published else self._measured_margins_k(name, missed_k)
         state_c, disturbance_k = observer.update(interval, ahead)
         margin_k = observer.margins_k() if measured_k is None else measured_k
         bounded = [_bounded(value) for value in state_c.tolist()]

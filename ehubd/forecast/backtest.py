@@ -50,17 +50,17 @@ def replay_load(load_kw: Floats, first: int, steps: Steps, start: int, horizon_s
     return _daily(ahead, steps, start, len(load_kw) - horizon_steps + 1)
 
 
-def replay_pv(
-    pv_kw: Floats, irradiance_w_m2: Floats, steps: Steps, start: int, horizon_steps: int
+def replay_solar(
+    solar_kw: Floats, irradiance_w_m2: Floats, steps: Steps, start: int, horizon_steps: int
 ) -> Iterator[Batch]:
     """Do the same for a generation. Its highest readings stand in for a site file's `peak_kw`."""
-    peak_kw = max(float(np.nanquantile(pv_kw, 0.999)), 1e-3)
+    peak_kw = max(float(np.nanquantile(solar_kw, 0.999)), 1e-3)
 
     def ahead(past: slice) -> Floats:
         sun_w_m2 = irradiance_w_m2[past.start : past.stop + horizon_steps]
-        return electric.pv_ahead(pv_kw[past], sun_w_m2, steps, peak_kw)
+        return electric.solar_ahead(solar_kw[past], sun_w_m2, steps, peak_kw)
 
-    return _daily(ahead, steps, start, len(pv_kw) - horizon_steps + 1)
+    return _daily(ahead, steps, start, len(solar_kw) - horizon_steps + 1)
 
 
 def _daily(ahead: Callable[[slice], Floats], steps: Steps, start: int, stop: int) -> Iterator[Batch]:

@@ -10,7 +10,6 @@ import numpy as np
 
 from ehubd.config.forecast import DemandFile
 from ehubd.config.schema import MAX_MAGNITUDE
-from ehubd.devices.hub import heat_hubs
 from ehubd.forecast.cache_file import CacheFile, fingerprint, from_list, to_list
 from ehubd.forecast.demand_model import DemandModel, without_faults
 from ehubd.forecast.features import LOOKBACK_DAYS, Conditions
@@ -29,24 +28,28 @@ WORK_SECONDS = 20.0
 
 
 class Demands:
-    """`restore` and `train` swap whole models, so `forecast` may run beside them."""
+    """`restore` and `train` swap whole models, so `forecast` may run beside them.
+
+    A demand goes by its subject, which for a hub's own is the name of that hub.
+    """
 
     def __init__(
         self, site: Site, steps: Steps, history: History, weather: Weather, cache_dir: Path | None
     ) -> None:
         self._steps, self._history, self._weather = steps, history, weather
-        hubs = heat_hubs(site.hubs)
+        self._typical_kw = typical_kw = {
+            one.subject: one.size for one in site.foreseen() if one.method == "weather"
+        }
         self.feeds = {
             hub: FileFeed(file.path, partial(_read_file, file, steps))
             for hub, file in site.forecast.demand.items()
         }
         self._models = {
-            name: DemandModel.untrained(hub.demand.typical_kw, steps, site.control.horizon_steps)
-            for name, hub in hubs.items()
+            name: DemandModel.untrained(kw, steps, site.control.horizon_steps)
+            for name, kw in typical_kw.items()
         }
-        self._typical_kw = {name: hub.demand.typical_kw for name, hub in hubs.items()}
-        self._stores = {name: CacheFile(cache_dir, f"demand-{fingerprint(name)}") for name in hubs}
-        self._unrestored = set(hubs)
+        self._stores = {name: CacheFile(cache_dir, f"demand-{fingerprint(name)}") for name in typical_kw}
+        self._unrestored = set(typical_kw)
 
     def restore(self) -> None:
         """Take up stored models, and the history behind them that the journal no longer gives."""

@@ -56,7 +56,7 @@ def load_ahead(past_kw: Floats, local: Slots, steps: Steps, typical_kw: float) -
     return np.asarray(np.maximum(usual_kw[back:] + lasting_kw + (missed_kw[last] - lasting_kw) * fading, 0))
 
 
-def pv_ahead(past_kw: Floats, irradiance_w_m2: Floats, steps: Steps, peak_kw: float) -> Floats:
+def solar_ahead(past_kw: Floats, irradiance_w_m2: Floats, steps: Steps, peak_kw: float) -> Floats:
     """Continue a generation, in which NaN is unknown. The irradiance covers the past and the steps ahead.
 
     Where that is above zero, it is multiplied by a gain that is learned for each time of day, which takes

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ehubd.config.schema import MAX_MAGNITUDE, FrozenDict
+from ehubd.devices.base import Foreseen
 from ehubd.forecast import electric
-from ehubd.forecast.demand import DEMAND, Demands
+from ehubd.forecast.demand import Demands
 from ehubd.forecast.demand_model import history_steps
 from ehubd.forecast.history import History, Key
 from ehubd.forecast.prices import Prices
@@ -22,12 +23,9 @@ from ehubd.model.state import Observation
 from ehubd.model.status import ForecastStatus
 from ehubd.site import Site
 from ehubd.timeseries import AMBIENT, IRRADIANCE
+from ehubd.timeseries.series import Floats
 
-_RANGES = {
-    **POSSIBLE,
-    "source_c": (-90.0, 200.0),
-    **dict.fromkeys((DEMAND, "load_kw", "pv_kw"), (-MAX_MAGNITUDE, MAX_MAGNITUDE)),
-}
+_CELSIUS, _ANY_KW = (-90.0, 200.0), (-MAX_MAGNITUDE, MAX_MAGNITUDE)
 _FORESEEN = (IRRADIANCE.name, "foreseen")
 """A caller's forecast of each step, which stands in where no irradiance is measured."""
 CURTAILED_SHARE = 0.2
@@ -41,15 +39,10 @@ class Forecast:
     ambient_c: tuple[float, ...]
     irradiance_w_m2: tuple[float, ...]
     price_per_kwh: tuple[float, ...]
-    demand_kw: Mapping[str, tuple[float, ...]]
-    """By hub."""
-    source_c: Mapping[str, tuple[float, ...]]
-    """By hub, for those whose COP curve has a sensor."""
+    series: Mapping[str, Mapping[str, tuple[float, ...]]]
+    """Those of devices, by their field in a snapshot and by subject."""
     status: Mapping[str, ForecastStatus]
     """Of `weather`, `price` and `demand`."""
-    load_kw: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
-    pv_kw: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
-    """Both by hub, for those that have the device."""
 
 
 class Forecaster:
@@ -67,14 +60,8 @@ class Forecaster:
         self._demands = Demands(site, steps, self._history, self._weather, cache_dir)
         feeds = (*self._demands.feeds.values(), self._prices.feed, self._weather.feed)
         self._feeds = [feed for feed in feeds if feed]
-        self._sources = {
-            name: curve
-            for name, hub in site.hubs.items()
-            if hub.heat_pump and (curve := hub.heat_pump.cop_curve) and curve.sensor
-        }
+        self._foreseen = site.foreseen()
         self._electric_steps = min(electric.PAST_DAYS * steps.per_day, self._history.capacity)
-        self._loads = {name: hub.load for name, hub in site.hubs.items() if hub.load}
-        self._pvs = {name: hub.pv for name, hub in site.hubs.items() if hub.pv}
         self._refreshing = threading.Lock()
         self._restored = False
         self._notes: list[str] = []
@@ -94,25 +81,19 @@ class Forecaster:
         readings: dict[Key, float | None] = {
             (AMBIENT.name, ""): observation.ambient_c,
             (IRRADIANCE.name, ""): observation.irradiance_w_m2,
-            **{("source_c", hub): observation.source_c.get(hub) for hub in self._sources},
-            **{(DEMAND, hub): observation.demand_kw.get(hub) for hub in self._site.hubs},
-            **{("load_kw", hub): observation.load_kw.get(hub) for hub in self._loads},
-            **{
-                ("pv_kw", hub): observation.pv_kw.get(hub)
-                for hub in self._pvs
-                if observation.curtailed.get(hub, 0) <= CURTAILED_SHARE
-            },
         }
+        for one in self._foreseen:
+            held_back = (
+                observation.by_key(one.held_back.channel).get(one.held_back.key, 0) if one.held_back else 0
+            )
+            if held_back <= CURTAILED_SHARE:
+                readings[one.field, one.subject] = observation.by_key(one.place.channel).get(one.place.key)
         # Means that end a moment after a step began still describe the step before it.
         lateness = timedelta(seconds=min(60, self._steps.seconds / 10))
-        self._history.put(
-            self._steps.slot(observation.time - lateness),
-            {
-                key: value
-                for key, value in readings.items()
-                if value is not None and _RANGES[key[0]][0] <= value <= _RANGES[key[0]][1]
-            },
-        )
+        possible = {
+            key: value for key, value in readings.items() if value is not None and _is_possible(key[0], value)
+        }
+        self._history.put(self._steps.slot(observation.time - lateness), possible)
 
     def refresh(self, now: datetime) -> None:
         """Fetch, read and train whatever is due. A source's fault shows in the next forecast's status."""
@@ -142,38 +123,41 @@ class Forecaster:
         else:
             ambient, irradiance = (np.asarray(values, float)[:count] for values in given)
             weather = ForecastStatus(source="given")
-            if self._pvs:
+            if any(one.method == "solar" for one in self._foreseen):
                 self._history.put(self._steps.slot(start), {_FORESEEN: float(irradiance[0])})
         prices, price = self._prices.forecast(start, count)
         demands, demand = self._demands.forecast(start, ambient)
+        series: dict[str, dict[str, tuple[float, ...]]] = {}
+        for one in self._foreseen:
+            values = demands[one.subject] if one.method == "weather" else self._ahead(one, start, irradiance)
+            series.setdefault(one.field, {})[one.subject] = tuple(values.tolist())
         return Forecast(
             ambient_c=tuple(ambient.tolist()),
             irradiance_w_m2=tuple(irradiance.tolist()),
             price_per_kwh=tuple(prices.tolist()),
-            demand_kw=FrozenDict({hub: tuple(values.tolist()) for hub, values in demands.items()}),
-            source_c=FrozenDict({hub: (self._source_c(hub, start),) * count for hub in self._sources}),
+            series=FrozenDict(series),
             status=FrozenDict(weather=weather, price=price, demand=demand),
-            load_kw=FrozenDict({hub: self._load_kw(hub, start) for hub in self._loads}),
-            pv_kw=FrozenDict({hub: self._pv_kw(hub, start, irradiance) for hub in self._pvs}),
         )
 
-    def _load_kw(self, hub: str, start: datetime) -> tuple[float, ...]:
-        first, back = self._steps.slot(start), self._electric_steps
-        local = self._steps.local(np.arange(first - back, first + self._site.control.horizon_steps))
-        past_kw = self._history.before(("load_kw", hub), first, back)
-        return tuple(electric.load_ahead(past_kw, local, self._steps, self._loads[hub].typical_kw).tolist())
-
-    def _pv_kw(self, hub: str, start: datetime, ahead_w_m2: ArrayLike) -> tuple[float, ...]:
+    def _ahead(self, one: Foreseen, start: datetime, irradiance_w_m2: Floats) -> Floats:
         first, back, before = self._steps.slot(start), self._electric_steps, self._history.before
-        past_w_m2 = filled(self._weather.past(IRRADIANCE.name, first, back), before(_FORESEEN, first, back))
-        past_kw, irradiance = before(("pv_kw", hub), first, back), np.append(past_w_m2, ahead_w_m2)
-        return tuple(electric.pv_ahead(past_kw, irradiance, self._steps, self._pvs[hub].peak_kw).tolist())
-
-    def _source_c(self, hub: str, start: datetime) -> float:
-        """Hold the source's mean of its last three hours: a borehole's dips while the pump runs."""
-        past = self._history.before(
-            ("source_c", hub), self._steps.slot(start), PAST_DAYS * self._steps.per_day
-        )
+        count, key = self._site.control.horizon_steps, (one.field, one.subject)
+        if one.method == "daily":
+            local = self._steps.local(np.arange(first - back, first + count))
+            return electric.load_ahead(before(key, first, back), local, self._steps, one.size)
+        if one.method == "solar":
+            past_w_m2 = filled(
+                self._weather.past(IRRADIANCE.name, first, back), before(_FORESEEN, first, back)
+            )
+            sun_w_m2 = np.append(past_w_m2, irradiance_w_m2)
+            return electric.solar_ahead(before(key, first, back), sun_w_m2, self._steps, one.size)
+        past = before(key, first, PAST_DAYS * self._steps.per_day)
         if (last := latest(past)) is None:
-            return self._sources[hub].reference_c
-        return float(np.clip(np.nanmean(past[: last + 1][-self._steps.count(3) :]), *_RANGES["source_c"]))
+            return np.full(count, one.size, float)
+        # The mean of its last three hours, since a borehole's temperature dips while its pump runs.
+        return np.full(count, np.clip(np.nanmean(past[: last + 1][-self._steps.count(3) :]), *_CELSIUS))
+
+
+def _is_possible(field: str, value: float) -> bool:
+    low, high = POSSIBLE.get(field, _CELSIUS if field.endswith("_c") else _ANY_KW)
+    return low <= value <= high

@@ -8,7 +8,7 @@ import numpy as np
 from ehubd.timeseries.series import Floats
 
 Key = tuple[str, str]
-"""A quantity, and the hub that it belongs to, if any."""
+"""A quantity, and the subject of the device that it belongs to, if any."""
 
 
 class History:

@@ -1,25 +1,21 @@
 """The slow side of the loop: estimate the state, forecast, and check what the planner returns."""
 
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from statistics import fmean
-from typing import Any
 
-from ehubd.devices.buildings.emitters import EmitterCurve
 from ehubd.devices.channels import key_of
-from ehubd.devices.hub import heat_hubs
-from ehubd.devices.machine import RunState
 from ehubd.estimation import make_estimator
 from ehubd.forecast import Forecaster
 from ehubd.forecast.forecaster import Forecast
-from ehubd.model.assembly import assemble_snapshot
-from ehubd.model.expectations import with_expectations
+from ehubd.model.assembly import Known, assemble_snapshot
 from ehubd.model.plan import Plan
 from ehubd.model.snapshot import Snapshot
 from ehubd.model.state import Observation, State
 from ehubd.model.status import ForecastStatus
+from ehubd.planning.agents.statements import completed
 from ehubd.planning.verify import problems
 from ehubd.site import Site
 
@@ -93,61 +89,33 @@ class Snapshots:
     def prepare(
         self,
         cycle: Cycle,
-        machines: Mapping[str, RunState],
+        known: Callable[[State, Forecast], Iterable[Known]],
         with_plc: frozenset[str],
-        emitters: Mapping[str, EmitterCurve],
         given: Given,
         previous: Plan | None,
-        balances: Mapping[str, Mapping[str, float]],
-        seasons: Callable[[State, Forecast], dict[str, dict[str, Any]]],
-        raised_c: Mapping[str, float | None],
     ) -> Cycle:
-        """Return the cycle with its snapshot. `with_plc` are the actuators to plan as the PLC's.
-
-        `balances` holds the loop's own fields for each hub with an electricity balance. `seasons` takes the
-        state and the forecast, and gives by agent the fields for cooling. `raised_c` is each hub's
-        `tank_min_c`.
-        """
+        """Return the cycle with its snapshot. `with_plc` are the actuators to plan as the PLC's."""
         observation = cycle.observation
         self.remember(observation)
         state = _without_dips(
             self.estimator.update(self._with_weather(observation), cycle.time), cycle.aired_c
         )
-        # The PLC keeps a tank inside its band, as far as we know, if we cannot see it or do not run it.
-        left_alone = {
-            name: hub.tank.middle_c
-            for name, hub in heat_hubs(self._site.hubs).items()
-            if name not in observation.tanks_c or all(key_of(name, r) in cycle.excluded for r in hub.machines)
-        }
-        state = state.model_copy(update={"tanks_c": {**state.tanks_c, **left_alone}})
+        for name, hub in self._site.hubs.items():
+            for tank in (tank for tank in hub.tanks if not tank.COOLS):
+                # It is inside its band, as far as we know, if we cannot see it or do not run it.
+                is_plcs = all(machine.key(name) in cycle.excluded for machine in hub.serving(tank))
+                if is_plcs or observation.of_device(name, tank) is None:
+                    state = state.model_copy(
+                        update={"tanks_c": {**state.tanks_c, tank.subject(name): tank.middle_c}}
+                    )
         forecast = self._forecast(cycle.time, given)
-        further = seasons(state, forecast)
-        for name, known in balances.items():
-            further[name] = further.get(name, {}) | self._balance(name, cycle, forecast) | dict(known)
-        for name, min_c in raised_c.items():
-            further[name] = further.get(name, {}) | {"tank_min_c": min_c}
-        cooling = {name for name, fields in further.items() if fields.get("cooling")}
-        uncontrolled_kw = self._uncontrolled_kw(with_plc, cooling)
-        self._last = assemble_snapshot(
-            self._site, state, forecast, machines, uncontrolled_kw, cycle.readings, emitters, further
-        )
-        self._last = with_expectations(self._site, self._last, previous)
+        fields = list(known(state, forecast))
+        fields += self._uncontrolled_kw(with_plc, {one.agent for one in fields if one.fields.get("cooling")})
+        snapshot = assemble_snapshot(self._site, state, forecast, fields)
+        self._last = completed(self._site, snapshot, previous)
         if not cycle.readings:
             return replace(cycle, problem="no readings to plan from", forecasts=forecast.status)
         return replace(cycle, snapshot=self._last, forecasts=forecast.status)
-
-    def _balance(self, name: str, cycle: Cycle, forecast: Forecast) -> dict[str, Any]:
-        """Return the fields of a hub's electricity balance. A battery of unknown charge counts as empty."""
-        fields: dict[str, Any] = {
-            "load_kw": forecast.load_kw.get(name, ()),
-            "pv_kw": forecast.pv_kw.get(name, ()),
-        }
-        if battery := self._site.hubs[name].battery:
-            hours = max((cycle.time - cycle.observation.time).total_seconds() / 3600, 0)
-            percent = cycle.readings.get(key_of(name, "charge"), 0)
-            percent += battery.gain_percent(cycle.readings.get(key_of(name, "battery"), 0), hours)
-            fields["charge_percent"] = min(max(percent, 0), 100)
-        return fields
 
     def _forecast(self, start: datetime, given: Given) -> Forecast:
         """Return the site's own forecasts, with a caller's in their place as far as those reach."""
@@ -168,13 +136,13 @@ class Snapshots:
         missing = (key for key in ("ambient_c", "irradiance_w_m2") if getattr(observation, key) is None)
         return observation.model_copy(update={key: getattr(self._last, key)[0] for key in missing})
 
-    def _uncontrolled_kw(self, keys: frozenset[str], cooling: set[str]) -> dict[str, dict[str, float]]:
-        found: dict[str, dict[str, float]] = {}
+    def _uncontrolled_kw(self, keys: frozenset[str], cooling: set[str]) -> Iterator[Known]:
         for name, building in self._site.buildings.items():
+            found = {}
             for room, zone in building.zones.items():
                 if key_of(name, "zone", room) in keys:
                     seen = [o.heat_kw[name][room] for o in self.recent if room in o.heat_kw.get(name, ())]
                     sign, most_kw = (-1, zone.max_cold_kw) if name in cooling else (1, zone.max_heat_kw)
                     kw = sign * fmean(seen) if seen else most_kw / 2
-                    found.setdefault(name, {})[room] = min(most_kw, max(0, kw))
-        return found
+                    found[room] = min(most_kw, max(0, kw))
+            yield Known(name, None, {"uncontrolled_kw": found})

@@ -1,12 +1,12 @@
 """The step in force: from a fresh plan, from the rest of the last one, or none."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from ehubd.devices.base import TOLERANCE_KW
+from ehubd.devices.base import TOLERANCE_KW, within
 from ehubd.devices.buildings.bands import comfort_bands_c
 from ehubd.devices.channels import key_of
 from ehubd.model.plan import Plan
@@ -32,6 +32,8 @@ class Step:
     """The rooms that the plan starves, each with the highest lower limit that lies ahead of it."""
     index: int = 0
     """Its place in the plan."""
+    price_per_kwh: float = 1
+    """Of electricity."""
 
 
 class PlanInForce:
@@ -43,14 +45,17 @@ class PlanInForce:
         self._last_index = min(site.safety.max_held_steps, site.control.horizon_steps - 1)
         self.plan: Plan | None = None
         self.plan_started = 0.0
+        self._prices: Sequence[float] = ()
         self.excluded: frozenset[str] = frozenset()
         """Actuators that the plan leaves to the PLC."""
         self.step = Step("released", 0)
 
-    def apply(self, plan: Plan, excluded: frozenset[str], started: float) -> None:
-        """Begin a fresh plan's first step."""
-        self.plan, self.excluded, self.plan_started = plan, excluded, started
-        self.step = Step("plan", started, commands(self._site, plan, 0), starved(self._site, plan, 0))
+    def apply(
+        self, plan: Plan, excluded: frozenset[str], started: float, prices: Sequence[float] = ()
+    ) -> None:
+        """Begin a fresh plan's first step. Without its snapshot's prices, the tariff's table counts."""
+        self.plan, self.excluded, self.plan_started, self._prices = plan, excluded, started, prices
+        self.step = self._step_of(plan, 0, started)
 
     def can_hold(self, started: float) -> bool:
         """Say whether the last plan reaches to a step that starts then."""
@@ -59,8 +64,7 @@ class PlanInForce:
     def hold(self, started: float) -> None:
         """Begin a step that has no fresh plan."""
         if self.plan is not None and self.can_hold(started):
-            site, plan, index = self._site, self.plan, self._index(started)
-            self.step = Step("held", started, commands(site, plan, index), starved(site, plan, index), index)
+            self.step = self._step_of(self.plan, self._index(started), started)
         else:
             self.step = Step("released", started)
 
@@ -70,6 +74,15 @@ class PlanInForce:
         if steps >= 1 and self.step.source != "released":
             self.hold(self.step.started + steps * self._step_seconds)
 
+    def _step_of(self, plan: Plan, index: int, started: float) -> Step:
+        site = self._site
+        source: Source = "held" if index else "plan"
+        if index < len(self._prices):
+            price = self._prices[index]
+        else:
+            price = site.tariff.price_at((plan.time + index * site.control.step).astimezone(site.zone_info))
+        return Step(source, started, commands(site, plan, index), starved(site, plan, index), index, price)
+
     def _index(self, started: float) -> int:
         return max(1, round((started - self.plan_started) / self._step_seconds))
 
@@ -78,20 +91,15 @@ def commands(site: Site, plan: Plan, index: int) -> dict[str, float]:
     """Return one step of a verified plan by actuator, with the solver's tolerance taken out."""
     found = {}
     for name, hub in site.hubs.items():
-        for role, machine in hub.all_machines.items():
-            kw = getattr(plan.hubs[name], machine.channel.planned)[index]
-            found[key_of(name, role)] = _within(kw, machine.least_kw, machine.most_kw)
-        if hub.cold_tank and hub.changeover_rule.outputs(name):
-            found[key_of(name, "changeover")] = float(plan.hubs[name].cooling)
-        if hub.battery:
-            found[key_of(name, "battery")] = round(plan.hubs[name].battery_kw[index], 3)
-        if hub.pv and hub.pv.actuator:
-            found[key_of(name, "pv")] = round(plan.hubs[name].pv_kw[index], 3)
+        planned = plan.hubs[name]
+        for output in hub.outputs(name):
+            device = hub.devices[output.part]
+            found[output.key] = device.command(planned.of(device), index, planned.cooling)
     for name, building in site.buildings.items():
         zones_kw, draws_kw = plan.buildings[name].zones_kw, plan.buildings[name].draws_kw
         for room, zone in building.zones.items():
             most_kw = zone.max_cold_kw if plan.buildings[name].cooling else zone.max_heat_kw
-            found[key_of(name, "zone", room)] = _within(zones_kw[room][index], 0, most_kw)
+            found[key_of(name, "zone", room)] = within(zones_kw[room][index], 0, most_kw)
         draws = {hub: max(0, draws_kw[hub][index]) + TOLERANCE_KW for hub in building.valved_hubs}
         found |= {
             key_of(name, "supply", hub): round(100 * kw / sum(draws.values())) for hub, kw in draws.items()
@@ -114,9 +122,3 @@ def starved(site: Site, plan: Plan, index: int) -> dict[str, float]:
             if held_back and len(room_c) == steps and np.any(room_c < low_c - STARVED_K):
                 found[key_of(name, "zone", room)] = float(low_c.max())
     return found
-
-
-def _within(kw: float, least_kw: float, most_kw: float) -> float:
-    if least_kw == most_kw and kw < most_kw / 2:
-        return 0.0  # a machine that is only switched takes the nearer state
-    return 0.0 if kw <= TOLERANCE_KW else min(most_kw, max(least_kw, round(kw, 3)))

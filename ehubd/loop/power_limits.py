@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
-from ehubd.devices.hub import HUB_LIMIT, Hub
+from ehubd.devices.hub import Hub
 from ehubd.devices.machine import Machine
 from ehubd.devices.power_limit import PowerLimit
 
@@ -14,19 +14,25 @@ class PowerLimits:
     """All limits on one machine: its own, and its hub's."""
 
     def __init__(self, name: str, hub: Hub, machine: Machine, time_zone: ZoneInfo) -> None:
-        self._name, self._least_kw, self._time_zone = name, machine.least_kw, time_zone
-        self._limits = [*machine.power_limits(), *hub.power_limits()] if machine.channel.electric else []
-        self.sensors = [one.key for limit, channels in self._limits for one in limit.sensors(name, channels)]
+        self._least_kw, self._time_zone = machine.least_kw, time_zone
+        self._own = machine.power_limits(name)
+        self._shared = hub.power_limits(name) if machine.channel.electric else []
+        self.sensors = [sensor.key for limit in (*self._own, *self._shared) for sensor in limit.sensors]
+        self.others = [one.key(name) for one in hub.machines if one is not machine and one.channel.electric]
+        """The machines with which it shares its hub's limit."""
 
     def allowed_kw(
         self, readings: Mapping[str, float], others_kw: float, time: datetime, seconds: float
     ) -> float:
         """Return what it may take for so many seconds, while the hub's other machines take `others_kw`."""
         allowed_kw = math.inf
-        for limit, channels in self._limits:
-            read_kw = limit.read_kw(self._name, channels, readings)
-            kw = min(math.inf if read_kw is None else read_kw, self._scheduled_kw(limit, time, seconds))
-            allowed_kw = min(allowed_kw, kw - others_kw if channels is HUB_LIMIT else kw)
+        for limits, taken_kw in ((self._own, 0.0), (self._shared, others_kw)):
+            for one in limits:
+                read_kw = one.read_kw(readings)
+                kw = min(
+                    math.inf if read_kw is None else read_kw, self._scheduled_kw(one.limit, time, seconds)
+                )
+                allowed_kw = min(allowed_kw, kw - taken_kw)
         return allowed_kw if allowed_kw >= self._least_kw else 0.0
 
     def _scheduled_kw(self, limit: PowerLimit, time: datetime, seconds: float) -> float:

@@ -5,7 +5,8 @@ from datetime import UTC, datetime, timedelta
 
 from ehubd.clock import step_start
 from ehubd.devices.channels import key_of
-from ehubd.devices.hub import HUB_CHANNELS, require_plannable
+from ehubd.devices.hub import HUB_CHANNELS
+from ehubd.devices.paper import require_plannable
 from ehubd.errors import InputError
 from ehubd.forecast import Forecaster
 from ehubd.loop.arguments import checked_forecast, checked_readings
@@ -37,9 +38,8 @@ class Loop:
         view = self._phases.view
         self._keys = {*view.sensors, *(key + OPENING for key in view.valves)}
         self._keys |= {key_of(name, channel.role) for name in site.hubs for channel in HUB_CHANNELS}
-        self._seen = set(view.thermometers.values())
+        self._seen = {key for key, sensor in view.sensors.items() if sensor.is_essential}
         """The sensors that the plant has, or must have."""
-        self._seen |= {key_of(name, "charge") for name, hub in site.hubs.items() if hub.battery}
         self._time: datetime | None = None
         self._period = FIRST_PASS_SECONDS
         self._commands: dict[str, float] = {}
@@ -85,8 +85,8 @@ class Loop:
         if given:
             self._given[present + control.step] = given
         if elapsed > 3 * LONGEST_PASS.total_seconds():
-            phases.view.update(None, {}, tick)  # after such a gap, a large change is no spike
-        phases.view.update(self._samples(values), self._feedback(values, elapsed), tick)
+            phases.observe(None, {}, tick)  # after such a gap, a large change is no spike
+        phases.observe(self._samples(values), self._feedback(values, elapsed), tick)
         unplanned = self._planned_step is None or self._planned_step < present
         if late := unplanned and tick.time - present < LONGEST_PASS:
             self._run_cycle(tick, present)  # no call came ahead of this step

@@ -1,20 +1,19 @@
 """Join a state and forecasts into a snapshot."""
 
-from collections.abc import Mapping
-from typing import Any, Protocol
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple, Protocol
 
 from ehubd.devices.buildings.building import BuildingSnapshot
-from ehubd.devices.buildings.emitters import EmitterCurve
-from ehubd.devices.channels import key_of
 from ehubd.devices.hub import HubSnapshot
-from ehubd.devices.machine import RunState
+from ehubd.devices.values import DeviceSnapshot
 from ehubd.model.snapshot import Snapshot
 from ehubd.model.state import State
 from ehubd.site import Site
 
 
 class Outlook(Protocol):
-    """Forecasts with one mean value a step; demand and source temperature are by hub."""
+    """Forecasts with one mean value a step."""
 
     @property
     def ambient_c(self) -> tuple[float, ...]: ...
@@ -23,37 +22,32 @@ class Outlook(Protocol):
     @property
     def price_per_kwh(self) -> tuple[float, ...]: ...
     @property
-    def demand_kw(self) -> Mapping[str, tuple[float, ...]]: ...
-    @property
-    def source_c(self) -> Mapping[str, tuple[float, ...]]: ...
+    def series(self) -> Mapping[str, Mapping[str, tuple[float, ...]]]:
+        """Those of devices, by their field in a snapshot and by subject."""
 
 
-def assemble_snapshot(
-    site: Site,
-    state: State,
-    forecast: Outlook,
-    machines: Mapping[str, RunState],
-    uncontrolled_kw: Mapping[str, Mapping[str, float]] | None = None,
-    readings: Mapping[str, float] | None = None,
-    emitters: Mapping[str, EmitterCurve] | None = None,
-    further: Mapping[str, Mapping[str, Any]] | None = None,
-) -> Snapshot:
-    """Return the snapshot at the state's time. `machines` is by key; see also BuildingSnapshot.
+class Known(NamedTuple):
+    """Fields of a snapshot, for an agent or for one of its devices."""
 
-    `further` holds, by agent, its fields for electricity and cooling.
-    """
+    agent: str
+    device: str | None
+    fields: Mapping[str, Any]
+
+
+def assemble_snapshot(site: Site, state: State, forecast: Outlook, known: Iterable[Known]) -> Snapshot:
+    """Return the snapshot at the state's time, with all that is known. Of two values, the later counts."""
+    fields: dict[tuple[str, str | None], dict[str, Any]] = defaultdict(dict)
+    for name, hub in site.hubs.items():
+        for tank in hub.tanks:
+            fields[name, tank.name]["tank_c"] = state.tanks_c.get(tank.subject(name))
+    for one in site.foreseen():
+        fields[one.place.agent, one.place.part][one.field] = forecast.series[one.field][one.subject]
+    for agent, device, values in known:
+        fields[agent, device].update(values)
     hubs = {}
     for name, hub in site.hubs.items():
-        fields: dict[str, Any] = hub.limits_read_kw(name, readings or {})
-        for role, machine in hub.all_machines.items():
-            fields |= machine.snapshot_fields(machines[key_of(name, role)])
-        fields |= (further or {}).get(name, {})
-        hubs[name] = HubSnapshot(
-            tank_c=state.tanks_c.get(name),
-            demand_kw=forecast.demand_kw.get(name, ()),
-            source_c=forecast.source_c.get(name, ()),
-            **fields,
-        )
+        devices = {one: DeviceSnapshot(**fields[name, one]) for one in hub.devices if (name, one) in fields}
+        hubs[name] = HubSnapshot(devices=devices, **fields[name, None])
     return Snapshot(
         time=state.time,
         ambient_c=forecast.ambient_c,
@@ -61,12 +55,7 @@ def assemble_snapshot(
         price_per_kwh=forecast.price_per_kwh,
         hubs=hubs,
         buildings={
-            name: BuildingSnapshot(
-                **dict(building),
-                uncontrolled_kw=(uncontrolled_kw or {}).get(name, {}),
-                emitters=(emitters or {}).get(name),
-                **(further or {}).get(name, {}),
-            )
+            name: BuildingSnapshot(**dict(building), **fields[name, None])
             for name, building in state.buildings.items()
         },
     )

@@ -2,9 +2,9 @@
 
 from ehubd.config.planning import Strategy
 from ehubd.config.schema import Named, Version1
-from ehubd.devices.base import PlanPart
 from ehubd.devices.buildings.building import BuildingPlan
 from ehubd.devices.hub import HubPlan
+from ehubd.devices.values import PlanPart
 from ehubd.model.state import Instant
 
 

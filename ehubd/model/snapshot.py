@@ -7,9 +7,10 @@ from typing import Annotated, Any, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from ehubd.config.documents import read_json, validate
-from ehubd.config.schema import Celsius, Invalid, Named, Number, Section, Version1
+from ehubd.config.schema import Celsius, Invalid, Named, Number, Section, Version1, suggest
 from ehubd.devices.buildings.building import BuildingSnapshot
-from ehubd.devices.hub import HubSnapshot
+from ehubd.devices.hub import Hub, HubSnapshot
+from ehubd.devices.version1 import SNAPSHOT_NAMES, place_in_snapshot
 from ehubd.model.state import Instant
 from ehubd.site import Site
 
@@ -41,13 +42,7 @@ class Snapshot(Section):
         _require_names(self.hubs, site.hubs, "hubs")
         _require_names(self.buildings, site.buildings, "buildings")
         for name, hub in site.hubs.items():
-            for key in (key for device in hub.devices.values() for key in device.SNAPSHOT_KEYS):
-                if getattr(self.hubs[name], key) in (None, ()):
-                    raise Invalid("is required", "hubs", name, key)
-            if self.hubs[name].cooling and not hub.cold_tank:
-                raise Invalid("is true, but the hub has no cold_tank", "hubs", name, "cooling")
-            if self.hubs[name].cooling and self.hubs[name].cold_tank_c is None:
-                raise Invalid("is required while the hub cools", "hubs", name, "cold_tank_c")
+            _require_devices(self.hubs[name], hub, "hubs", name)
         for keys, values in self._series().items():
             if len(values) < (steps := site.control.least_horizon_steps):
                 raise Invalid(f"has {len(values)} values, but the horizon is {steps} steps", *keys)
@@ -76,9 +71,21 @@ class Snapshot(Section):
             (key,): getattr(self, key) for key in ("ambient_c", "irradiance_w_m2", "price_per_kwh")
         }
         for name, hub in self.hubs.items():
-            stated = ((key, value) for key, value in hub if value != HubSnapshot.model_fields[key].default)
-            series |= {("hubs", name, key): value for key, value in stated if isinstance(value, tuple)}
+            for device, fields in hub.devices.items():
+                given = ((key, values) for key, values in fields if values and isinstance(values, tuple))
+                series |= {("hubs", name, *place_in_snapshot(device, key)): values for key, values in given}
         return series
+
+
+def _require_devices(now: HubSnapshot, hub: Hub, *at: str) -> None:
+    for name in sorted(now.devices.keys() - hub.devices.keys() - SNAPSHOT_NAMES):
+        raise Invalid(f"is not in the site file; {suggest(name, list(hub.devices))}", *at, "devices", name)
+    if now.cooling and not hub.changeover_rule:
+        raise Invalid("is true, but the hub has no cold_tank", *at, "cooling")
+    for device in (device for device in hub.devices.values() if now.cooling or not device.COOLS):
+        for key in (key for key in device.SNAPSHOT_KEYS if getattr(now.of(device), key) in (None, ())):
+            cause = "is required while the hub cools" if device.COOLS else "is required"
+            raise Invalid(cause, *at, *place_in_snapshot(device.name, key))
 
 
 def _require_names(given: Iterable[str], wanted: Mapping[str, object], *at: str) -> None:

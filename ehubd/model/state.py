@@ -2,84 +2,74 @@
 
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, AwareDatetime, Field, create_model
+from pydantic import AfterValidator, AwareDatetime, Field
 
 from ehubd.config.schema import Named, Section
+from ehubd.devices.base import HubDevice
 from ehubd.devices.buildings.building import BuildingState
 from ehubd.devices.buildings.zone import ZONE, ZONE_HEAT
 from ehubd.devices.channels import Channel, Place, key_of
 from ehubd.devices.hub import HUB_CHANNELS
+from ehubd.devices.version1 import ObservationByDevice
 from ehubd.devices.weather import AMBIENT, IRRADIANCE, WEATHER
 
 Instant = Annotated[AwareDatetime, AfterValidator(lambda time: time.astimezone(UTC))]
 
-
-class _Observed(Section):
-    """The fields of an observation that the estimator and the forecasts take by name."""
-
-    time: Instant
-    minutes: float = 0
-    ambient_c: float | None = None
-    irradiance_w_m2: float | None = None
-    tanks_c: Named[float] = Field(default_factory=dict)
-    source_c: Named[float] = Field(default_factory=dict)
-    demand_kw: Named[float] = Field(default_factory=dict)
-    """By hub, the heat that uncontrolled consumers took."""
-    load_kw: Named[float] = Field(default_factory=dict)
-    pv_kw: Named[float] = Field(default_factory=dict)
-    curtailed: Named[float] = Field(default_factory=dict)
-    """By hub, the share of the time for which ehubd's limit held the photovoltaics back."""
-    zones_c: Named[Named[float]] = Field(default_factory=dict)
-    """By building and zone."""
-    heat_kw: Named[Named[float]] = Field(default_factory=dict)
-    """By building and zone: its share of the building's heat meter, or else valve opening × max_heat_kw."""
+OBSERVED = (AMBIENT, IRRADIANCE, *(channel for channel in HUB_CHANNELS if channel.observed), ZONE, ZONE_HEAT)
+_OF_WEATHER = {AMBIENT: "ambient_c", IRRADIANCE: "irradiance_w_m2"}
+_OF_ZONES = {ZONE: "zones_c", ZONE_HEAT: "heat_kw"}
 
 
-if TYPE_CHECKING:
-    _AllObserved = _Observed
-else:
-    _AllObserved = create_model(
-        "_AllObserved",
-        __base__=_Observed,
-        **{c.observed: (Named[float], Field(default_factory=dict)) for c in HUB_CHANNELS if c.observed},
-    )
-
-OBSERVED = (AMBIENT, IRRADIANCE, *(c for c in HUB_CHANNELS if c.observed), ZONE, ZONE_HEAT)
-
-
-class Observation(_AllObserved):
-    """One cycle's view of the plant: a field for each channel in OBSERVED, by agent and then by part.
+class Observation(ObservationByDevice):
+    """One cycle's view of the plant: the channels in OBSERVED.
 
     Whatever has no healthy reading is left out. Temperatures of tanks, zones and sources are as of
     `time`. Powers and weather are means over the `minutes` before it: normally one step, and less,
     down to zero, after a start or a gap.
     """
 
+    time: Instant
+    minutes: float = 0
+    ambient_c: float | None = None
+    irradiance_w_m2: float | None = None
+    zones_c: Named[Named[float]] = Field(default_factory=dict)
+    """By building and zone."""
+    heat_kw: Named[Named[float]] = Field(default_factory=dict)
+    """By building and zone: its share of the building's heat meter, or else valve opening × max_heat_kw."""
+
     @classmethod
     def of(cls, time: datetime, minutes: float, values: Iterable[tuple[Place, float]]) -> Self:
         """Sort values into their channels' fields."""
         fields: dict[str, Any] = {}
         for place, value in values:
-            if place.channel in (AMBIENT, IRRADIANCE):
-                fields[place.channel.observed] = value
-            elif place.part:
-                fields.setdefault(place.channel.observed, {}).setdefault(place.agent, {})[place.part] = value
+            if place.channel in _OF_WEATHER:
+                fields[_OF_WEATHER[place.channel]] = value
+            elif place.channel in _OF_ZONES:
+                fields.setdefault(_OF_ZONES[place.channel], {}).setdefault(place.agent, {})[place.part] = (
+                    value
+                )
             else:
-                fields.setdefault(place.channel.observed, {})[place.agent] = value
+                fields.setdefault("devices", {}).setdefault(place.role, {})[place.key] = value
         return cls(time=time, minutes=minutes, **fields)
 
-    def by_key(self, channel: Channel) -> dict[str, float]:
+    def by_key(self, channel: Channel) -> Mapping[str, float]:
         """Return one channel's values."""
-        held = getattr(self, channel.observed)
-        if not isinstance(held, Mapping):
-            return {} if held is None else {key_of(WEATHER, channel.role): held}
-        return {
-            key_of(agent, channel.role, part): value
-            for agent, parts in held.items()
-            for part, value in (parts.items() if isinstance(parts, Mapping) else [("", parts)])
-        }
+        if channel in _OF_WEATHER:
+            value = getattr(self, _OF_WEATHER[channel])
+            return {} if value is None else {key_of(WEATHER, channel.role): value}
+        if channel in _OF_ZONES:
+            return {
+                key_of(building, channel.role, zone): value
+                for building, zones in getattr(self, _OF_ZONES[channel]).items()
+                for zone, value in zones.items()
+            }
+        return self.devices.get(channel.role, {})
+
+    def of_device(self, hub: str, device: HubDevice) -> float | None:
+        """Return the value of a device's own channel."""
+        return self.by_key(device.channel).get(device.key(hub))
 
 
 class State(Section):
@@ -87,4 +77,5 @@ class State(Section):
 
     time: Instant
     tanks_c: Named[float]
+    """Those that heat, by subject."""
     buildings: Named[BuildingState]

@@ -21,7 +21,7 @@ class Usage(Section):
     electric_kwh: Named[float] = Field(default_factory=dict)
     """By machine."""
     fuel_kwh: Named[float] = Field(default_factory=dict)
-    """By boiler: its heat over its efficiency."""
+    """By machine that takes no electricity: its fuel, or the heat that it has bought."""
     fuel_cost: float = 0
     cost: float
     """Of electricity and fuel, less what feed-in earned."""

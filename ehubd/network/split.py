@@ -66,9 +66,9 @@ def require_splittable(site: Site, file: Path | str) -> None:
             f"control.strategy: networked operation needs distributed, not {strategy}", file=file
         )
     for name, hub in site.hubs.items():
-        if hub.cold_tank and not hub.changeover_rule.state:
+        if (rule := hub.changeover_rule) and not rule.state:
             cause = "is required, so that other owners know whether the hub cools"
-            raise InputError(f"hubs.{name}.changeover.state: {cause}", file=file)
+            raise InputError(f"hubs.{name}.{'.'.join(hub.keys_of(rule.name))}.state: {cause}", file=file)
 
 
 def split(site: Site, folder: Path, owners: Owners, nodes: Sequence[Node]) -> None:
@@ -123,7 +123,8 @@ def _part(
     suppliers = dict.fromkeys(hub for name in buildings for hub in site.buildings[name].supplied_by)
     name = f"{site.name}/{owner}"
     forecast = dict(document.get("forecast", {}))
-    demand = forecast.pop("demand", {})
+    files = forecast.pop("demand", {})
+    ours = (one.subject for one in site.foreseen() if one.place.agent in hubs)
     part = {
         "version": site.version,
         "name": name if len(name) <= MAX_NAME_LENGTH else f"{site.name[:100]}/{token(owner)}",
@@ -133,7 +134,7 @@ def _part(
         ),
         **{key: document.get(key) for key in (*SHARED, "monitoring", "trial")},
         "control": document.get("control", {}) | {"horizon_steps": site.control.horizon_steps},
-        "forecast": _filled(**forecast, demand={hub: demand[hub] for hub in hubs if hub in demand}),
+        "forecast": _filled(**forecast, demand={name: files[name] for name in ours if name in files}),
         "hubs": {name: document["hubs"][name] for name in hubs},
         "buildings": {name: document["buildings"][name] | _signal(site, name, hubs) for name in buildings},
     }
@@ -143,9 +144,9 @@ def _part(
 def _signal(site: Site, building: str, own_hubs: Sequence[str]) -> dict[str, Any]:
     """Return the node that tells a building whether another owner's hub cools."""
     hub = site.buildings[building].supplied_by[0]
-    if hub in own_hubs or not site.changes_over(building):
+    if hub in own_hubs or not (rule := site.hubs[hub].changeover_rule):
         return {}
-    return {"changeover_state": site.hubs[hub].changeover_rule.state}
+    return {"changeover_state": rule.state}
 
 
 def _roster(site: Site, owners: Owners, broker: str | list[str]) -> dict[str, Any]:

@@ -5,9 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ehubd.devices.base import Series
 from ehubd.devices.buildings.building import COOLED, Building, BuildingPlan
-from ehubd.devices.hub import MACHINE_CHANNELS, Hub, HubPlan
+from ehubd.devices.hub import HubPlan
+from ehubd.devices.sharing import equals, shared_out
+from ehubd.devices.values import DevicePlan, Series
+from ehubd.model.snapshot import Snapshot
+from ehubd.site import Site
 from ehubd.statement import Agent, Floats
 
 
@@ -18,15 +21,22 @@ class Decisions(NamedTuple):
     flows_kw: Floats
 
 
-def hub_plan(hub: Hub, agent: Agent, decisions: Decisions) -> HubPlan:
+def hub_plan(site: Site, snapshot: Snapshot, agent: Agent, decisions: Decisions) -> HubPlan:
     """Name a hub's inputs and predict its stores."""
-    channels = (*MACHINE_CHANNELS, *(cooler.channel for cooler in hub.coolers.values()))
-    series = {channel.planned: np.zeros(decisions.inputs.shape[1]) for channel in channels}
-    paths, devices, first = iter(agent.simulate(*decisions)), hub.devices, 0
-    for key, stated in agent.devices.items():
-        inputs, first = decisions.inputs[first : first + len(stated.inputs)], first + len(stated.inputs)
-        series |= devices[key].planned(stated, inputs, next(paths) if stated.store else np.zeros((0, 0)))
-    return HubPlan(**_named(series, np.array(list(series.values()))))
+    hub, now, control = site.hubs[agent.name], snapshot.hubs[agent.name], site.control
+    paths, plans, first = iter(agent.simulate(*decisions)), {}, 0
+    for name, device in hub.devices.items():
+        if stated := agent.devices.get(name):
+            inputs, first = decisions.inputs[first : first + len(stated.inputs)], first + len(stated.inputs)
+            fields = device.planned(stated, inputs, next(paths) if stated.store else np.zeros((0, 0)))
+        else:
+            fields = device.idle(agent.steps)
+        if fields:  # adding zero turns -0.0 into 0.0
+            plans[name] = DevicePlan(**{key: (values + 0.0).tolist() for key, values in fields.items()})
+    for group in equals(machine for machine in hub.machines if machine.is_switched(control)):
+        allowed_kw = hub.allowed_kw(now, snapshot.time, site.zone_info, control)
+        plans |= shared_out(group, plans, {one.name: now.of(one) for one in group}, allowed_kw, control)
+    return HubPlan(devices=plans, cooling=now.cooling)
 
 
 def building_plan(

@@ -4,10 +4,10 @@ import time
 from typing import TYPE_CHECKING
 
 from ehubd.config.planning import Strategy
-from ehubd.devices.hub import require_plannable
-from ehubd.model.expectations import with_expectations
+from ehubd.devices.paper import require_plannable
 from ehubd.model.plan import Plan
 from ehubd.model.snapshot import Snapshot
+from ehubd.planning.agents.statements import completed
 from ehubd.planning.coordination.decentralized import plan_alone
 from ehubd.planning.coordination.distributed import coordinate
 from ehubd.planning.coordination.paper import coordinate_as_published
@@ -40,7 +40,7 @@ def plan(
 
     require_plannable(site.hubs, site.control.objective, strategy or site.control.strategy)
     began, site = time.monotonic(), snapshot.within_reach(site)
-    control, snapshot = site.control, with_expectations(site, snapshot, previous)
+    control, snapshot = site.control, completed(site, snapshot, previous)
     strategy, steps = strategy or control.strategy, control.horizon_steps
     deadline = began + control.budget_seconds if deadline is None else deadline
     links = links_of(site)

@@ -5,12 +5,13 @@ Every strategy reads these statements and nothing else about a device. Series ho
 
 from ehubd.statement.agent import Agent, Side
 from ehubd.statement.arrays import Flags, Floats, Indices
-from ehubd.statement.device import Device, Input, Store, Switch
-from ehubd.statement.objective import FLOW_SMOOTHING, Weights, weights_of
+from ehubd.statement.device import Bus, Device, Input, Store, Switch
+from ehubd.statement.objective import FLOW_SMOOTHING, Weights
 
 __all__ = [
     "FLOW_SMOOTHING",
     "Agent",
+    "Bus",
     "Device",
     "Flags",
     "Floats",
@@ -20,5 +21,4 @@ __all__ = [
     "Store",
     "Switch",
     "Weights",
-    "weights_of",
 ]

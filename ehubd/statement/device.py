@@ -1,10 +1,14 @@
 """What one device states: inputs, which may be switched, and a store."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ehubd.statement.arrays import Flags, Floats
+
+Bus = str
+"""Where the devices of one agent meet: its electricity, or the heat of one tank or building."""
 
 
 @dataclass(frozen=True)
@@ -39,19 +43,15 @@ class Switch:
 
 @dataclass(frozen=True)
 class Input:
-    """A series u in [lower, upper] that costs quadratic · u² + linear · u and yields heat · u kW of heat.
-
-    `quadratic` is positive. `heat` is negative for an input that uses heat. On a hub with an electricity
-    balance, it also uses electric · u kW of electricity.
-    """
+    """A series u in [lower, upper] that costs quadratic · u² + linear · u. `quadratic` is positive."""
 
     upper: Floats
-    heat: Floats
     quadratic: Floats
     linear: Floats
+    flows: Mapping[Bus, Floats] = field(default_factory=dict)
+    """The kW that each unit gives to a bus, or if negative takes."""
     switch: Switch | None = None
     lower: float = 0.0
-    electric: float = 0.0
 
     @property
     def minimums(self) -> Floats:
@@ -73,9 +73,8 @@ class Store:
     """States that follow next = transition · states + gain · the device's inputs + drift.
 
     `low` and `high` are (steps, n) and bound the first n states at the end of each step; leaving them
-    costs weight · distance². A store with `absorbs` also gains that much for each kW of its agent's
-    surplus heat. With `linear`, which is (steps, states), the states also cost linear · states + constant.
-    An infinite weight makes the band hard. A `shared` store also has a gain for each input before those.
+    costs weight · distance². An infinite weight makes the band hard. With `linear`, which is (steps, states),
+    the states also cost linear · states + constant.
     """
 
     start: Floats
@@ -85,10 +84,10 @@ class Store:
     low: Floats
     high: Floats
     weight: float
-    absorbs: Floats | None = None
+    absorbs: Mapping[Bus, Floats] = field(default_factory=dict)
+    """What each state gains for each kW that a bus has left over."""
     linear: Floats | None = None
     constant: float = 0.0
-    shared: bool = False
 
     @property
     def hard(self) -> bool:
@@ -102,9 +101,8 @@ class Store:
 
 @dataclass(frozen=True)
 class Device:
-    """Inputs, a store, or both, and any heat or electricity that the device uses whatever the plan."""
+    """Inputs, a store, or both, and what the device gives to a bus whatever the plan."""
 
     inputs: tuple[Input, ...] = ()
     store: Store | None = None
-    demand_kw: Floats | float = 0.0
-    electric_kw: Floats | float = 0.0
+    fixed_kw: Mapping[Bus, Floats] = field(default_factory=dict)

@@ -5,6 +5,7 @@ import io
 from collections.abc import Iterable, Sequence
 
 from ehubd.devices.buildings.building import SUPPLY
+from ehubd.devices.weather import AMBIENT, IRRADIANCE
 from ehubd.model.state import OBSERVED
 from ehubd.model.status import CycleRecord, Event
 
@@ -37,10 +38,10 @@ def _row(cycle: CycleRecord) -> dict[str, Cell]:
     if seen := cycle.observation:
         for channel in OBSERVED:
             values = seen.by_key(channel)
-            if channel.column:
-                row |= {key + channel.column: value for key, value in values.items()}
+            if channel in (AMBIENT, IRRADIANCE):
+                row[channel.column] = next(iter(values.values()), None)
             else:
-                row[channel.observed] = next(iter(values.values()), None)
+                row |= {key + channel.column: value for key, value in values.items()}
     for key, value in cycle.commands.items():
         row[f"{key}/command_{'percent' if key.split('/')[1] == SUPPLY.role else 'kw'}"] = value
     return row

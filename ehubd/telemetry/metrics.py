@@ -8,12 +8,20 @@ from typing import get_args
 
 from prometheus_client import CollectorRegistry, Metric, ProcessCollector, generate_latest
 
+from ehubd.devices.buildings.building import HEAT_METER
+from ehubd.devices.buildings.dew_point import DEW_POINT, HUMIDITY
+from ehubd.devices.buildings.zone import ZONE
 from ehubd.devices.channels import Place, key_of
-from ehubd.devices.hub import heat_hubs
+from ehubd.devices.hub import HUB_CHANNELS
+from ehubd.devices.kinds import KINDS
+from ehubd.devices.tank import Tank
 from ehubd.devices.weather import AMBIENT, IRRADIANCE
 from ehubd.model.status import Source, Status
 from ehubd.site import Site
-from ehubd.wiring import outputs, possible_outputs, possible_sensors, sensors
+from ehubd.wiring import outputs, possible_sensors, sensors
+
+_CHANNELS = (AMBIENT, IRRADIANCE, ZONE, HEAT_METER, DEW_POINT, HUMIDITY, *HUB_CHANNELS)
+_TANKS = [key for key, kind in KINDS.items() if issubclass(kind, Tank)]
 
 METRICS = {
     "info": "Always 1; the labels give the release and the main settings.",
@@ -36,39 +44,21 @@ METRICS = {
     "plan_negotiated": "On a networked site, 1 while the step in force was agreed through a coordinator.",
     "forecast_stale": "1 while a fallback stands in for the forecast's source.",
     "forecast_age_seconds": "The age of the forecast's data.",
-    "zone_temperature_celsius": "A zone's measured temperature.",
-    "zone_min_celsius": "The lower end of its comfort band now.",
+    "zone_min_celsius": "The lower end of a zone's comfort band now.",
     "zone_max_celsius": "The upper end of its comfort band now.",
     "zone_valve_open_ratio": "The opening of its valve, from 0 to 1.",
     "zone_prediction_error_kelvin": "Its RMS prediction error one step ahead, over about a day.",
     "zone_prediction_bias_kelvin_per_second": "By how much faster it has warmed than its model says.",
-    "building_heat_watts": "A building's metered heat.",
-    "tank_temperature_celsius": "A tank's measured temperature.",
-    "tank_min_celsius": "Its lower limit.",
-    "tank_max_celsius": "Its upper limit.",
-    "cold_tank_temperature_celsius": "A cold tank's measured temperature.",
-    "cold_tank_min_celsius": "Its lower limit.",
-    "cold_tank_max_celsius": "Its upper limit.",
-    "cooling": "1 while a hub's buildings are on its cold tank, 0 while they are heated.",
-    "borehole_temperature_celsius": "The measured temperature of the source for free cooling.",
-    "dew_point_celsius": "A building's measured dew point.",
-    "humidity_ratio": "A building's measured relative humidity, from 0 to 1.",
-    "demand_heat_watts": "The metered heat of a hub's uncontrolled consumers.",
-    "source_temperature_celsius": "The measured temperature of a heat pump's source.",
-    "electric_power_watts": "The metered electric power of a machine.",
-    "planned_electric_power_watts": "Its electric power in this step of the plan in force.",
-    "fuel_boiler_heat_watts": "The metered heat of a fuel boiler.",
-    "load_power_watts": "The metered electric power of a hub's other consumers.",
-    "pv_power_watts": "The metered power of its photovoltaics.",
-    "battery_power_watts": "The metered power of its battery, positive while it charges.",
-    "battery_charge_ratio": "That battery's charge, from 0 to 1.",
-    "grid_power_watts": "The metered flow at its grid connection, positive for import.",
+    "planned_electric_power_watts": "A machine's electric power in this step of the plan in force.",
     "grid_month_peak_watts": "The month's highest quarter-hour mean of import, as of the last cycle.",
-    "ambient_temperature_celsius": "The measured outdoor temperature.",
-    "irradiance_watts_per_square_meter": "The measured global irradiance.",
+    "machine_month_peak_watts": "The same for a machine whose peak is billed.",
+    "planned_heat_watts": "The heat of any machine in this step of the plan in force.",
     "electricity_joules_total": "Electricity used since the daemon started.",
     "electricity_cost": "Its cost in the tariff's currency. Negative prices make it fall.",
     "electricity_price_per_kwh": "The price in the last cycle's step, in the tariff's currency.",
+    **{channel.metric: channel.meaning for channel in _CHANNELS if channel.metric},
+    **{f"{kind}_min_celsius": "A tank's lower limit." for kind in _TANKS},
+    **{f"{kind}_max_celsius": "A tank's upper limit." for kind in _TANKS},
 }
 """Every metric's name after `ehubd_`, and its help. All carry the label `site`."""
 
@@ -120,8 +110,15 @@ def _planning(site: Site, status: Status) -> Iterator[_Sample]:
         if cycle.snapshot and cycle.snapshot.price_per_kwh:
             yield "electricity_price_per_kwh", cycle.snapshot.price_per_kwh[0], {}
         for name, hub in site.hubs.items():
-            if hub.grid and hub.grid.peak_price_per_kw and cycle.snapshot and name in cycle.snapshot.hubs:
-                yield "grid_month_peak_watts", 1e3 * cycle.snapshot.hubs[name].month_peak_kw, {"hub": name}
+            if not cycle.snapshot or not (now := cycle.snapshot.hubs.get(name)):
+                continue
+            for device in (device for device in hub.devices.values() if device.peak_price()):
+                metric = "grid_month_peak_watts" if device is hub.connection else "machine_month_peak_watts"
+                yield (
+                    metric,
+                    1e3 * now.of(device).month_peak_kw,
+                    _labels(site, device.place(name, device.channel)),
+                )
     for name, forecast in status.forecasts.items():
         yield "forecast_stale", forecast.stale, {"forecast": name}
         yield "forecast_age_seconds", forecast.age_seconds, {"forecast": name}
@@ -134,19 +131,25 @@ def _planning(site: Site, status: Status) -> Iterator[_Sample]:
     yield "plan_residual_watts", 1e3 * plan.residual_kw, {}
     yield "plan_converged", plan.converged, {}
     step = max(0, (status.time - plan.time) // site.control.step)
-    for output in possible_outputs(site).values():
-        if output.channel.electric and output.agent in plan.hubs:
-            for kw in getattr(plan.hubs[output.agent], output.channel.planned)[step : step + 1]:
-                yield "planned_electric_power_watts", 1e3 * kw, _labels(site, output)
+    for name in (name for name in site.hubs if name in plan.hubs):
+        for machine in site.hubs[name].machines:
+            planned, labels = plan.hubs[name].of(machine), {"hub": name, "machine": machine.name}
+            for kw in planned.electric_kw[step : step + 1]:
+                yield "planned_electric_power_watts", 1e3 * kw, labels
+            for kw in planned.heat_kw[step : step + 1]:
+                yield "planned_heat_watts", 1e3 * kw, labels
 
 
 def _labels(site: Site, place: Place) -> dict[str, str]:
+    """A device that is named after its type needs no label for its name."""
     if place.channel in (AMBIENT, IRRADIANCE):
         return {}
-    labels = {"hub" if place.agent in site.hubs else "building": place.agent}
+    if place.agent in site.buildings:
+        return {"building": place.agent} | ({place.role: place.part} if place.part else {})
     if place.channel.electric:
-        labels["machine"] = place.role
-    return labels | ({place.role: place.part} if place.part else {})
+        return {"hub": place.agent, "machine": place.part}
+    is_named = place.part != site.hubs[place.agent].devices[place.part].type
+    return {"hub": place.agent} | ({"device": place.part} if is_named else {})
 
 
 def _readings(site: Site, status: Status) -> Iterator[_Sample]:
@@ -159,10 +162,11 @@ def _readings(site: Site, status: Status) -> Iterator[_Sample]:
 
 
 def _bands_and_valves(site: Site, status: Status) -> Iterator[_Sample]:
-    for name, hub in heat_hubs(site.hubs).items():
+    for name, hub in site.hubs.items():
         for tank in hub.tanks:
-            yield f"{tank.role}_min_celsius", tank.min_c, {"hub": name}
-            yield f"{tank.role}_max_celsius", tank.max_c, {"hub": name}
+            labels = _labels(site, tank.place(name, tank.channel))
+            yield f"{tank.type}_min_celsius", tank.min_c, labels
+            yield f"{tank.type}_max_celsius", tank.max_c, labels
     local = status.time.astimezone(site.zone_info)
     for name, building in site.buildings.items():
         for room, zone in building.zones.items():

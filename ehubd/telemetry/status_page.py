@@ -10,8 +10,6 @@ import numpy as np
 
 from ehubd.devices.buildings.building import BuildingPlan
 from ehubd.devices.channels import Place, key_of
-from ehubd.devices.cold.cold_tank import COLD_TANK
-from ehubd.devices.heat.fuel_boiler import FUEL_BOILER
 from ehubd.model.state import Observation
 from ehubd.model.status import CycleRecord, Status
 from ehubd.site import Site
@@ -165,21 +163,27 @@ def _hub_charts(line: _Timeline) -> Iterator[Chart]:
     burnt: list[Layer] = []
     charges: list[Layer] = []
     for name, hub in line.site.hubs.items():
-        planned = dict(plan.hubs.get(name, ())) if plan else {}
+        planned = plan.hubs.get(name) if plan else None
         for sensor in (sensor for sensor in hub.sensors(name) if sensor.channel.planned):
-            label, ahead = f"{name} {sensor.channel.label}", planned.get(sensor.channel.planned, ())
+            device, ahead = hub.devices[sensor.part], planned.series(sensor) if planned else ()
+            label = f"{name} {sensor.channel.label if device.name == device.type else device.name}"
             if sensor.channel.unit == "kW":
-                layers = burnt if sensor.channel is FUEL_BOILER else powers
+                layers = burnt if sensor.channel.planned == "heat_kw" else powers
                 layers += line.power(label, partial(_mean_kw, place=sensor), ahead)
             else:
                 layers = tanks if sensor.channel.unit == "degC" else charges
-                layers += line.temperature(label if sensor.channel is COLD_TANK else name, sensor.key, ahead)
+                is_the_hubs = device.name == device.type and not device.COOLS
+                layers += line.temperature(name if is_the_hubs else label, sensor.key, ahead)
     limits = sorted({(tank.min_c, tank.max_c) for hub in line.site.hubs.values() for tank in hub.tanks})
     tanks += [Band("limits", line.axis(), *pair) for pair in limits[:MAX_TANK_BANDS]]
     if tanks:
         yield line.chart("Tanks", "°C", tanks)
-    yield line.chart("Electric power", "kW", powers, from_zero=True)
-    for title, unit, layers in (("Heat from fuel", "kW", burnt), ("Battery charge", "%", charges)):
+    charts = (
+        ("Electric power", "kW", powers),
+        ("Heat from fuel or a network", "kW", burnt),
+        ("Battery charge", "%", charges),
+    )
+    for title, unit, layers in charts:
         if layers:
             yield line.chart(title, unit, layers, from_zero=True)
 

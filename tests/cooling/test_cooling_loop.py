@@ -10,8 +10,9 @@ from ehubd import Loop
 from ehubd.devices.cold.changeover import Changeover
 from ehubd.forecast import Forecaster
 from ehubd.loop import resume
+from ehubd.loop.controllers.cold import changeover
 from ehubd.loop.phases import Phases
-from ehubd.loop.sensing.changeover_watch import ChangeoverWatch
+from ehubd.loop.sensing.seasons import Season
 from ehubd.model.signals import Sample, Tick
 
 NOON = datetime(2021, 7, 15, 12, tzinfo=UTC)
@@ -95,12 +96,12 @@ def test_a_chiller_can_take_a_temperature(office, handshake):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_no_weather_and_no_room_makes_the_changeover_chatter(seed):
-    random, watch = np.random.default_rng(seed), ChangeoverWatch(Changeover(min_hours=6))
+    random, rule, season = np.random.default_rng(seed), Changeover(min_hours=6), Season("", True)
     cooling, changes = False, [0]
     for now in range(0, 10 * 86400, 1800):
-        watch.update(cooling, None, now)
+        season.update(cooling, None, now)
         above_min_k = random.uniform(-0.1, 4, 2)
-        wanted = watch.wanted(random.uniform(10, 26), above_min_k, now)
+        wanted = changeover.wants_cooling(rule, season, random.uniform(10, 26), above_min_k.min(), now)
         assert not (wanted and above_min_k.min() < 0)
         if wanted != cooling:
             assert now - changes[-1] >= 6 * 3600 or (cooling and above_min_k.min() < 0)
@@ -114,8 +115,8 @@ def test_a_short_restart_keeps_the_time_since_the_last_changeover(office, minute
     before, after = Phases(site, Forecaster(site)), Phases(site, Forecaster(site))
     for hours in (0, 13):
         tick = Tick(3600 * hours, NOON + timedelta(hours=hours), 60)
-        before.view.update({"plant/changeover": Sample(0)}, {}, tick)
+        before.observe({"plant/changeover": Sample(0)}, {}, tick)
     saved = resume.Resume.model_validate_json(resume.save(before, tick).model_dump_json())
     resume.restore(saved, after, later := Tick(5, tick.time + timedelta(minutes=minutes_off), 60))
-    after.view.update({"plant/changeover": Sample(0)}, {}, later)
-    assert after.view.seasons.changeovers["plant"].allow(True, later.now) == may_cool
+    after.observe({"plant/changeover": Sample(0)}, {}, later)
+    assert changeover.may_cool(Changeover(), after.view.seasons.of_hubs["plant"], later.now) == may_cool

@@ -5,7 +5,6 @@ import random
 import threading
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
-from types import SimpleNamespace
 
 import pytest
 
@@ -38,7 +37,7 @@ class Killed(Exception):
 class World(Clock):
     """The plant's nodes, the time, and the lives of a daemon. It stands in for a session too."""
 
-    connected, link = True, SimpleNamespace(whole=set())
+    connected, whole = True, frozenset()
 
     def __init__(self, site, plan, folder):
         self.site, self.plan, self.folder = site, plan, folder
@@ -93,7 +92,7 @@ class World(Clock):
             else:
                 self.image.forget()
             self.books.reconcile(tick)
-            loop.view.update(self.image.samples, self.image.feedback(tick.now), tick)
+            loop.observe(self.image.samples, self.image.feedback(tick.now), tick)
             commands = {PUMP: loop.commands.decide(tick, silent=not self.linked)[PUMP]}
             overrule(self.image, loop.view, commands, tick)
             if self.linked:
@@ -213,7 +212,7 @@ async def test_back_offs_and_rests_outlast_a_kill_and_no_longer(world):
     plant = world(POWER)
     plant.start()
     await plant.run(20)
-    plant.loop.view.back_offs()[PUMP].begin("it has tripped", plant.monotonic())
+    plant.loop.commands.back_offs()[PUMP].begin("it has tripped", plant.monotonic())
     plant.image.drivers[ROOM].fail("write refused", plant.tick())
     await plant.run(10)
     for seconds, tripped, resting in ((200, True, True), (3000, True, False), (3700, False, False)):

@@ -15,6 +15,7 @@ from ehubd.daemon.resuming import Resuming
 from ehubd.daemon.tally import Tally
 from ehubd.forecast import Forecaster
 from ehubd.loop import resume
+from ehubd.loop.memory import RunRecord
 from ehubd.loop.phases import Phases
 from ehubd.model.signals import Tick
 from ehubd.model.snapshot import Snapshot
@@ -40,7 +41,7 @@ def journal_with(folder, *records):
     recorder.start()
     for record in records:
         recorder.add(record)
-    run = resume.RunRecord(on=True, since=NOW - timedelta(minutes=2), seen=NOW)
+    run = RunRecord(on=True, since=NOW - timedelta(minutes=2), seen=NOW)
     recorder.add(None, resume.Resume(estimator={}, pumps={PUMP: run}, peaks_kw={HUB: {"2021-01": 42}}))
     recorder.close()
     return recorder.path
@@ -62,7 +63,11 @@ def edit_resume(path, edit):
 def resumed(path):
     loop, tally = Phases(SITE, Forecaster(SITE)), Tally()
     Resuming(SITE, path, NOW, tally, lambda saved: resume.restore(saved, loop, TICK)).run()
-    return loop.view.balances[HUB].peak.peak_kw(NOW), loop.view.machines[PUMP].on, tally
+    return (
+        loop.commands.controllers[f"Balancing {HUB}"].peaks[HUB].peak_kw(NOW),
+        loop.view.machines[PUMP].on,
+        tally,
+    )
 
 
 @pytest.mark.parametrize(

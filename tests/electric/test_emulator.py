@@ -19,9 +19,9 @@ def test_the_plc_stores_the_surplus_and_keeps_reserve_and_limits(home):
     (plant := Plant(site, start=JULY)).advance(86400)
     total, kpis = plant.recording().total, plant.recording().kpis()
     assert total("import_kw") - total("export_kw") == pytest.approx(
-        total("load_kw") + total("battery_kw") - total("pv_kw")
+        total("load_kw") + total("charging_kw") - total("solar_kw")
     )
-    assert not (total("import_kw")[total("battery_kw") > 0] > 1e-9).any()
+    assert not (total("import_kw")[total("charging_kw") > 0] > 1e-9).any()
     assert total("stored_kwh").min() / total("stored_kwh").max() == pytest.approx(0.3, abs=0.01)
     assert kpis["beyond_grid_limits_kwh"] < 1e-9 < kpis["curtailed_kwh"]
 

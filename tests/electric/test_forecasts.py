@@ -25,8 +25,8 @@ def taught(site, fields, days=21):
 
 def test_without_readings_the_site_file_and_the_irradiance_stand_in(home):
     forecast = Forecaster(home()).forecast(MONDAY, (np.zeros(48), SUN))
-    assert forecast.load_kw["home"] == (1,) * 48
-    assert forecast.pv_kw["home"] == pytest.approx(4 * 0.85 * SUN / 1000)
+    assert forecast.series["load_kw"]["home"] == (1,) * 48
+    assert forecast.series["pv_kw"]["home"] == pytest.approx(4 * 0.85 * SUN / 1000)
 
 
 def test_workdays_are_told_from_weekends_and_a_meters_code_is_left_out(home):
@@ -34,7 +34,7 @@ def test_workdays_are_told_from_weekends_and_a_meters_code_is_left_out(home):
         kw = 3 if time.weekday() < 5 and 16 <= step < 34 else 1
         return {"load_kw": {"home": 65535 if time == MONDAY - STEP else kw}}
 
-    load_kw = taught(home(), load).forecast(MONDAY).load_kw["home"]
+    load_kw = taught(home(), load).forecast(MONDAY).series["load_kw"]["home"]
     assert (load_kw[0], load_kw[24]) == pytest.approx((1, 3), abs=0.15)
 
 
@@ -43,7 +43,7 @@ def test_shade_is_learned_and_follows_the_forecast_irradiance(home):
         sun = SUN[step] * (0.4 + 0.2 * (time.day % 4))
         return {"irradiance_w_m2": sun, "pv_kw": {"home": 0.004 * sun * SHADE[step]}}
 
-    pv_kw = taught(home(), seen).forecast(MONDAY, (np.zeros(48), SUN / 2)).pv_kw["home"]
+    pv_kw = taught(home(), seen).forecast(MONDAY, (np.zeros(48), SUN / 2)).series["pv_kw"]["home"]
     assert pv_kw == pytest.approx(0.002 * SUN * SHADE, abs=0.04)
 
 
@@ -52,7 +52,9 @@ def test_curtailed_steps_teach_nothing(home):
         held_back = time.day % 2
         return {"pv_kw": {"home": 0.004 * SUN[step] * (1 - held_back)}, "curtailed": {"home": held_back}}
 
-    assert taught(home(), seen).forecast(MONDAY).pv_kw["home"] == pytest.approx(0.004 * SUN, abs=0.01)
+    assert taught(home(), seen).forecast(MONDAY).series["pv_kw"]["home"] == pytest.approx(
+        0.004 * SUN, abs=0.01
+    )
 
 
 @pytest.mark.slow

@@ -8,7 +8,8 @@ import pytest
 from bench.random_sites import Recipe, random_case
 from ehubd import InputError, Loop
 from ehubd.daemon.usage_meter import UsageMeter
-from ehubd.loop.plant_view import PlantView
+from ehubd.forecast import Forecaster
+from ehubd.loop.phases import Phases
 from ehubd.model.signals import Sample, Tick
 from ehubd.planning import plan
 from ehubd.planning.verify import problems
@@ -73,12 +74,12 @@ def test_the_guard_fires_it_when_the_tank_is_cold():
 
 def test_the_daemon_bills_its_fuel():
     site = case(())[0]
-    view, meter = PlantView(site), UsageMeter()
+    loop, meter = Phases(site, Forecaster(site)), UsageMeter()
     samples = {"hub-1/fuel_boiler": Sample(45), "hub-1/heat_pump": Sample(10), "hub-1/boiler": Sample(0)}
     for minute in range(61):
         tick = Tick(60 * minute, NOON + timedelta(minutes=minute), 60)
-        view.update(samples | {"hub-1/tank": Sample(30 + minute / 60)}, {}, tick)
-        meter.add(site, view, 0.2, tick)
+        loop.observe(samples | {"hub-1/tank": Sample(30 + minute / 60)}, {}, tick)
+        meter.add(loop, 0.2, tick)
     usage = meter.take(tick.time)
     assert usage.fuel_kwh == pytest.approx({"hub-1/fuel_boiler": 50})
     assert (usage.cost, sum(usage.electric_kwh.values())) == pytest.approx((50 * 0.09 + 10 * 0.2, 10))

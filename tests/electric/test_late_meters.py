@@ -166,7 +166,7 @@ def test_a_false_meter_does_not_raise_the_months_peak():
     hub = HEAT | {"grid": {"peak_price_per_kw": 10}}
     home = Home(hub, NOON, lambda _: 1, tamper=wrong("grid", 1000, 60))
     home.run(random.Random(0), 900, 5, 0.02)
-    assert home.loop._phases.view.balances["home"].peak.peak_kw(NOON) < 6
+    assert home.loop._phases.commands.controllers["Balancing home"].peaks["home"].peak_kw(NOON) < 6
 
 
 def test_a_load_that_comes_and_goes_sets_off_no_test():

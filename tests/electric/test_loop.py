@@ -97,8 +97,8 @@ def metered(phases, start, flows_kw):
     meter = UsageMeter()
     for minute, kw in enumerate([0, *flows_kw]):
         tick = Tick(60 * minute, start + timedelta(minutes=minute), 60)
-        phases.view.update({"home/grid": Sample(kw)}, {}, tick)
-        meter.add(phases.site, phases.view, 0.2, tick)
+        phases.observe({"home/grid": Sample(kw)}, {}, tick)
+        meter.add(phases, 0.2, tick)
     return meter.take(tick.time), tick
 
 

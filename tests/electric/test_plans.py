@@ -135,10 +135,7 @@ def test_rooms_come_before_the_tank_when_the_import_limit_makes_heat_scarce():
 @pytest.mark.parametrize(
     ("hub", "cause"),
     [
-        (
-            {"pv": {"peak_kw": 4}, "boiler": {"max_electric_kw": 3}},
-            "tank: is required for a hub that makes heat",
-        ),
+        ({"pv": {"peak_kw": 4}, "demand": {"typical_kw": 3}}, "demand: needs a machine that heats"),
         ({"battery": {"capacity_kwh": 8, "max_kw": 4, "round_trip_efficiency": 90}}, "round_trip_efficiency"),
         ({"grid": {"max_export_kw": -1}}, "grid.max_export_kw"),
     ],

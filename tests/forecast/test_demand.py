@@ -39,7 +39,9 @@ def feed(forecaster, ambient_c, demand_kw, positions):
 
 
 def ahead(forecaster, ambient_c, at):
-    return forecaster.forecast(MONDAY + at * HOUR, (ambient_c[at : at + 12], [0] * 12)).demand_kw[HUB]
+    return forecaster.forecast(MONDAY + at * HOUR, (ambient_c[at : at + 12], [0] * 12)).series["demand_kw"][
+        HUB
+    ]
 
 
 def rmse(predicted, actual):
@@ -48,7 +50,7 @@ def rmse(predicted, actual):
 
 def test_with_no_readings_typical_demand_follows_the_weather():
     forecaster = Forecaster(hub_site(typical_kw=30))
-    assert forecaster.forecast(MONDAY).demand_kw[HUB] == pytest.approx([30] * 12)
+    assert forecaster.forecast(MONDAY).series["demand_kw"][HUB] == pytest.approx([30] * 12)
     assert forecaster.forecast(MONDAY).status["demand"].source == "typical"
     assert ahead(forecaster, [9] * 12, 0) == pytest.approx([18] * 12)
 
@@ -154,7 +156,7 @@ def stored(consumers, tmp_path):
     feed(forecaster, ambient_c, demand_kw, range(72))
     forecaster.refresh(MONDAY + 72 * HOUR)
     (path,) = tmp_path.iterdir()
-    return path, forecaster.forecast(MONDAY + 72 * HOUR).demand_kw[HUB]
+    return path, forecaster.forecast(MONDAY + 72 * HOUR).series["demand_kw"][HUB]
 
 
 def restarted(site, folder):
@@ -167,14 +169,14 @@ def test_a_restart_takes_up_the_model_and_its_history_from_plain_data(stored):
     path, expected = stored
     text = path.read_text()
     assert (json.loads(text)["version"], json.loads(text)["hub"]) == (1, HUB)
-    assert restarted(hub_site(), path.parent).demand_kw[HUB] == pytest.approx(expected, abs=1e-3)
+    assert restarted(hub_site(), path.parent).series["demand_kw"][HUB] == pytest.approx(expected, abs=1e-3)
     assert path.read_text() == text
 
 
 def test_the_history_outlasts_a_change_of_step(stored):
     path, expected = stored
     forecast = restarted(hub_site(minutes=30, horizon=24), path.parent)
-    assert np.mean(forecast.demand_kw[HUB]) == pytest.approx(np.mean(expected), rel=0.1)
+    assert np.mean(forecast.series["demand_kw"][HUB]) == pytest.approx(np.mean(expected), rel=0.1)
 
 
 @pytest.mark.parametrize(
@@ -204,7 +206,7 @@ def test_a_file_gives_the_demand_until_it_runs_out(tmp_path):
     )
     forecaster.refresh(MONDAY)
     fresh, stale = forecaster.forecast(MONDAY), forecaster.forecast(MONDAY + 20 * HOUR)
-    assert fresh.demand_kw[HUB] == pytest.approx([*range(10), 30, 30])
+    assert fresh.series["demand_kw"][HUB] == pytest.approx([*range(10), 30, 30])
     assert (fresh.status["demand"].source, fresh.status["demand"].stale) == ("file", False)
     assert (stale.status["demand"].source, stale.status["demand"].stale) == ("typical", True)
     assert stale.status["demand"].problem.startswith(f"{HUB}: no demand for 12")
@@ -241,10 +243,10 @@ def test_any_readings_give_a_valid_snapshot(control, rows, trained):
         forecaster.refresh(start)
     forecast = forecaster.forecast(start)
     series = {name: getattr(forecast, name) for name in ("ambient_c", "irradiance_w_m2", "price_per_kwh")}
-    hubs = {HUB: {"tank_c": 35, "demand_kw": forecast.demand_kw[HUB]}}
+    hubs = {HUB: {"tank_c": 35, "demand_kw": forecast.series["demand_kw"][HUB]}}
     Snapshot(time=start, hubs=hubs, **series).require_fit(site)
     assert len(forecast.ambient_c) == control[1]
-    assert min(forecast.demand_kw[HUB]) >= 0
+    assert min(forecast.series["demand_kw"][HUB]) >= 0
 
 
 def test_a_site_of_buildings_alone(nest, now):
@@ -252,18 +254,18 @@ def test_a_site_of_buildings_alone(nest, now):
     forecaster = Forecaster(site)
     forecaster.refresh(now)
     forecast = forecaster.forecast(now)
-    assert (forecast.demand_kw, set(forecast.status)) == ({}, {"weather", "price", "demand"})
+    assert (forecast.series, set(forecast.status)) == ({}, {"weather", "price", "demand"})
 
 
 def test_a_measured_source_holds_its_recent_mean():
     sensor = {"node": "i=1", "unit": "degC", "min": -20, "max": 40}
     curve = {"reference_c": 7, "per_k": 0.1, "sensor": sensor}
-    assert Forecaster(hub_site()).forecast(MONDAY).source_c == {}
+    assert Forecaster(hub_site()).forecast(MONDAY).series.keys() == {"demand_kw"}
     forecaster = Forecaster(hub_site().changed({"hubs": {HUB: {"heat_pump": {"cop_curve": curve}}}}))
-    assert forecaster.forecast(MONDAY).source_c == {HUB: (7,) * 12}
+    assert forecaster.forecast(MONDAY).series["source_c"] == {HUB: (7,) * 12}
     for hours, source_c in ((9, 20), (1, 4), (0, 2)):
         forecaster.observe(Observation(time=MONDAY - hours * HOUR, source_c={HUB: source_c}))
-    assert forecaster.forecast(MONDAY).source_c == {HUB: (3,) * 12}
+    assert forecaster.forecast(MONDAY).series["source_c"] == {HUB: (3,) * 12}
 
 
 def test_the_cycle_goes_on_while_a_fetch_hangs(web):

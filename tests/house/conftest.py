@@ -52,7 +52,7 @@ class House:
             "buildings": {"house": {"supplied_by": "hub", "zones": zones, "model": model}},
         }
         self.site = Site.model_validate(document).changed(site)
-        self.loop, self.machines = Loop(self.site), self.site.hubs["hub"].machines
+        self.loop, self.machines = Loop(self.site), {one.name: one for one in self.site.hubs["hub"].machines}
         self.rooms_c = {f"house/zones/{name}": 21.4 for name in zones}
         self.tank_c, self.ambient_c, self.kwh_per_k, self.loss_kw_per_k = 38.0, 0.0, 5.0, 0.15
         self.tank_loss_kw = 0.0

@@ -6,7 +6,7 @@ import pytest
 
 import ehubd
 from ehubd.loop import resume
-from ehubd.loop.controllers.cold_rooms import ColdRooms
+from ehubd.loop.controllers.heat.cold_rooms import ColdRooms
 from ehubd.model.signals import Tick
 
 ROOM = "house/zones/0"
@@ -49,12 +49,12 @@ def test_a_raised_limit_can_be_restored_but_only_within_the_band(house_with):
 
 def test_a_raised_limit_outlasts_a_restart(house_with):
     before, after = (house_with().loop._phases for _ in range(2))
-    before.view.cold_rooms["hub"].restore(48, {ROOM: -0.2}, 0)
+    before.commands.controllers["Heating hub"].cold_rooms["tank"].restore(48, {ROOM: -0.2}, 0)
     tick = Tick(0, datetime(2026, 1, 1, tzinfo=UTC), 1)
     resume.restore(
         resume.Resume.model_validate_json(resume.save(before, tick).model_dump_json()), after, tick
     )
-    assert after.view.tank_in_force("hub/tank").min_c == 48
+    assert after.commands.controllers["Heating hub"].cold_rooms["tank"].tank.min_c == 48
 
 
 def test_a_house_that_warms_up_needs_only_time(house_with):

@@ -91,7 +91,7 @@ def life_problems(site, period, life_at, seconds, noise_k, stop_at=np.inf):
         if now < stop_at:
             values = {LIFE: life_at(now), ROOM: 21.5, TANK: round(40 + random.normal(0, noise_k), 2)}
             samples = {key: Sample(value) for key, value in (values | {"hub/heat_pump": 0.0}).items()}
-        view.update(samples, {}, Tick(now, datetime(2021, 1, 11, tzinfo=UTC), period))
+        view.update(samples, {}, Tick(now, datetime(2021, 1, 11, tzinfo=UTC), period), ())
         found += [now] if view.plc.problem else []
     return found
 

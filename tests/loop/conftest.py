@@ -50,7 +50,7 @@ class Bench:
             live["dfab/heat"] = 0 if self.frozen else self.now % 7 / 1000
             self.nodes |= {self.sensors[k].point.node: value for k, value in (live | self.values).items()}
             self.image.take({node: Sample(value) for node, value in self.nodes.items()}, tick)
-            self.loop.view.update(self.image.samples, self.image.feedback(self.now), tick)
+            self.loop.observe(self.image.samples, self.image.feedback(self.now), tick)
             for name, command in self.loop.commands.decide(tick).items():
                 if not (driver := self.image.drivers.get(name)):
                     continue

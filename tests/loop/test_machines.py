@@ -20,7 +20,7 @@ def running(bench_for, nest, nest_plan):
 
 
 def available(bench):
-    return bench.loop.view.machines[PUMP].state_at(bench.now, 20).available
+    return bench.loop.view.machines[PUMP].state_at(bench.now, 20)["available"]
 
 
 def test_pauses_of_up_to_a_quarter_of_an_hour_are_no_fault(running):

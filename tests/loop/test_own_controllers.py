@@ -169,7 +169,7 @@ def test_a_rooms_setpoint_follows_the_plan_within_the_band(nest, bench_for, room
 
 
 def test_a_hub_that_is_left_to_the_plc_needs_no_actuator_and_raises_no_fault(nest, bench_for):
-    machines = {role: {"actuator": None} for role in nest.hubs["hub-1"].machines}
+    machines = {one.name: {"actuator": None} for one in nest.hubs["hub-1"].machines}
     site = nest.changed({"hubs": {"hub-1": {"left_to_plc": True, **machines}}})
     require_points(site, "site.yaml")
     bench = bench_for(site, plan_for(site, pump_kw=12.8, room_share=1))

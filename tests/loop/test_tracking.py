@@ -7,7 +7,8 @@ import pytest
 
 from ehubd.devices.buildings.building import BuildingPlan
 from ehubd.devices.hub import HubPlan
-from ehubd.loop.controllers.tracking import TankTracker
+from ehubd.loop.controllers.heat.staging import Duty
+from ehubd.loop.controllers.heat.tracking import TankTracker
 from ehubd.model.plan import Plan
 
 ROOM, PUMP, TANK = "dfab/zones/371", "hub-1/heat_pump", "hub-1/tank"
@@ -81,8 +82,10 @@ def test_a_surplus_spares_the_boiler_first_and_a_shortfall_calls_it_only_at_the_
     site = district.changed({"control": {"objective": "cost"}})
 
     def powers_kw(plan, tank_c):
-        tracker = TankTracker(site.hubs["hub-1"], site.control)
-        tracker.update(plan, 0, 0, 1800, tank_c, running=True)
+        hub = site.hubs["hub-1"]
+        tracker = TankTracker(hub.tank, site.control)
+        duties = [Duty(one, plan.of(one).electric_kw, one.most_kw, running=True) for one in hub.machines]
+        tracker.update(duties, plan.tank_c[0], 0, 1800, tank_c)
         return tracker.powers_kw
 
     assert powers_kw(hub_plan(12.8, 30, 10), 30.5) == pytest.approx({"heat_pump": 12.8, "boiler": 4.88})

@@ -117,8 +117,8 @@ def test_the_stores_costs_are_the_same_as_slopes_on_the_inputs():
     random = np.random.default_rng(0)
     for agent in state_agents(site, snapshot):
         x = random.uniform(0, 3, (len(agent.inputs) + 1, 6))
-        ((store, _),), (path,) = agent.stores(), agent.simulate(x[:-1], x[-1:])
-        slopes, constant = agent.store_costs()
+        ((store, _),), (path,) = agent.stores, agent.simulate(x[:-1], x[-1:])
+        slopes, constant = agent.store_costs(1)
         assert (slopes * x).sum() + constant == pytest.approx((store.linear * path).sum() + store.constant)
 
 

@@ -11,6 +11,7 @@ from bench.random_sites import Recipe, random_case, small_recipe
 from ehubd.planning import plan
 from ehubd.planning.agents.local import Local
 from ehubd.planning.agents.statements import state_agents
+from ehubd.planning.protocol import Link
 from ehubd.planning.solvers.scip import solve_exactly
 from ehubd.planning.solvers.sparse import Status
 from ehubd.planning.solvers.staged import Variables
@@ -51,7 +52,10 @@ def test_a_lone_hub_finds_the_best_of_all_schedules(seed):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_papers_semi_relaxed_hub_problem_is_solved_to_a_tenth_of_a_percent(seed):
-    (hub,) = state_agents(*random_case(Recipe(1, 0, season=["spring", "mild"][seed % 2], steps=12), seed))
+    (hub,) = state_agents(
+        *random_case(Recipe(1, 0, season=["spring", "mild"][seed % 2], steps=12), seed),
+        [Link("hub-1", "any")],
+    )
     on = np.ones((64, 2, 12), bool)
     on[:, 0, :6] = list(itertools.product([False, True], repeat=6))
     local, zero = Local([hub] * 64, links=1), np.zeros((64, 1, 12))

@@ -69,8 +69,8 @@ def one_agent(seed, side):
     random = np.random.default_rng(seed)
     recipe = Recipe(1, 1, steps=10, floors=seed % 2 == 1, outside_k=1, run_times=True)
     (agent,) = (agent for agent in state_agents(*random_case(recipe, seed)) if agent.side == side)
-    local, ones = Local([agent], links=2), np.ones((1, 2, 10))
-    prices = agent.link_heat * random.uniform(0, 3, ones.shape)
+    local, ones = Local([replace(agent, links=agent.links * 2)], links=2), np.ones((1, 2, 10))
+    prices = agent.link_sign * random.uniform(0, 3, ones.shape)
     return local.dynamics, local.own, local.own.joined(Variables(ones / 2, prices, 0 * ones, 20 * ones))
 
 
@@ -111,7 +111,7 @@ def test_the_kernel_lets_go_of_a_hard_band():
 
 def free_heat(agents):
     """Return buildings whose heat costs nothing, as dynamics, own variables and all variables."""
-    local, zero = Local(agents, links=1), np.zeros((len(agents), 1, len(agents[0].demand_kw)))
+    local, zero = Local(agents, links=1), np.zeros((len(agents), 1, agents[0].steps))
     return local.dynamics, local.own, local.own.joined(Variables(zero + 1e-5, zero, zero, zero + 1e6))
 
 

@@ -20,7 +20,7 @@ def test_a_real_plan_passes(nest, nest_snapshot, nest_plan):
         ({"heat_pump_kw": (13,) * 24}, "leaves the range"),
         ({"heat_pump_kw": (4,) * 24}, "below its minimum"),
         ({"heat_pump_kw": (9,) * 23}, "23 steps"),
-        ({"boiler_kw": (1,) * 24}, "boiler: leaves the range"),
+        ({"boiler_kw": (1,) * 24}, "boiler: runs although the site file has no such device"),
     ],
 )
 def test_a_hub_beyond_its_limits_is_refused(nest, nest_snapshot, nest_plan, series, cause):

@@ -1,7 +1,7 @@
 import pytest
 
 from ehubd_hil.plant import Plant
-from ehubd_hil.simulation.kpis import change, kpi_rows
+from ehubd_hil.plant.kpis import change, kpi_rows
 from ehubd_hil.simulation.overview import last_hours, overview_blocks, period
 
 

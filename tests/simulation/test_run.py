@@ -129,7 +129,9 @@ def test_a_plan_that_fails_the_daemons_check_is_not_applied(nest, plant, module,
     monkeypatch.setattr(f"ehubd_hil.simulation.{module}.plan", second_is_nan)
     run = simulate(nest, "distributed", Scenario(1.5 * HOUR, plant=plant))
     assert [cycle.refused for cycle in run.cycles] == [False, True, False]
-    assert run.recording.external[::6, -2].tolist() == in_control  # the loop holds its last plan
+    assert (
+        run.recording.external[::6, run.recording.actuators.index("hub-1/heat_pump")].tolist() == in_control
+    )  # the loop holds its last plan
     assert np.isfinite(run.recording.electric_kw).all()
 
 

@@ -70,7 +70,7 @@ def test_every_room_has_a_strip_and_the_worst_a_colour_of_their_own(nest, monkey
 def test_a_shadow_plan_is_not_shown_as_applied_nor_a_solvers_rounding_as_power(nest, monkeypatch):
     monkeypatch.setattr("ehubd.telemetry.status_page.render", lambda report: report.blocks)
     site, status, _ = school(nest, 12)
-    hub = HubPlan.model_construct(heat_pump_kw=(4e-14, 5e-14), boiler_kw=())
+    hub = HubPlan(heat_pump_kw=(4e-14, 5e-14), boiler_kw=())
     plan = Plan.model_construct(time=NOW, hubs={"hub-1": hub}, buildings={})
     blocks = status_page(site, status.model_copy(update={"plan": plan}), [])
     [power] = [block for block in blocks if isinstance(block, Chart) and block.title == "Electric power"]

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from ehubd.cli.check.weeks import print_timetables, timetables
 from ehubd.cli.common import add_json, add_site, print_json, print_table
+from ehubd.devices.paper import caveat
 from ehubd.errors import InputError, RunError
 from ehubd.field.connection import ConnectionLost
 from ehubd.field.opcua.security import check_security
@@ -21,11 +22,6 @@ from ehubd.site import Site, load_site, site_path
 from ehubd.telemetry.logs import configure_logging
 from ehubd.telemetry.model_advice import guessed
 from ehubd.wiring import outputs, require_distinct_nodes, require_points, sensors
-
-_QUADRATIC = (
-    "`objective: quadratic` is the paper's, and can cost more than the PLC's own control. "
-    "For a real plant, set `control: {objective: cost}`."
-)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,8 +37,8 @@ def run(args: argparse.Namespace) -> int:
     hindrance = _why_it_cannot_run(site, site_path(args.site), strict=args.connect)
     for note in Forecaster(site).check():
         print(f"note: {note}", file=sys.stderr)
-    if site.control.objective == "quadratic" and outputs(site):
-        print(f"warning: {_QUADRATIC}", file=sys.stderr)
+    if (warning := caveat(site.control)) and outputs(site):
+        print(f"warning: {warning}", file=sys.stderr)
     guesses = [name for name, building in site.buildings.items() if building.model_is_guessed]
     for name in guesses:
         print(

@@ -13,8 +13,8 @@ from ehubd.errors import InputError
 from ehubd.site import Site
 from ehubd.telemetry.report import render
 from ehubd.timeseries import Series
+from ehubd_hil.plant.kpis import Kpis
 from ehubd_hil.simulation.comparison import compare
-from ehubd_hil.simulation.kpis import Kpis
 from ehubd_hil.simulation.scenario import Controller
 from ehubd_hil.simulation.season import WEEK, Season, Week, choose_samples, describe_week
 from ehubd_hil.simulation.season_report import season_in_words, season_report, season_rows, week_rows

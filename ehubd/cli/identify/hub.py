@@ -6,7 +6,7 @@ from ehubd.cli.common import print_json, print_table
 from ehubd.cli.identify.input import is_journal, own_observations
 from ehubd.config.schema import suggest
 from ehubd.errors import InputError
-from ehubd.estimation.identification.hub import Estimate, HubFit, fit_hub
+from ehubd.estimation.identification.hub import Estimate, HubFit, fit_hub, fitted_devices
 from ehubd.site import Site
 
 
@@ -17,15 +17,19 @@ def identify_hub(args: argparse.Namespace, site: Site | None) -> int:
         raise InputError("--hub only prints, and takes no --output, --report, --zone or --building")
     if args.hub not in site.hubs:
         raise InputError(f"has no hub {args.hub!r}; {suggest(args.hub, list(site.hubs))}", file=args.site)
-    if not site.hubs[args.hub].heat_pump:
-        raise InputError(f"{args.hub} has no heat pump to fit", file=args.site)
+    hub = site.hubs[args.hub]
+    try:
+        pumps, tank = fitted_devices(args.hub, hub)
+    except InputError as error:
+        raise InputError(error.cause, file=args.site) from None
+    pump_at, tank_at = (".".join(hub.keys_of(device.name)) for device in (pumps[0], tank))
     observations = own_observations(args.file, site)
     try:
         fit = fit_hub(site, args.hub, observations)
     except InputError as error:
         raise InputError(error.cause, file=args.file) from None
-    estimates = _by_key(fit)
-    exact = {"heat_pump.cop_tank_c": fit.cop_tank_c, "heat_pump.cop_curve.reference_c": fit.reference_c}
+    estimates = _by_key(fit, pump_at, tank_at)
+    exact = {f"{pump_at}.cop_tank_c": fit.cop_tank_c, f"{pump_at}.cop_curve.reference_c": fit.reference_c}
     if args.json:
         keys = {key: one._asdict() | {"sure": one.is_sure} for key, one in estimates.items()}
         keys |= {key: {"value": value, "error": 0.0, "sure": True} for key, value in exact.items()}
@@ -41,11 +45,11 @@ def identify_hub(args: argparse.Namespace, site: Site | None) -> int:
     return 0
 
 
-def _by_key(fit: HubFit) -> dict[str, Estimate]:
+def _by_key(fit: HubFit, pump_at: str, tank_at: str) -> dict[str, Estimate]:
     return {
-        "heat_pump.cop": fit.cop,
-        "heat_pump.cop_loss_per_tank_k": fit.cop_loss_per_tank_k,
-        "heat_pump.cop_curve.per_k": fit.per_k,
-        "tank.capacity_kwh_per_k": fit.capacity_kwh_per_k,
-        "tank.loss_kw_per_k": fit.loss_kw_per_k,
+        f"{pump_at}.cop": fit.cop,
+        f"{pump_at}.cop_loss_per_tank_k": fit.cop_loss_per_tank_k,
+        f"{pump_at}.cop_curve.per_k": fit.per_k,
+        f"{tank_at}.capacity_kwh_per_k": fit.capacity_kwh_per_k,
+        f"{tank_at}.loss_kw_per_k": fit.loss_kw_per_k,
     }

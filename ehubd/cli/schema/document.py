@@ -18,6 +18,7 @@ from pydantic_core import core_schema
 from ehubd.config.schema import Section
 from ehubd.config.windows import Window
 from ehubd.config.zone_defaults import DEFAULTS, IDS
+from ehubd.devices.kinds import Shorthands
 from ehubd.site import Site
 
 TITLE = "ehubd site file"
@@ -30,6 +31,8 @@ _BOUNDS = {"gt": "exclusiveMinimum", "ge": "minimum", "lt": "exclusiveMaximum", 
 
 @cache
 def _field_docstrings(kind: type) -> dict[str, str]:
+    if kind is Shorthands:  # it is made from the list of kinds, and has no source
+        return {}
     body = ast.parse(textwrap.dedent(inspect.getsource(kind))).body[0].body  # type: ignore[attr-defined]
     found = {}
     for pair in pairwise(body):
@@ -66,8 +69,8 @@ class _AsWritten(GenerateJsonSchema):
             keys.update({"days": _TEXTS, "from": _TEXT, "to": _TEXT})
         for base in (base for base in reversed(kind.__mro__) if issubclass(base, Section)):
             for name, text in _field_docstrings(base).items():
-                if name in keys:
-                    keys[name] = keys[name] | {"description": text}
+                if (field := kind.model_fields.get(name)) and (key := field.alias or name) in keys:
+                    keys[key] = keys[key] | {"description": text}
         return described
 
 

@@ -16,17 +16,20 @@ from ehubd.config.guessed_model import guessed_model
 from ehubd.config.points import NodeId, PowerPoint, listed
 from ehubd.config.schema import Celsius, Invalid, Name, Named, NonNegative, Section
 from ehubd.config.zone_defaults import DEFAULTS, IDS, with_defaults
-from ehubd.devices.base import TOLERANCE_KW, Horizon, PlanPart, Series, power_problems
+from ehubd.devices.base import TOLERANCE_KW, Horizon, power_problems
 from ehubd.devices.buildings.bands import comfort_bands_c
 from ehubd.devices.buildings.comfort import forgiving_the_sun, valuing_leftover
 from ehubd.devices.buildings.dew_point import DewPoint
 from ehubd.devices.buildings.emitters import EmitterCurve
-from ehubd.devices.buildings.zone import ZONE, ZONE_HEAT, Zone
+from ehubd.devices.buildings.zone import HEAT, ZONE, ZONE_HEAT, Zone
 from ehubd.devices.channels import Channel, Output, Sensor, sensor, valve
+from ehubd.devices.values import PlanPart, Series
 from ehubd.errors import InputError
 from ehubd.statement import Agent, Device, Floats, Store, Weights
 
-HEAT_METER = Channel("heat", "heat meter", "kW", metric="building_heat_watts")
+HEAT_METER = Channel(
+    "heat", "heat meter", "kW", metric="building_heat_watts", meaning="A building's metered heat."
+)
 SUPPLY = Channel("supply", "supply valve", "percent")
 COOLING = Channel("cooling", "changeover signal", "state")
 COOLED = "cooled zones"
@@ -233,7 +236,7 @@ class Building(Section):
             drift = drift + (constant or 0.0)
         return np.array(start, float), drift
 
-    def statement(self, name: str, now: BuildingSnapshot, horizon: Horizon) -> Agent:
+    def statement(self, name: str, now: BuildingSnapshot, horizon: Horizon, suppliers: int) -> Agent:
         """State the heat to each zone, and the temperatures that follow from it and the weather."""
         model, weights, steps = self.model, horizon.weights, horizon.weights.steps
         start, drift = self._start_and_drift(now, horizon.ambient_c, horizon.irradiance_w_m2)
@@ -251,16 +254,23 @@ class Building(Section):
             high=np.where(released, UNBOUNDED_C, np.maximum(high - inset, low + inset)),
             weight=weights.comfort,
         )
+        links = (HEAT,) * suppliers
         if now.cooling:
-            return Agent(name, "buildings", {COOLED: self._cooled(store, low, now, weights)})
-        if weights.objective == "cost":
-            store = valuing_leftover(
-                forgiving_the_sun(store, model), model, now.leftover_price_per_kwh, weights
-            )
+            return Agent(name, "buildings", {COOLED: self._cooled(store, low, now, weights)}, links)
         inputs = (
             zone.heat_input(now.uncontrolled_kw.get(room), weights) for room, zone in self.zones.items()
         )
-        return Agent(name, "buildings", {"zones": Device(tuple(inputs), store)})
+        return Agent(name, "buildings", {"zones": Device(tuple(inputs), store)}, links)
+
+    def valued(self, agent: Agent, now: BuildingSnapshot, weights: Weights) -> Agent:
+        """Restate a heated building for `cost`, which forgives the sun and values the heat that is left."""
+        if now.cooling:
+            return agent
+        zones = agent.devices["zones"]
+        assert zones.store
+        store = forgiving_the_sun(zones.store, self.model)
+        store = valuing_leftover(store, self.model, now.leftover_price_per_kwh, weights)
+        return replace(agent, devices={"zones": replace(zones, store=store)})
 
     def _cooled(self, heated: Store, min_c: Floats, now: BuildingSnapshot, weights: Weights) -> Device:
         """State each zone's cold, given the store as heat would move it and the bands' lower limits."""

@@ -10,8 +10,16 @@ from ehubd.config.points import PositionPoint, ThermometerPoint
 from ehubd.config.schema import NonNegative, Positive, Section
 from ehubd.devices.channels import Channel, Sensor, key_of, sensor
 
-DEW_POINT = Channel("dew_point", "dew point", "degC", metric="dew_point_celsius")
-HUMIDITY = Channel("humidity", "humidity", "percent", metric="humidity_ratio")
+DEW_POINT = Channel(
+    "dew_point", "dew point", "degC", metric="dew_point_celsius", meaning="A building's measured dew point."
+)
+HUMIDITY = Channel(
+    "humidity",
+    "humidity",
+    "percent",
+    metric="humidity_ratio",
+    meaning="A building's measured relative humidity, from 0 to 1.",
+)
 
 LEAST_HUMIDITY_PERCENT = 10
 """A dead sensor reads less than this, and no room in summer does."""

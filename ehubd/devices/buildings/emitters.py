@@ -36,7 +36,7 @@ class EmitterCurve(Section):
 
 def needed_share(building: Agent, margins_k: Floats, step_hours: float) -> float:
     """Return the least steady share of full heat, up to 1, that keeps all zones above their lower limits."""
-    (store, _), inputs = building.stores()[0], building.inputs
+    (store, _), inputs = building.stores[0], building.inputs
     no_links, zones = np.zeros((0, len(store.low))), store.low.shape[1]
     least_kw = np.array([np.full_like(series.upper, series.lower) for series in inputs])
     unheated_c, heated_c = (
@@ -49,17 +49,17 @@ def needed_share(building: Agent, margins_k: Floats, step_hours: float) -> float
     return float(min(shares[math.ceil(LEAD_HOURS / step_hours) - 1 :, heatable].max(initial=0), 1))
 
 
-def kept_warm(hub: Agent, least_c: float) -> Agent:
+def kept_warm(hub: Agent, tank: str, least_c: float) -> Agent:
     """Raise a tank's lower limit, at most to its upper one."""
-    store = hub.devices["tank"].store
+    store = hub.devices[tank].store
     assert store
     store = replace(store, low=np.clip(least_c, store.low, store.high))
-    return replace(hub, devices=hub.devices | {"tank": Device(store=store)})
+    return replace(hub, devices=hub.devices | {tank: Device(store=store)})
 
 
-def expected_tank_c(hub: Agent, expected_c: tuple[float, ...]) -> Floats:
+def expected_tank_c(hub: Agent, tank: str, expected_c: tuple[float, ...]) -> Floats:
     """Return a tank's mean in each step, given the last plan's temperatures at their ends, if any."""
-    store = hub.devices["tank"].store
+    store = hub.devices[tank].store
     assert store
     ends_c = np.clip(expected_c[: len(store.low)] or store.low[:, 0], store.low[:, 0], store.high[:, 0])
     return np.asarray((np.append(store.start, ends_c[:-1]) + ends_c) / 2)

@@ -12,28 +12,31 @@ from ehubd.config.schema import Celsius, Invalid, NonNegative, Section
 from ehubd.config.windows import Window
 from ehubd.devices.base import HARD_LIMIT_K
 from ehubd.devices.channels import Channel
-from ehubd.statement import Floats, Input, Switch, Weights
+from ehubd.statement import Bus, Floats, Input, Switch, Weights
 
 ZONE = Channel(
     "zone",
     "room",
     "degC",
     site_key="zones.{}.sensor",
-    observed="zones_c",
+    observed=True,
     planned="zones_c",
     column="/temperature_c",
     metric="zone_temperature_celsius",
+    meaning="A zone's measured temperature.",
 )
 ZONE_HEAT = Channel(
     "zone",
     "room heat",
     "kW",
     site_key="zones.{}.valve",
-    observed="heat_kw",
+    observed=True,
     averaged=True,
     planned="zones_kw",
     column="/heat_kw",
 )
+HEAT: Bus = "heat"
+"""The one bus of a building."""
 
 
 class ComfortPeriod(Window):
@@ -107,13 +110,13 @@ class Zone(Section):
         """State its cold for the planner, up to each step's share of its full cold."""
         one, costs = np.ones(weights.steps), weights.zone_heat(self.max_cold_kw)
         if uncontrolled_kw is not None:
-            return Input(uncontrolled_kw * one, -one, *costs, lower=uncontrolled_kw)
-        return Input(safe_shares * self.max_cold_kw, -one, *costs)
+            return Input(uncontrolled_kw * one, *costs, {HEAT: -one}, lower=uncontrolled_kw)
+        return Input(safe_shares * self.max_cold_kw, *costs, {HEAT: -one})
 
     def heat_input(self, uncontrolled_kw: float | None, weights: Weights) -> Input:
         """State its heat for the planner: free, or fixed while the PLC controls it."""
         one, costs = np.ones(weights.steps), weights.zone_heat(self.max_heat_kw)
         if uncontrolled_kw is not None:
-            return Input(uncontrolled_kw * one, -one, *costs, lower=uncontrolled_kw)
+            return Input(uncontrolled_kw * one, *costs, {HEAT: -one}, lower=uncontrolled_kw)
         switch = Switch(self.min_heat_kw) if self.min_heat_kw else None
-        return Input(self.max_heat_kw * one, -one, *costs, switch)
+        return Input(self.max_heat_kw * one, *costs, {HEAT: -one}, switch)

@@ -1,39 +1,36 @@
 """The valves that put a hub's buildings on its tank or on its cold tank, through the same pipes."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from ehubd.config.actuators import ChangeoverBit
 from ehubd.config.points import NodeId
-from ehubd.config.schema import Celsius, Invalid, Number, Section
+from ehubd.config.schema import Celsius, Invalid, Number
 from ehubd.devices.base import Horizon, HubDevice
-from ehubd.devices.channels import PLANTS_OWN_CONTROLLER, Channel, Output, Sensor, key_of, sensor
+from ehubd.devices.channels import PLANTS_OWN_CONTROLLER, Channel, Output, Sensor
+from ehubd.devices.values import DevicePlan, DeviceSnapshot
 from ehubd.statement import Device
 
 CHANGEOVER = Channel(
     "changeover",
     "changeover",
     "state",
-    site_key="changeover.state",
-    observed="cooling",
+    site_key="state",
+    observed=True,
     column="/cooling",
     metric="cooling",
+    meaning="1 while a hub's buildings are on its cold tank, 0 while they are heated.",
 )
-
-BOTH_SEASONS = "is required, since no safe value suits both heating and cooling"
-
-
-class ChangeoverSnapshot(Section):
-    cooling: bool = False
-    """The plan is to give cold, and no heat, to the buildings."""
 
 
 class Changeover(HubDevice):
     """Its reading and its command are 1 for cooling, and 0 for heating."""
 
     CHANNELS = (CHANGEOVER,)
+    ONLY_ONE = True
 
+    type: Literal["changeover"] = "changeover"
     state: NodeId | None = None
     """True while the buildings are on the cold tank."""
     actuator: ChangeoverBit | None = None
@@ -52,13 +49,16 @@ class Changeover(HubDevice):
         return self
 
     def sensors(self, hub: str) -> list[Sensor]:
-        return [sensor(hub, CHANGEOVER, self.state)]
+        return [self.sensor_of(hub, CHANGEOVER, self.state)]
 
     def outputs(self, hub: str) -> list[Output]:
         if self.state and not self.actuator:
             return []
         actuator = self.actuator or ChangeoverBit.model_construct(cool="", handshake=PLANTS_OWN_CONTROLLER)
-        return [Output(key_of(hub, CHANGEOVER.role), hub, CHANGEOVER, "", actuator, 1, 1)]
+        return [self.output_of(hub, actuator, 1, 1)]
 
-    def statement(self, now: object, horizon: Horizon) -> Device:
+    def statement(self, now: DeviceSnapshot, horizon: Horizon) -> Device:
         return Device()
+
+    def command(self, plan: DevicePlan, index: int, cooling: bool) -> float:
+        return float(cooling)

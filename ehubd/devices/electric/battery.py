@@ -1,8 +1,8 @@
 """A battery."""
 
 import math
-from collections.abc import Iterator
-from typing import Annotated, Self
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -10,55 +10,47 @@ from pydantic import Field, model_validator
 from ehubd.config.actuators import PowerSetpoint
 from ehubd.config.planning import Control
 from ehubd.config.points import PositionPoint, PowerPoint
-from ehubd.config.schema import Invalid, NonNegative, Number, Positive, Section
-from ehubd.devices.base import TOLERANCE_KW, Horizon, HubDevice, PlanPart, Series, series_problems
-from ehubd.devices.channels import Channel, Output, Sensor, power, sensor
+from ehubd.config.schema import Invalid, NonNegative, Number, Positive
+from ehubd.devices.base import ELECTRICITY, TOLERANCE_KW, Horizon, HubDevice, series_problems
+from ehubd.devices.channels import WORKING_KW, Channel, Output, Sensor
+from ehubd.devices.values import DevicePlan, DeviceSnapshot
 from ehubd.statement import FLOW_SMOOTHING, Device, Floats, Input, Store, Weights
 
 BATTERY = Channel(
     "battery",
     "battery",
     "kW",
-    site_key="battery.actuator",
-    observed="battery_kw",
+    site_key="actuator",
+    observed=True,
     averaged=True,
-    planned="battery_kw",
+    planned="electric_kw",
     column="_kw",
     metric="battery_power_watts",
+    meaning="The metered power of a battery, positive while it charges.",
+    on_balance=True,
 )
 CHARGE = Channel(
     "charge",
     "battery charge",
     "percent",
-    site_key="battery.sensor",
-    observed="charge_percent",
+    site_key="sensor",
+    observed=True,
     planned="charge_percent",
     column="_percent",
     metric="battery_charge_ratio",
+    meaning="A battery's charge, from 0 to 1.",
+    on_balance=True,
 )
 
 TOLERANCE_PERCENT = 0.5
+SHOWN_PERCENT = 2.5
+"""Its sensor must show a change of this much."""
 LEFTOVER_SHARE = 0.9
 """Charge that is left in the end is worth this share of the lowest price, so that none is bought to keep."""
 DISPOSAL_SHARE = 0.08
 """Of the price level: more than the small costs of export and curtailment can add up to."""
 END_PERCENT, END_HOURS = 20, 2
 """That near to full or empty, a lower power is taken for a taper, and limits only so many hours of a plan."""
-
-Percent = Annotated[Number, Field(ge=0, le=100)]
-
-
-class BatterySnapshot(Section):
-    charge_percent: Percent | None = None
-    max_charge_kw: NonNegative | None = None
-    max_discharge_kw: NonNegative | None = None
-    """The most that it is seen to do at present, where that is less than its rating."""
-
-
-class BatteryPlan(PlanPart):
-    battery_kw: Series = ()
-    """Positive while it charges."""
-    charge_percent: Series = ()
 
 
 class Battery(HubDevice):
@@ -68,6 +60,7 @@ class Battery(HubDevice):
     COST_ONLY = True
     SNAPSHOT_KEYS = ("charge_percent",)
 
+    type: Literal["battery"] = "battery"
     capacity_kwh: Positive
     max_kw: Positive
     round_trip_efficiency: Annotated[Number, Field(ge=0.1, le=1)] = 0.9
@@ -114,27 +107,37 @@ class Battery(HubDevice):
         return -min(out_kw, self.max_kw), min(in_kw, self.max_kw)
 
     def sensors(self, hub: str) -> list[Sensor]:
-        return [sensor(hub, BATTERY, self.meter), sensor(hub, CHARGE, self.sensor)]
+        return [self.sensor_of(hub, BATTERY, self.meter), self.sensor_of(hub, CHARGE, self.sensor)]
 
     def outputs(self, hub: str) -> list[Output]:
-        return [power(hub, BATTERY, self.actuator, -self.max_kw, self.max_kw)]
+        return [self.output_of(hub, self.actuator, -self.max_kw, self.max_kw)]
 
-    def statement(self, now: BatterySnapshot, horizon: Horizon) -> Device:
+    def owes_a_change(self, hub: str, readings: Mapping[str, float], still_seconds: float) -> bool:
+        kw = readings.get(self.key(hub), 0)
+        gained = abs(self.gain_percent(kw, still_seconds / 3600))
+        return self.key(hub, CHARGE) in readings and abs(kw) >= WORKING_KW and gained >= SHOWN_PERCENT
+
+    def statement(self, now: DeviceSnapshot, horizon: Horizon) -> Device:
         """State a charging and a discharging power, and the kilowatt-hours in store.
 
         Doing both at once would waste energy, which pays at a negative price. No switch is needed to rule
         that out: discharging costs what the waste could earn at the lowest price that lies ahead.
         """
+        assert horizon.export_price_per_kwh is not None
         weights, efficiency = horizon.weights, self.efficiency
         steps, hours = weights.steps, weights.step_hours
         lowest = np.minimum.accumulate(np.minimum(horizon.export_price_per_kwh, 0)[::-1])[::-1]
         waste = (DISPOSAL_SHARE * weights.level - lowest) * (1 / self.round_trip_efficiency - 1)
         percent = now.charge_percent or 0
         inputs = tuple(
-            Input(most_kw, 0 * most_kw, *weights.priced(price, self.max_kw, FLOW_SMOOTHING), electric=sign)
+            Input(
+                most_kw,
+                *weights.priced(price, self.max_kw, FLOW_SMOOTHING),
+                {ELECTRICITY: np.full(steps, sign)},
+            )
             for most_kw, price, sign in (
-                (self._most_kw(now.max_charge_kw, 100 - percent, weights), 0.0, 1),
-                (self._most_kw(now.max_discharge_kw, percent, weights), waste + self.wear_cost_per_kwh, -1),
+                (self._most_kw(now.max_charge_kw, 100 - percent, weights), 0.0, -1.0),
+                (self._most_kw(now.max_discharge_kw, percent, weights), waste + self.wear_cost_per_kwh, 1.0),
             )
         )
         start_kwh = self.capacity_kwh * percent / 100
@@ -164,24 +167,30 @@ class Battery(HubDevice):
         return most_kw
 
     def planned(self, stated: Device, inputs: Floats, states: Floats) -> dict[str, Floats]:
-        return {"battery_kw": inputs[0] - inputs[1], "charge_percent": 100 * states[:, 0] / self.capacity_kwh}
+        return {
+            "electric_kw": inputs[0] - inputs[1],
+            "charge_percent": 100 * states[:, 0] / self.capacity_kwh,
+        }
 
-    def limit_problems(self, plan: BatteryPlan, control: Control) -> Iterator[str]:
+    def electric_kw(self, plan: DevicePlan, now: DeviceSnapshot, control: Control) -> Floats:
+        return np.array(plan.electric_kw)
+
+    def limit_problems(self, plan: DevicePlan, control: Control) -> Iterator[str]:
         steps = control.horizon_steps
-        yield from series_problems(CHARGE.label, plan.charge_percent, steps)
-        yield from (found := list(series_problems(BATTERY.label, plan.battery_kw, steps)))
-        if not found and max(map(abs, plan.battery_kw)) > self.max_kw + TOLERANCE_KW:
-            yield f"battery: passes its maximum of {self.max_kw:g} kW"
+        yield from series_problems(f"{self.label} charge", plan.charge_percent, steps)
+        yield from (found := list(series_problems(self.label, plan.electric_kw, steps)))
+        if not found and max(map(abs, plan.electric_kw)) > self.max_kw + TOLERANCE_KW:
+            yield f"{self.label}: passes its maximum of {self.max_kw:g} kW"
 
-    def charge_problems(self, plan: BatteryPlan, now: BatterySnapshot, control: Control) -> Iterator[str]:
+    def state_problems(self, plan: DevicePlan, now: DeviceSnapshot, control: Control) -> Iterator[str]:
         """Follow the charge through a plan's powers, and yield the first thing that is wrong with it."""
         percent = now.charge_percent or 0
         lowest = min(self.reserve_percent, percent)
-        for step, (kw, planned) in enumerate(zip(plan.battery_kw, plan.charge_percent, strict=True)):
+        for step, (kw, planned) in enumerate(zip(plan.electric_kw, plan.charge_percent, strict=True)):
             percent += self.gain_percent(kw, control.step_hours)
             if not lowest - TOLERANCE_PERCENT <= percent <= 100 + TOLERANCE_PERCENT:
-                yield f"battery: would be at {percent:.0f} % after step {step}"
+                yield f"{self.label}: would be at {percent:.0f} % after step {step}"
                 return
             if abs(percent - planned) > TOLERANCE_PERCENT:
-                yield f"battery: its charge does not follow from its power in step {step}"
+                yield f"{self.label}: its charge does not follow from its power in step {step}"
                 return

@@ -1,26 +1,15 @@
 """A boiler that burns gas, oil or pellets."""
 
+from datetime import datetime
 from typing import Annotated, Literal
 
-import numpy as np
 from pydantic import Field
 
-from ehubd.config.schema import NonNegative, Number, Section
-from ehubd.devices.base import Horizon, PlanPart, Series
-from ehubd.devices.channels import Channel
-from ehubd.devices.machine import Machine
-from ehubd.statement import Device, Input
+from ehubd.config.schema import NonNegative, Number
+from ehubd.devices.machine import Machine, heat_channel
 
-FUEL_BOILER = Channel(
-    "fuel_boiler",
-    "fuel boiler",
-    "kW",
-    site_key="fuel_boiler.actuator",
-    observed="fuel_boiler_kw",
-    averaged=True,
-    planned="fuel_boiler_kw",
-    column="/heat_kw",
-    metric="fuel_boiler_heat_watts",
+FUEL_BOILER = heat_channel(
+    "fuel_boiler", "fuel boiler", "fuel_boiler_heat_watts", "The metered heat of a fuel boiler."
 )
 
 USUAL_EFFICIENCY = {"gas": 0.9, "oil": 0.85, "pellets": 0.8}
@@ -28,16 +17,6 @@ USUAL_EFFICIENCY = {"gas": 0.9, "oil": 0.85, "pellets": 0.8}
 USUAL_PAUSE_MINUTES = {"gas": 20, "oil": 20, "pellets": 40}
 """Assumed: a burner's lock against short cycles, or the time for pellets to burn out and light again."""
 PELLET_START_SECONDS = 900
-
-
-class FuelBoilerSnapshot(Section):
-    fuel_boiler_available: bool = True
-    """False while it has locked out."""
-
-
-class FuelBoilerPlan(PlanPart):
-    fuel_boiler_kw: Series = ()
-    """Heat. It is empty where there is no fuel boiler."""
 
 
 class FuelBoiler(Machine):
@@ -48,6 +27,7 @@ class FuelBoiler(Machine):
     GUARD_K = 0.75
     GUARD_END_K = 0.0
 
+    type: Literal["fuel_boiler"] = "fuel_boiler"
     fuel: Literal["gas", "oil", "pellets"]
     max_heat_kw: NonNegative
     price_per_kwh: NonNegative
@@ -73,7 +53,9 @@ class FuelBoiler(Machine):
     def start_seconds(self) -> float:
         return PELLET_START_SECONDS if self.fuel == "pellets" else 0.0
 
-    def statement(self, now: FuelBoilerSnapshot, horizon: Horizon) -> Device:
-        most_kw = np.full(horizon.weights.steps, self.usable_kw(now), float)
-        costs = horizon.weights.priced(self.price_per_kwh / self.heat_per_fuel, self.max_heat_kw)
-        return Device((Input(most_kw, np.ones_like(most_kw), *costs),))
+    @property
+    def fuel_per_kw(self) -> float:
+        return 1 / self.heat_per_fuel
+
+    def cost_per_kwh(self, local: datetime, electricity_per_kwh: float) -> float:
+        return self.price_per_kwh / self.heat_per_fuel

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from ehubd.devices.cold.changeover import CHANGEOVER
+from ehubd.devices.hub import COOLING_STATE
 from ehubd.errors import InputError
 from ehubd.model.arrays import Array
 from ehubd.model.heat_meter import share_heat
@@ -125,7 +125,7 @@ class BuildingLog:
             column.append(np.nan if (value := row.get(key)) is None else value)
         self._stamps.append(seen.time.timestamp())
         self._minutes.append(seen.minutes)
-        self._cooled = self._cooled or any(seen.by_key(CHANGEOVER).values())
+        self._cooled = self._cooled or any(seen.by_key(COOLING_STATE).values())
 
     def records(self, step: timedelta) -> Records:
         """Put it on a grid. Of observations with the same time, the last counts."""

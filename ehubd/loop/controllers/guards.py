@@ -2,8 +2,8 @@
 
 import math
 
-from ehubd.devices.heat.tank import Tank
 from ehubd.devices.machine import Machine
+from ehubd.devices.tank import Tank
 
 HOT_K = 0.5
 """How far above its band a tank may rise before its machines are stopped."""
@@ -17,8 +17,7 @@ ROOM_DWELL_SECONDS = 300
 class TankGuard:
     """Corrects one machine. A small tank can cross its whole band in one step, so no plan is in time."""
 
-    def __init__(self, tank: Tank, machine: Machine) -> None:
-        self.settings = (tank, machine)
+    def __init__(self, machine: Machine) -> None:
         self._machine = machine
         self.cold = self.hot = False
 
@@ -34,13 +33,13 @@ class TankGuard:
         self.cold, self.hot = tank_c < tank.min_c + cold_k, tank_c > tank.max_c - hot_k
 
     def corrected(self, kw: float) -> float:
-        return self._machine.most_kw if self.cold else 0.0 if self.hot else kw
+        if self.cold:
+            return self._machine.most_kw
+        return 0.0 if self.hot else kw
 
 
 class RoomGuard:
     """Opens one room's valve as a thermostat would, when the plan does not keep the room warm."""
-
-    settings = ()
 
     def __init__(self) -> None:
         self.calling = False

@@ -3,7 +3,7 @@
 import math
 
 from ehubd.config.actuators import SG_BLOCKED, SG_NORMAL, SG_RECOMMENDED, TemperatureSetpoint
-from ehubd.devices.heat.tank import Tank
+from ehubd.devices.tank import Tank
 
 TANK_MARGIN_K = 0.3
 """A machine's thermostat starts it no later than this far above the band's lower edge."""

@@ -3,15 +3,16 @@
 The evidence is the building's heat meter, or else the heat balance of its tank.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from statistics import fmean
 
 import numpy as np
 
+from ehubd.devices.buildings.building import Building
 from ehubd.devices.buildings.emitters import EmitterCurve
 from ehubd.devices.channels import key_of
-from ehubd.devices.hub import heat_hubs
 from ehubd.estimation.emitter_fit import EmitterFit
 from ehubd.model.arrays import Array
 from ehubd.model.signals import Feedback, Tick
@@ -32,21 +33,21 @@ class _Period:
 
 
 class EmitterWatch:
-    """Covers the buildings whose tanks are all in this site."""
+    """Covers those of the given buildings whose tanks are all in this site."""
 
-    def __init__(self, site: Site) -> None:
-        self._site, self._hubs = site, heat_hubs(site.hubs)
+    def __init__(self, site: Site, buildings: Mapping[str, Building]) -> None:
+        self._site = site
+        self._tanks = {name: site.tanks_behind(name) for name in site.buildings}
         self.fits = {
-            name: EmitterFit(building, self._hubs[building.supplied_by[0]].tank)
-            for name, building in site.buildings.items()
-            if site.control.objective == "cost"
-            and set(building.supplied_by) <= site.hubs.keys()
-            and any(zone.max_heat_kw for zone in building.zones.values())
+            name: EmitterFit(building, next(iter(self._tanks[name].values())))
+            for name, building in buildings.items()
+            if self._tanks[name] and any(zone.max_heat_kw for zone in building.zones.values())
         }
-        self._supplied: dict[str, list[str]] = {hub: [] for hub in site.hubs}
+        self._supplied: dict[str, list[str]] = defaultdict(list)
+        """By the key of each tank, the buildings that draw on it."""
         for name, building in site.buildings.items():
-            for hub in self._supplied.keys() & building.supplied_by:
-                self._supplied[hub].append(name)
+            for hub in site.hubs.keys() & building.supplied_by:
+                self._supplied[site.hubs[hub].supply_of(name).key(hub)].append(name)
         self._periods: dict[str, _Period] = {}
         self._updated_at = -np.inf
         self.shares: dict[str, float] = {}
@@ -67,8 +68,8 @@ class EmitterWatch:
         seconds, self._updated_at = tick.now - self._updated_at, tick.now
         self.shares, periods, self._periods = {}, self._periods, {}
         for name in filter(heats, self.fits):
-            fit, hubs = self.fits[name], self._site.buildings[name].supplied_by
-            tanks_c = [readings.get(key_of(hub, "tank"), np.nan) for hub in hubs]
+            fit, tanks = self.fits[name], self._tanks[name]
+            tanks_c = [readings.get(tank.key(hub), np.nan) for hub, tank in tanks.items()]
             tank_c, open_kw = fmean(tanks_c), self._open_kw(name, feedback)
             if fit.curve and not np.isnan(tank_c):
                 self.shares[name] = float(fit.curve.share_at(tank_c))
@@ -77,7 +78,7 @@ class EmitterWatch:
                 (readings[key_of(name, "heat")], 0.0) if metered else self._balance(name, readings, feedback)
             )
             # Below its band even a mixing valve gives less, which says nothing of the band.
-            in_band = all(c >= self._hubs[hub].tank.min_c for hub, c in zip(hubs, tanks_c, strict=True))
+            in_band = all(c >= tank.min_c for tank, c in zip(tanks.values(), tanks_c, strict=True))
             if not in_band or np.isnan(open_kw + heat_kw):
                 continue
             period = periods.get(name)
@@ -108,20 +109,21 @@ class EmitterWatch:
         self, name: str, readings: Mapping[str, float], feedback: Mapping[str, Feedback]
     ) -> tuple[float, float]:
         """Return the heat that is left for a building and its tank, or NaN; and the heat in that tank."""
-        hub_name, *others = self._site.buildings[name].supplied_by
-        hub, tank_c = self._hubs[hub_name], readings.get(key_of(hub_name, "tank"), np.nan)
-        left_kw = np.nan if others else -hub.tank.loss_kw_per_k * (tank_c - hub.tank.surroundings_c)
-        left_kw -= readings.get(key_of(hub_name, "demand"), np.nan if hub.demand.typical_kw else 0.0)
-        for neighbour in (other for other in self._supplied[hub_name] if other != name):
+        (hub_name, tank), *others = self._tanks[name].items()
+        hub, tank_c = self._site.hubs[hub_name], readings.get(tank.key(hub_name), np.nan)
+        left_kw = np.nan if others else -tank.loss_kw_per_k * (tank_c - tank.surroundings_c)
+        for demand in hub.demands_on(tank):
+            left_kw -= readings.get(demand.key(hub_name), np.nan if demand.typical_kw else 0.0)
+        for neighbour in (other for other in self._supplied[tank.key(hub_name)] if other != name):
             alone = len(self._site.buildings[neighbour].supplied_by) == 1
             left_kw -= readings.get(key_of(neighbour, "heat"), np.nan) if alone else np.nan
-        curve = hub.heat_pump.cop_curve
-        source = key_of(hub_name, "source") if curve and curve.sensor else key_of("weather", "ambient")
-        for role, machine in hub.machines.items():
-            key = key_of(hub_name, role)
-            kw = readings.get(key, feedback[key].in_force)
-            heat_per_kw = machine.heat_per_kw_at(readings.get(source, np.nan))
-            if machine is hub.heat_pump:
-                heat_per_kw = hub.heat_pump.cop_at(heat_per_kw, tank_c, hub.tank)
-            left_kw += np.nan if kw is None else kw and kw * float(heat_per_kw)
-        return left_kw, hub.tank.capacity_kwh_per_k * tank_c
+        for machine in hub.serving(tank):
+            kw = readings.get(key := machine.key(hub_name), feedback[key].in_force)
+            if kw is None or (kw and len(machine.serves) > 1):
+                left_kw = np.nan
+            elif kw:  # an idle machine needs no reading of its source
+                source_c = readings.get(machine.source_key(hub_name) or key_of("weather", "ambient"), np.nan)
+                left_kw += kw * float(
+                    machine.heat_per_kw_into(tank, tank_c, machine.heat_per_kw_at(source_c))
+                )
+        return left_kw, tank.capacity_kwh_per_k * tank_c

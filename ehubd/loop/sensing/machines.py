@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 from ehubd.config.actuators import TemperatureSetpoint
 from ehubd.config.planning import Control
-from ehubd.devices.heat.tank import Tank
-from ehubd.devices.machine import Machine, RunState
+from ehubd.devices.machine import Machine
+from ehubd.devices.tank import Tank
 from ehubd.loop.back_off import BackOff
 from ehubd.loop.sensing.tank_balance import LEAST_SECONDS, TankBalance
 from ehubd.model.signals import Feedback, Tick
@@ -30,23 +31,34 @@ class Signs:
     meter_kw: float | None
     excused: bool
     """It says that it defrosts or is blocked."""
+    satisfied: bool
+    """So little is asked of it that a thermostat of its own may keep it off."""
     faulted: bool
     tank_c: float | None
+    """None unless it serves one tank alone, and that can be read."""
     outflow_kw: float
     """See TankBalance.add."""
+
+
+def is_satisfied(machine: Machine, tank: Tank, tank_c: float) -> bool:
+    """Say whether a machine's own thermostat, if it has one, may be content. A cold tank is mirrored."""
+    heated = tank.as_heated
+    has_thermostat = bool(machine.actuator and machine.actuator.OWN_CONTROLLER)
+    return has_thermostat and tank_c > heated.min_c + SATISFIED_SHARE * (heated.max_c - heated.min_c)
 
 
 class MachineWatch:
     """Whether one machine is on, since when, and whether it follows its command."""
 
-    def __init__(self, machine: Machine, tank: Tank, control: Control) -> None:
+    def __init__(self, machine: Machine, tank: Tank | None, control: Control) -> None:
+        """`tank` is the one that it serves alone. With none, only its meter tells of it."""
         self.settings = (machine, tank, control)
-        self._machine, self._tank, self._control = machine, tank, control
-        self._balance = TankBalance(tank.capacity_kwh_per_k)
+        self.machine, self.tank, self._control = machine, tank and tank.as_heated, control
+        self._balance = TankBalance(tank.capacity_kwh_per_k if tank else 0.0)
         self.idle_kw = machine.idle_kw
-        self._satisfied_c, self._called_below_c = math.inf, -math.inf
-        if machine.actuator and machine.actuator.OWN_CONTROLLER:
-            self._satisfied_c = tank.min_c + SATISFIED_SHARE * (tank.max_c - tank.min_c)
+        self._called_below_c = -math.inf
+        self.hours = 0.0
+        """For how long it has been on in all."""
         self.has_run_times = machine.minimum_seconds(True, control) > 0
         self.on: bool | None = None
         self.since = self.seen_at = -math.inf
@@ -84,15 +96,17 @@ class MachineWatch:
         elif not signs.excused and (signs.tank_c is not None or running is not None):
             self._follow_plc(running, tick)
         self._watch_power(signs, running, feedback, tick)
+        if self.on if running is None else running:
+            self.hours += tick.period / 3600
 
     def note(self, command: float | None) -> None:
         """Take this pass's command. A temperature says when the machine's own thermostat must start it."""
-        actuator, self._called_below_c = self._machine.actuator, -math.inf
-        if command is not None and isinstance(actuator, TemperatureSetpoint):
+        actuator, self._called_below_c = self.machine.actuator, -math.inf
+        if command is not None and self.tank and isinstance(actuator, TemperatureSetpoint):
             tank_c = command - actuator.above_tank_k
-            start_c = (-tank_c if self._machine.COOLS else tank_c) - actuator.hysteresis_k / 2
+            start_c = (-tank_c if self.machine.COOLS else tank_c) - actuator.hysteresis_k / 2
             # Its sensor is not ours, so a tank inside the band proves nothing.
-            self._called_below_c = min(start_c - LATE_START_K, self._tank.min_c)
+            self._called_below_c = min(start_c - LATE_START_K, self.tank.min_c)
 
     def start_anew(self, now: float) -> None:
         """Count its run times from now, since it may have stopped and started unseen."""
@@ -108,36 +122,36 @@ class MachineWatch:
         since = max(self.since, self._resumed_at) if self.on else self.since
         if now - since >= self._minimum_seconds(self.on):
             return kw
-        return max(self._machine.least_kw, self._machine.most_kw / 100) if self.on else 0.0
+        return max(self.machine.least_kw, self.machine.most_kw / 100) if self.on else 0.0
 
     def may_resume(self, now: float) -> bool:
         """Say whether the PLC may have it on, in a pause. A takeover that stops it could cut a run short."""
         return self._has_paused and not self._in_control and self._may_be_pausing(now)
 
-    def state_at(self, moment: float, period: float) -> RunState:
-        """Return what the planner needs to know for a step that starts at a moment.
+    def state_at(self, moment: float, period: float) -> dict[str, Any]:
+        """Return its fields of the snapshot for a step that starts at a moment.
 
         A machine that the PLC has is planned as working, unless it is known not to.
         """
         available = not self.tripped(moment) or self.problem.endswith(IN_DOUBT)
-        if self.on is None:
-            return RunState(available=available)
+        if self.on is None or not self.machine.STARTS_COUNT:
+            return {"available": available}
         # A switch is seen a pass after its step began. And when taking over from the PLC, a short
         # wait costs less than a whole locked step. Either way `allow` keeps the true minimum.
         slack = self._control.step.total_seconds() / 3
         if self._in_control:
             slack = min(slack, 3 * period + 10)
-        return RunState(self.on, max(0, moment - self.since + slack) / 60, available)
+        return {"on": self.on, "minutes": max(0, moment - self.since + slack) / 60, "available": available}
 
     def _minimum_seconds(self, on: bool) -> float:
-        return self._machine.minimum_seconds(on, self._control)
+        return self.machine.minimum_seconds(on, self._control)
 
     def _may_be_pausing(self, now: float) -> bool:
         """Say whether a defrost may hide that it is on: it has just stopped, or the PLC has just got it."""
         if self.on is not False:
             return False
         doubt_since = max(self._lost_at, self.since) if self._seen_stopping else self._lost_at
-        return now - doubt_since < self._machine.pause_seconds
+        return now - doubt_since < self.machine.pause_seconds
 
     def _follow_setpoint(self, on: bool, feedback: Feedback, tick: Tick) -> None:
         if on != self.on:
@@ -164,7 +178,7 @@ class MachineWatch:
     def _tank_shows_running(self) -> bool | None:
         if (gain := self._balance.gain(LEAST_SECONDS)) is None:
             return None
-        machine = self._machine
+        machine = self.machine
         typical_kw = machine.heat_per_kw * max(machine.least_kw, machine.most_kw / 2)
         if gain.unexplained_kw >= WORKING_SHARE * typical_kw:
             return True if gain.rose else None
@@ -177,7 +191,7 @@ class MachineWatch:
         if feedback.held is not None:
             return feedback.held
         is_called = signs.tank_c is not None and signs.tank_c < self._called_below_c
-        return self._machine.most_kw if is_called else 0.0
+        return self.machine.most_kw if is_called else 0.0
 
     def _watch_power(self, signs: Signs, running: bool | None, feedback: Feedback, tick: Tick) -> None:
         self.meter_is_dead = False
@@ -193,7 +207,7 @@ class MachineWatch:
         elif self.paused:
             self.paused, self._resumed_at = False, tick.now
             self._has_paused |= self.has_run_times and tick.now - self.since > PAUSE_AFTER_SECONDS
-        if running or signs.excused or (signs.tank_c is not None and signs.tank_c > self._satisfied_c):
+        if running or signs.excused or signs.satisfied:
             self._idle_seconds = 0
         elif idle:
             self._count_idleness(wanted_kw, signs, feedback, tick)
@@ -202,7 +216,7 @@ class MachineWatch:
             self.meter_is_dead = True
 
     def _count_idleness(self, wanted_kw: float, signs: Signs, feedback: Feedback, tick: Tick) -> None:
-        machine, by_thermostat = self._machine, feedback.held is None
+        machine, by_thermostat = self.machine, feedback.held is None
         allowed_seconds = machine.pause_seconds + tick.period
         if by_thermostat:
             allowed_seconds += self._minimum_seconds(False) + machine.start_seconds
@@ -219,15 +233,16 @@ class MachineWatch:
             return  # this run is too young to tell
         self._idle_seconds = 0
         # From a tank below its band, open valves take less heat than the balance counts.
-        sunk = signs.tank_c is not None and signs.tank_c < self._tank.min_c and not (gain and gain.rose)
-        if gain and not sunk and gain.unexplained_kw >= WORKING_SHARE * self._machine.heat_per_kw * wanted_kw:
+        is_low = self.tank is not None and signs.tank_c is not None and signs.tank_c < self.tank.min_c
+        sunk = is_low and not (gain and gain.rose)
+        if gain and not sunk and gain.unexplained_kw >= WORKING_SHARE * self.machine.heat_per_kw * wanted_kw:
             self.back_off.end()
             self.meter_is_dead = True
         else:
-            cause = "takes no power" if self._machine.channel.electric else "gives no heat"
+            cause = "takes no power" if self.machine.channel.electric else "gives no heat"
             self._trip(f"{cause} although it is on", tick.now, surely=sunk or bool(gain and gain.fell))
 
     def _trip(self, cause: str, now: float, surely: bool) -> None:
-        if self._machine.PLANNED_IN_DOUBT and not surely:
+        if self.machine.PLANNED_IN_DOUBT and not surely:
             cause += IN_DOUBT
-        self.back_off.begin(f"the {self._machine.channel.label} {cause}", now)
+        self.back_off.begin(f"the {self.machine.label} {cause}", now)

@@ -1,9 +1,10 @@
-"""A grid connection's billed peak: each calendar month's highest quarter-hour mean of import."""
+"""A billed peak: each calendar month's highest quarter-hour mean of a power."""
 
 import math
 from datetime import datetime, tzinfo
 
 from ehubd.loop.sensing.lag import SETTLE_SECONDS
+from ehubd.model.signals import Tick
 
 QUARTER_SECONDS = 900
 KEPT_MONTHS = 3
@@ -11,28 +12,33 @@ KEPT_MONTHS = 3
 
 
 class PeakWatch:
-    """Time without a reading counts as no import, so the peak is never above the billed one."""
+    """Time without a reading counts as no power, so the peak is never above the billed one."""
 
-    def __init__(self, time_zone: tzinfo) -> None:
-        self._time_zone = time_zone
+    def __init__(self, time_zone: tzinfo, price_per_kw: float) -> None:
+        self._time_zone, self._price_per_kw = time_zone, price_per_kw
+        self._taken_at = -math.inf
         self._quarter, self._kw_seconds = math.nan, 0.0
         self.by_month: dict[str, float] = {}
         """In kW, by months such as 2021-01."""
-        self.raised_kw = 0.0
-        """By how much the last pass raised a peak."""
+        self._raised_kw = 0.0
 
     def peak_kw(self, time: datetime) -> float:
         return self.by_month.get(self._month(time.timestamp()), 0.0)
 
-    def add(self, grid_kw: float, time: datetime, seconds: float) -> None:
-        """Take the flow over so many seconds before a time."""
-        self.raised_kw, end = 0.0, time.timestamp()
-        at = end - seconds
+    def take_cost(self) -> float:
+        """Return what has been added to the bill since the last call."""
+        raised_kw, self._raised_kw = self._raised_kw, 0.0
+        return raised_kw * self._price_per_kw
+
+    def take(self, kw: float, tick: Tick) -> None:
+        """Take the power since the last pass."""
+        seconds, self._taken_at, end = tick.now - self._taken_at, tick.now, tick.time.timestamp()
+        at = end - seconds if seconds <= 3 * tick.period + 10 else end
         while at < end:
             if (quarter := at // QUARTER_SECONDS) != self._quarter:
                 self._quarter, self._kw_seconds = quarter, 0.0
             until = min(end, (quarter + 1) * QUARTER_SECONDS)
-            self._kw_seconds += max(grid_kw, 0) * (until - at)
+            self._kw_seconds += max(kw, 0) * (until - at)
             # The quarter's mean can only rise from here, so it counts at once.
             self._raise_to(self._month(at), self._kw_seconds / QUARTER_SECONDS)
             at = until
@@ -57,7 +63,7 @@ class PeakWatch:
 
     def _raise_to(self, month: str, kw: float) -> None:
         if kw > (before_kw := self.by_month.get(month, 0.0)):
-            self.raised_kw += kw - before_kw
+            self._raised_kw += kw - before_kw
             self.by_month[month] = kw
             if len(self.by_month) > KEPT_MONTHS:
                 del self.by_month[next(iter(self.by_month))]

@@ -3,11 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from ehubd.devices.channels import Output, Sensor, key_of
-from ehubd.devices.electric.battery import BATTERY, CHARGE
-from ehubd.devices.electric.grid import GRID
-from ehubd.devices.electric.load import LOAD
-from ehubd.devices.electric.pv import PV
+from ehubd.devices.channels import WORKING_KW, Output, Sensor, key_of
 from ehubd.devices.plc import LIFE_COUNTER, PLC, RUN_STATE
 from ehubd.devices.weather import AMBIENT, IRRADIANCE
 from ehubd.loop.sensing.life import LifeCounter
@@ -17,12 +13,8 @@ from ehubd.site import Site
 
 LEAST_SENSORS = 3
 """Fewer than this can all stand still by chance."""
-WORKING_KW = 0.5
-"""A machine or battery works if its meter shows this power."""
 COMMAND_SHARE, COMMAND_SECONDS = 0.2, 240
 """A machine's meter must show a command that has changed by this share of full power, within this time."""
-CHARGE_PERCENT = 2.5
-"""A battery's charge must show a change of this much."""
 PAUSE_SECONDS = 30
 """If all readings stand still for this long, two noisy ones among them, it may be a short STOP."""
 PROBE_SHARE, PROBE_SECONDS = 0.7, 3600
@@ -40,20 +32,23 @@ class PlcWatch:
         self._weather = [key for key, channel in measuring.items() if channel in (AMBIENT, IRRADIANCE)]
         self._plant = [key for key in measuring if key not in self._weather]
         self._meters = [key for key, channel in measuring.items() if channel.electric]
-        self._batteries = {name: hub.battery for name, hub in site.hubs.items() if hub.battery}
-        self._flows = {
-            key for key, channel in measuring.items() if channel in (LOAD, PV, BATTERY, CHARGE, GRID)
-        }
-        machines = [key_of(name, role) for name, hub in site.hubs.items() for role in hub.all_machines]
+        self._flows = {key for key, channel in measuring.items() if channel.on_balance}
+        self._devices = [
+            (name, one)
+            for name, hub in site.hubs.items()
+            for one in hub.devices.values()
+            if one.channel.on_balance
+        ]
+        self._stores = [key for key in self._flows if key in outputs and outputs[key].least < 0]
+        """The devices of a balance that can both take and give."""
+        machines = [machine.key(name) for name, hub in site.hubs.items() for machine in hub.machines]
+        grids = [hub.connection.key(name) for name, hub in site.hubs.items() if hub.connection]
         self._machines = {key: outputs[key] for key in machines if not outputs[key].actuator.OWN_CONTROLLER}
         """Those that do just as they are told."""
         # What follows ehubd's own commands may look like noise, and ends with them.
-        self._noises = {
-            key: Noise()
-            for key, channel in measuring.items()
-            if key not in machines and channel not in (BATTERY, GRID)
-        }
-        self.settings = (site.plc, sensors, self._machines, self._batteries)
+        commanded = {*machines, *self._stores, *grids}
+        self._noises = {key: Noise() for key in measuring if key not in commanded}
+        self.settings = (site.plc, sensors, self._machines, self._devices)
         self._life = LifeCounter(site.plc.life_seconds)
         self._values: dict[str, float] = {}
         self._changed_at: dict[str, float] = {}
@@ -88,7 +83,7 @@ class PlcWatch:
             self._should_have_moved |= (
                 overdue
                 or self._is_unanswered(values, feedback, tick.now)
-                or self._should_have_charged(values, tick.now - still_since)
+                or any(one.owes_a_change(hub, values, tick.now - still_since) for hub, one in self._devices)
                 or any(self._noises[key].has_ended for key in keys if key in self._noises)
                 or stopped_together(self._noises[key] for key in keys if key in self._noises)
             )
@@ -128,10 +123,8 @@ class PlcWatch:
         return [key for key in (self._plant if working else self._plant + self._weather) if key in values]
 
     def _are_enough(self, keys: list[str], values: Mapping[str, float]) -> bool:
-        """Beside an idle battery, an electricity balance can stand still as a whole."""
-        charging = any(
-            abs(values.get(key_of(name, BATTERY.role), 0)) >= WORKING_KW for name in self._batteries
-        )
+        """While nothing is stored or taken from store, an electricity balance can stand still as a whole."""
+        charging = any(abs(values.get(key, 0)) >= WORKING_KW for key in self._stores)
         return sum(charging or key not in self._flows for key in keys) >= LEAST_SENSORS
 
     def _is_unanswered(
@@ -144,15 +137,3 @@ class PlcWatch:
                 changed |= abs(kw - self._shown_kw.setdefault(key, kw)) >= COMMAND_SHARE * output.most > 0
         self._unanswered_since = min(self._unanswered_since, now) if changed else math.inf
         return now - self._unanswered_since >= COMMAND_SECONDS
-
-    def _should_have_charged(self, values: Mapping[str, float], still_seconds: float) -> bool:
-        for name, battery in self._batteries.items():
-            kw = values.get(key_of(name, BATTERY.role), 0)
-            percent = battery.gain_percent(kw, still_seconds / 3600)
-            if (
-                key_of(name, CHARGE.role) in values
-                and abs(kw) >= WORKING_KW
-                and abs(percent) >= CHARGE_PERCENT
-            ):
-                return True
-        return False

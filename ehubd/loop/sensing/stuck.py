@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from ehubd.devices.buildings.dew_point import HUMIDITY
 from ehubd.devices.channels import Sensor, key_of
-from ehubd.devices.heat.tank import Tank
+from ehubd.devices.tank import Tank
 from ehubd.devices.weather import AMBIENT, WEATHER
 from ehubd.loop.sensing.health import SensorHealth
 from ehubd.loop.sensing.noise import Noise
@@ -17,14 +17,13 @@ from ehubd.site import Site
 
 STILL_HOURS = {
     "zone": 3.0,
-    "tank": 1.0,
-    "cold_tank": 1.0,
     "ambient": 12.0,
     "source": 72.0,
     "dew_point": 0.75,
     "humidity": 0.75,
 }
 """How long a reading must stand perfectly still, unless its point sets `stuck_hours`."""
+TANK_STILL_HOURS = 1.0
 ROOM_K, TANK_K, AMBIENT_K = 2.0, 3.0, 3.0
 """How far plans and forecasts must have expected it to move meanwhile: four or more of NEST's steps."""
 DAILY_CHANGES = 5
@@ -81,15 +80,15 @@ def expectations(site: Site, snapshot: Snapshot, plan: Plan) -> Iterator[tuple[s
     for name, planned in plan.hubs.items():
         hub = site.hubs[name]
         for tank in hub.tanks:
-            field = tank.CHANNELS[0].planned
-            if (course_c := getattr(planned, field)) and (
-                tank_c := getattr(snapshot.hubs[name], field)
-            ) is not None:
-                machines = (one for one in hub.all_machines.values() if hub.tank_of(one) is tank)
-                heat_kw = sum(one.heat_per_kw * getattr(planned, one.channel.planned)[0] for one in machines)
+            course_c, tank_c = planned.of(tank).tank_c, snapshot.hubs[name].of(tank).tank_c
+            if course_c and tank_c is not None:
+                machines = hub.serving(tank)
+                heat_kw = sum(
+                    one.heat_per_kw * one.part_kw(planned.of(one), tank.name)[0] for one in machines
+                )
                 through_k = heat_kw * site.control.step_hours / tank.capacity_kwh_per_k
                 change_k = course_c[0] - tank_c
-                yield key_of(name, tank.role), Expected(change_k, abs(change_k) + TANK_IMBALANCE * through_k)
+                yield tank.key(name), Expected(change_k, abs(change_k) + TANK_IMBALANCE * through_k)
     for name, building in plan.buildings.items():
         now = snapshot.buildings[name]
         for index, zone in enumerate(site.buildings[name].zones):
@@ -107,19 +106,20 @@ class StuckWatch:
         self.settings: tuple[object, ...] = (sensor, step_seconds)
         self._step_seconds = step_seconds
         self._stated_hours = getattr(sensor.point, "stuck_hours", None)
-        self._still_seconds = 3600 * (self._stated_hours or STILL_HOURS[sensor.role])
+        self._still_seconds = 3600 * (self._stated_hours or STILL_HOURS.get(sensor.role, TANK_STILL_HOURS))
         self.expected = Expected()
         """Of the step in force."""
-        self.unplanned_k = 0.0
-        """The change a step that the fast loop's corrections should add to that."""
         self.trial: Trial | None = None
         """What to do with its actuators until the reading moves."""
         self.overdue = False
         """It should have moved by now, however short the time has been."""
         self._change_k = self._swing_k = self._since = self._trial_from = 0.0
 
-    def update(self, health: SensorHealth, tick: Tick, drive: Drive) -> None:
-        """Take a pass, and mark the sensor if it has stood still for too long against the evidence."""
+    def update(self, health: SensorHealth, tick: Tick, drive: Drive, unplanned_k: float = 0.0) -> None:
+        """Take a pass, and mark the sensor if it has stood still for too long against the evidence.
+
+        `unplanned_k` is the change a step that the fast loop's corrections should add to the plan's.
+        """
         if (value := health.value) is None:
             self.trial, self.overdue = None, False
             return
@@ -127,7 +127,7 @@ class StuckWatch:
             self._change_k, self._swing_k, self._since = 0.0, 0.0, health.still_since
             self.trial, self.overdue = None, False
         elif drive.as_planned and not drive.paused:
-            self._change_k += (self.expected.change_k + self.unplanned_k) * tick.period / self._step_seconds
+            self._change_k += (self.expected.change_k + unplanned_k) * tick.period / self._step_seconds
             self._swing_k += self.expected.swing_k * tick.period / self._step_seconds
         if not (drive.as_planned or drive.paused):
             self.trial = None

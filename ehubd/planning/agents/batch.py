@@ -92,7 +92,7 @@ class Batch:
         terms = Variables(np.ones(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape))
         penalties, targets_kw = request.penalties[rows, None], request.targets_kw[rows]
         terms.curvature[real], terms.upper[real] = penalties, UNLIMITED_KW
-        terms.slope[real] = self.agents[0].link_heat * request.prices[rows] - penalties * targets_kw
+        terms.slope[real] = self.agents[0].link_sign * request.prices[rows] - penalties * targets_kw
         if request.firm[rows].any():
             self._bind_firm_links(terms, request, real)
         return terms

@@ -13,11 +13,11 @@ from ehubd.model.snapshot import Snapshot
 from ehubd.planning.agents.batch import Batch
 from ehubd.planning.agents.scarcity import offers_kw
 from ehubd.planning.agents.stacking import count_states, shape_of
-from ehubd.planning.agents.statements import state_agents
+from ehubd.planning.agents.statements import state_agents, weights_of
 from ehubd.planning.protocol import Agreement, Link, Negotiation, Reply, Request, rows_by_agent
 from ehubd.planning.results import Decisions, building_plan, hub_plan
 from ehubd.site import Site
-from ehubd.statement import Agent, Floats, Side, weights_of
+from ehubd.statement import Agent, Floats, Side
 
 BATCH_BYTES = 16e6
 """The size of a batch's matrices, which bounds the memory for intermediate results."""
@@ -36,8 +36,8 @@ class Host:
     def __init__(
         self, site: Site, snapshot: Snapshot, links: Sequence[Link], deadline: float = math.inf
     ) -> None:
-        self.links, self.site, self._time = list(links), site, snapshot.time
-        self.agents = state_agents(site, snapshot)
+        self.links, self.site, self._snapshot = list(links), site, snapshot
+        self.agents = state_agents(site, snapshot, links)
         self.scarce_price = weights_of(site.control, snapshot.price_per_kwh).scarce_price
         self._rows = rows = rows_by_agent(links)
         self._batches: dict[Side, list[Batch]] = {side: [] for side in SIDES}
@@ -83,7 +83,7 @@ class Host:
         for agent in self.agents:
             name, rows = agent.name, self._rows[agent.name]
             if agent.side == "hubs":
-                hubs[name] = hub_plan(self.site.hubs[name], agent, decisions[name])
+                hubs[name] = hub_plan(self.site, self._snapshot, agent, decisions[name])
             else:
                 suppliers, paid = (
                     [self.links[row].hub for row in rows],
@@ -92,7 +92,7 @@ class Host:
                 buildings[name] = building_plan(
                     self.site.buildings[name], agent, decisions[name], suppliers, paid
                 )
-        return Plan(time=self._time, hubs=hubs, buildings=buildings)
+        return Plan(time=self._snapshot.time, hubs=hubs, buildings=buildings)
 
     def plan(self, agreement: Agreement, strategy: Strategy = "distributed") -> Plan:
         """Return these agents' part of the plan. The host must hold the agreement."""
@@ -117,7 +117,7 @@ def _grouped(agents: Sequence[Agent]) -> list[list[Agent]]:
         alike[shape_of(agent)].append(agent)
     groups = []
     for group in alike.values():
-        agent_bytes = 24 * count_states(group[0]) ** 2 * len(group[0].demand_kw)
+        agent_bytes = 24 * count_states(group[0]) ** 2 * group[0].steps
         size = max(1, min(int(BATCH_BYTES / agent_bytes), BATCH_AGENTS[group[0].side]))
         groups += [group[first : first + size] for first in range(0, len(group), size)]
     return groups

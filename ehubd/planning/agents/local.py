@@ -50,11 +50,12 @@ class Local:
     def __init__(self, agents: Sequence[Agent], links: int, libraries_only: bool = False) -> None:
         inputs = [agent.inputs for agent in agents]
         bounds = np.array([[series.bounds() for series in own] for own in inputs])
-        slopes, constants = map(np.array, zip(*(agent.store_costs() for agent in agents), strict=True))
-        self._link_slope, self._constant = slopes[:, -1:], constants
+        slopes, constants = map(np.array, zip(*(agent.store_costs(links) for agent in agents), strict=True))
+        own_slopes, self._link_slope = np.split(slopes, [len(inputs[0])], axis=1)
+        self._constant = constants
         self.own = Variables(
             curvature=2 * np.array([[series.quadratic for series in own] for own in inputs]),
-            slope=np.array([[series.linear for series in own] for own in inputs]) + slopes[:, :-1],
+            slope=np.array([[series.linear for series in own] for own in inputs]) + own_slopes,
             lower=bounds[:, :, 0],
             upper=bounds[:, :, 1],
         )
@@ -70,7 +71,7 @@ class Local:
         self._was_on = np.zeros((self.count, self.inputs, 1), bool)
         for at, switch in self.switches.items():
             self._start_cost[at], self._was_on[at] = switch.start_cost, switch.was_on
-        self.binary_steps, self._balanced = 0, agents[0].balanced
+        self.binary_steps, self._balanced = 0, agents[0].side == "buildings"
         self.dynamics = stack(agents, links)
         self._solver = BatchSolver(self.dynamics, self.own, libraries_only)
         self._weights = 0.5 / np.where(self.dynamics.compliance > 0, self.dynamics.compliance, np.inf)

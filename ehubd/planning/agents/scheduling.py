@@ -131,6 +131,10 @@ def _pushes(movers: _Movers, switches: Sequence[Switch], binary_steps: int) -> t
     usual[:, :, switched] = lower[:, :, switched]
 
     ends_k = np.clip([gain * lower, gain * upper], -FAR_K, FAR_K)
-    curvature, slope = np.stack([variables.curvature / gain**2] * 2), np.stack([variables.slope / gain] * 2)
+    per_unit = np.where(gain == 0, 1.0, gain)  # a series that cannot push needs only a finite cost
+    curvature, slope = (
+        np.stack([variables.curvature / per_unit**2] * 2),
+        np.stack([variables.slope / per_unit] * 2),
+    )
     arrays = (curvature, slope, ends_k.min(axis=0), ends_k.max(axis=0))
     return Pushes(*(array.transpose(3, 1, 0, 2) for array in arrays)), (gain * usual).sum(axis=2).T

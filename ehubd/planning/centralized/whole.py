@@ -40,12 +40,10 @@ class Whole:
         least_kw: Floats | float = 0.0,
     ) -> None:
         self._builder, self._relaxed = Builder(), relaxed
-        self._flows = self._builder.variables(
-            np.full((len(links), len(agents[0].demand_kw)), least_kw), np.inf
-        )
+        self._flows = self._builder.variables(np.full((len(links), agents[0].steps), least_kw), np.inf)
         rows = rows_by_agent(links)
         self._places = [self._add(agent, rows[agent.name]) for agent in agents]
-        if constant := sum(store.constant for agent in agents for store, _ in agent.stores()):
+        if constant := sum(store.constant for agent in agents for store, _ in agent.stores):
             self._builder.variables(np.ones(1), 1, linear=constant)
         self.programme = self._builder.finish()
 
@@ -53,20 +51,23 @@ class Whole:
         builder = self._builder
         inputs = np.array([builder.variables(*u.bounds(), u.quadratic, u.linear) for u in agent.inputs])
         sources = np.vstack([inputs, self._flows[links]])
-        heat = np.vstack([[u.heat for u in agent.inputs], np.full(self._flows[links].shape, agent.link_heat)])
-        if agent.balanced:
-            builder.add(builder.rows(agent.demand_kw, agent.demand_kw), heat, sources)
+        for bus in agent.closed_buses:
+            builder.add(builder.rows(-agent.fixed_kw(bus), -agent.fixed_kw(bus)), agent.flows(bus), sources)
         stores = []
-        for store, own in agent.stores():
-            absorbs = np.zeros_like(store.start) if store.absorbs is None else store.absorbs
-            known = store.drift - np.outer(agent.demand_kw, absorbs)
+        for store, own in agent.stores:
+            known = store.drift + sum(
+                np.outer(agent.fixed_kw(bus), gain) for bus, gain in store.absorbs.items()
+            )
             known[0] += store.transition @ store.start
             rows, linear = builder.rows(known, known), 0.0 if store.linear is None else store.linear
             states = builder.variables(np.full_like(known, -np.inf), np.inf, linear=linear)
             builder.add(rows, 1, states)
             builder.add(rows[1:, :, None], -store.transition, states[:-1, None])
             builder.add(rows[:, :, None], -store.gain, inputs[own].T[:, None])
-            builder.add(rows[:, :, None], -absorbs[:, None] * heat.T[:, None], sources.T[:, None])
+            for bus, gain in store.absorbs.items():
+                builder.add(
+                    rows[:, :, None], -gain[:, None] * agent.flows(bus).T[:, None], sources.T[:, None]
+                )
             stores.append((states, self._add_band(store, states)))
         switches = {
             index: add_switch(builder, series.switch, inputs[index], series.minimums, series.bounds())
@@ -92,9 +93,9 @@ class Whole:
             if any(values is None for values in cleaned):
                 return None
             inputs[agent.name] = np.array(cleaned)
-            if agent.balanced:
+            if agent.side == "buildings":
                 shares = flows_kw[place.links] + 1e-12
-                flows_kw[place.links] = -agent.surplus_kw(inputs[agent.name]) * shares / shares.sum(axis=0)
+                flows_kw[place.links] = inputs[agent.name].sum(axis=0) * shares / shares.sum(axis=0)
         return {
             place.agent.name: Decisions(inputs[place.agent.name], flows_kw[place.links])
             for place in self._places
@@ -108,7 +109,7 @@ class Whole:
             x[place.inputs], x[self._flows[place.links]] = own.inputs, own.flows_kw
             paths = place.agent.simulate(own.inputs, own.flows_kw)
             for (store, _), (states, excess), path in zip(
-                place.agent.stores(), place.stores, paths, strict=True
+                place.agent.stores, place.stores, paths, strict=True
             ):
                 x[states], x[excess] = path, 0 if store.hard else store.excess(path)
             for index, series in enumerate(place.agent.inputs):

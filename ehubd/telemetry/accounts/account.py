@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from ehubd.devices.channels import key_of
-from ehubd.devices.hub import COOLER_CHANNELS, MACHINE_CHANNELS
+from ehubd.devices.version1 import STARTS
 from ehubd.errors import InputError
 from ehubd.model.usage import Usage
 from ehubd.site import Site
@@ -34,7 +34,7 @@ class Account:
     fuel_kwh: float
     fuel_cost: float
     peak_cost: float
-    heat_pump_starts: int | None
+    starts: int | None
     """None if a part of the period is from before starts were counted."""
     days: list[Day]
     comfort: Comfort
@@ -57,7 +57,7 @@ class Account:
             "fuel_cost": self.fuel_cost,
             "peak_cost": self.peak_cost,
             "machines_kwh": self.electric_kwh,
-            "heat_pump_starts": self.heat_pump_starts,
+            STARTS: self.starts,
             "recorded_hours": self.recorded_hours,
             "metered_hours": self.metered_hours,
             "controlled_hours": self.controlled_hours,
@@ -75,9 +75,8 @@ class Account:
 
 
 def _bought_kwh(step: Usage) -> float:
-    channels = (*MACHINE_CHANNELS, *COOLER_CHANNELS)
-    behind_a_meter = {key_of(hub, channel.role) for hub in step.imported_kwh for channel in channels}
-    machines_kwh = sum(kwh for key, kwh in step.electric_kwh.items() if key not in behind_a_meter)
+    behind_a_meter = tuple(key_of(hub, "") + "/" for hub in step.imported_kwh)
+    machines_kwh = sum(kwh for key, kwh in step.electric_kwh.items() if not key.startswith(behind_a_meter))
     return machines_kwh + sum(step.imported_kwh.values())
 
 
@@ -114,7 +113,7 @@ def account_of(site: Site, records: Records, since: datetime | None, until: date
         fuel_kwh=sum(sum(step.fuel_kwh.values()) for step in usage),
         fuel_cost=sum(step.fuel_cost for step in usage),
         peak_cost=sum(step.peak_cost for step in usage),
-        heat_pump_starts=sum(starts) if len(starts) == len(usage) else None,
+        starts=sum(starts) if len(starts) == len(usage) else None,
         days=days,
         comfort=comfort_of(site, period.observations),
         saving=estimate_saving(days_of(site, records), whole_days),

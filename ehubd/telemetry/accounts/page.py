@@ -23,7 +23,6 @@ from ehubd.telemetry.report import (
     Table,
 )
 from ehubd.telemetry.rooms import MAX_ROOMS, UNFOLDED_ROOMS, comfort_strips
-from ehubd.wiring import possible_outputs
 
 NOTICEABLE_SHARE = 0.02
 """Less missing time than this gets no warning."""
@@ -104,7 +103,7 @@ def warnings(site: Site, account: Account) -> Iterator[str]:
 
 def headline(site: Site, account: Account) -> Figures:
     """Return the key figures."""
-    saving, currency, starts = account.saving, site.tariff.currency, account.heat_pump_starts
+    saving, currency, starts = account.saving, site.tariff.currency, account.starts
     saved = Figure("Saving", "–", detail="cannot be told yet")
     if saving.amount is not None and saving.low is not None and saving.high is not None:
         good = None if saving.low < 0 < saving.high else saving.amount > 0
@@ -133,7 +132,9 @@ def _other_parts(site: Site, account: Account) -> Iterator[Figure]:
     """Yield the parts of the bill that not every site has."""
     currency = site.tariff.currency
     if account.fuel_kwh:
-        yield Figure("Fuel", _money(account.fuel_cost), currency, detail=f"{account.fuel_kwh:,.0f} kWh")
+        yield Figure(
+            "Fuel and bought heat", _money(account.fuel_cost), currency, detail=f"{account.fuel_kwh:,.0f} kWh"
+        )
     if account.peak_cost:
         detail = "for the whole month; not part of the saving"
         yield Figure("Peak charge", _money(account.peak_cost), currency, detail=detail)
@@ -232,7 +233,7 @@ def _by_controller(site: Site, account: Account) -> Table:
 
 
 def _machines(site: Site, account: Account) -> Table:
-    names = {key: f"{one.agent} {one.channel.label}" for key, one in possible_outputs(site).items()}
+    names = {one.key(name): f"{name} {one.label}" for name, hub in site.hubs.items() for one in hub.machines}
     rows = [(names.get(key, key), f"{kwh:,.0f}") for key, kwh in account.electric_kwh.items()]
     return Table("Electricity by machine", ("Machine", "kWh"), rows, unfolded=UNFOLDED_ROOMS)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from ehubd.devices.hub import MACHINE_CHANNELS
+from ehubd.devices.kinds import HEATER_CHANNELS
 from ehubd.model.state import Observation
 from ehubd.model.status import CycleRecord
 from ehubd.model.usage import Usage
@@ -55,7 +55,7 @@ def read_records(
 
 def _estimated(site: Site, cycles: Iterator[CycleRecord]) -> Iterator[Usage]:
     """A cycle observes most of the step before its own, so price and commands are the last cycle's."""
-    machines = sum(len(hub.machines) for hub in site.hubs.values())
+    machines = sum(not machine.COOLS for hub in site.hubs.values() for machine in hub.machines)
     actuators = max(len(outputs(site)), 1)
     last = None
     for cycle in cycles:
@@ -69,7 +69,8 @@ def _estimated(site: Site, cycles: Iterator[CycleRecord]) -> Iterator[Usage]:
             price = site.tariff.price_at(seen.time.astimezone(site.zone_info))
         electric_kwh = {
             key: max(kw, 0) * seen.minutes / 60
-            for channel in MACHINE_CHANNELS
+            for channel in HEATER_CHANNELS
+            if channel.electric
             for key, kw in seen.by_key(channel).items()
         }
         yield Usage(

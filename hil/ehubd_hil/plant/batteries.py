@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ehubd.site import Site
-from ehubd_hil.plant.layout import Flags, Floats, balanced_hubs, floats, generator
+from ehubd.devices.electric.battery import Battery
+from ehubd_hil.plant.arrays import Flags, Floats
+from ehubd_hil.plant.groups import Group
 from ehubd_hil.plant.settings import PlcSettings
 
 CAPACITY_ERROR = 0.04
@@ -18,19 +19,14 @@ MINUTE_HOURS = 1 / 60
 
 
 class Batteries:
-    """Each hub with an electricity balance has one here, of no power if its site file names none."""
-
-    def __init__(self, site: Site, seed: int) -> None:
-        hubs = balanced_hubs(site)
-        stated = [hub.battery for hub in hubs.values()]
-        errors = np.array([generator(seed, "battery", name).uniform(-1, 1, 2) for name in hubs])
-        self.max_kw = floats(one.max_kw if one else 0 for one in stated)
-        self._capacity_kwh = floats(one.capacity_kwh if one else 1 for one in stated)
-        self._capacity_kwh *= 1 + CAPACITY_ERROR * errors[:, 0]
-        lost = floats(1 - one.round_trip_efficiency if one else 0 for one in stated)
-        self._efficiency = np.sqrt(1 - np.minimum(lost * (1 + LOSS_ERROR * errors[:, 1]), 0.95))
-        self._reserve = floats(one.reserve_percent / 100 if one else 0 for one in stated)
-        self.charge: Floats = (self._reserve + 1) / 2 * (self.max_kw > 0)
+    def __init__(self, stated: Group[Battery], seed: int) -> None:
+        capacity_error, loss_error = stated.errors(seed, "battery", 2)
+        self.max_kw = stated.stated("max_kw")
+        self._capacity_kwh = stated.stated("capacity_kwh") * (1 + CAPACITY_ERROR * capacity_error)
+        lost = 1 - stated.stated("round_trip_efficiency")
+        self._efficiency = np.sqrt(1 - np.minimum(lost * (1 + LOSS_ERROR * loss_error), 0.95))
+        self._reserve = stated.stated("reserve_percent") / 100
+        self.charge: Floats = (self._reserve + 1) / 2
         """From 0 to 1."""
         self.kw: Floats = np.zeros(len(stated))
         """Positive while they charge."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ehubd.devices.hub import heat_hubs
-from ehubd.site import Site
-from ehubd_hil.plant.layout import Flags, Floats, floats
+from ehubd.devices.cold.changeover import Changeover
+from ehubd_hil.plant.arrays import Flags, Floats
+from ehubd_hil.plant.groups import Group
 
 TRAVEL_SECONDS = 120.0
 """No water flows to the buildings meanwhile, and the state flips at the end."""
@@ -12,14 +12,12 @@ CLEAR_K = 0.5
 
 
 class Changeovers:
-    """One for every hub that makes heat. The PLC goes by the site's rule, on the last day's mean outdoors."""
+    """One for every hub that cools. The PLC goes by the site's rule, on the last day's mean outdoors."""
 
-    def __init__(self, site: Site, mean_ambient_c: float) -> None:
-        hubs = heat_hubs(site.hubs).values()
-        rules = [hub.changeover_rule for hub in hubs]
-        self._on_c = floats(hub.changeover_rule.cool_above_c if hub.cold_tank else np.inf for hub in hubs)
-        self._off_c = self._on_c - floats(rule.hysteresis_k for rule in rules)
-        self._min_seconds = floats(3600 * rule.min_hours for rule in rules)
+    def __init__(self, rules: Group[Changeover], mean_ambient_c: float) -> None:
+        self._on_c = rules.stated("cool_above_c")
+        self._off_c = self._on_c - rules.stated("hysteresis_k")
+        self._min_seconds = 3600 * rules.stated("min_hours")
         self.cooling: Flags = mean_ambient_c >= self._on_c
         self.stuck: Flags = np.zeros(len(rules), bool)
         self.changes = 0
@@ -41,7 +39,7 @@ class Changeovers:
 
     def step(self, seconds: float, wanted: Flags, commanded: Flags) -> None:
         """Advance by at most a minute."""
-        leaving = (wanted != self.cooling) & ~self.stuck & np.isfinite(self._on_c)
+        leaving = (wanted != self.cooling) & ~self.stuck
         self._travelled_seconds = (self._travelled_seconds + seconds) * leaving
         self._rested_seconds += seconds
         if (arrived := self._travelled_seconds >= TRAVEL_SECONDS).any():

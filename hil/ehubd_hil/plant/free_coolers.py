@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ehubd.devices.hub import heat_hubs
+from ehubd.devices.cold.free_cooling import FreeCooling
 from ehubd.site import Site
-from ehubd_hil.plant.layout import Flags, Floats, floats, generator
+from ehubd_hil.plant.arrays import Flags, Floats
 from ehubd_hil.plant.machines import Machines, Surroundings
 from ehubd_hil.plant.settings import PlcSettings
 from ehubd_hil.plant.tanks import Tanks
@@ -19,26 +19,23 @@ ON, OFF = 0.7, 0.9
 LEAST_LIFT_K = 1.0
 
 
-class FreeCoolers(Machines):
+class FreeCoolers(Machines[FreeCooling]):
     """Their tanks are mirrored, and their heat is cold. Flow follows the pump's power."""
 
-    ROLE = "free_cooling"
+    KIND = FreeCooling
 
     def __init__(self, site: Site, seed: int, tanks: Tanks) -> None:
         super().__init__(site, seed, tanks)
-        pumps = {name: hub.free_cooling for name, hub in heat_hubs(site.hubs).items()}
-        errors = floats(generator(seed, "free cooling", name).uniform(-1, 1) for name in pumps)
-        self._kw_per_k = floats(one.cold_kw_per_k if one else 0 for one in pumps.values())
-        self._kw_per_k *= 1 + EXCHANGER_ERROR * errors
-        self._stated_c = floats(one.borehole_c if one else 0 for one in pumps.values())
+        pumps, (errors,) = self.group.devices, self.group.errors(seed, "free cooling")
+        self._kw_per_k = self.group.stated("cold_kw_per_k") * (1 + EXCHANGER_ERROR * errors)
+        self._stated_c = self.group.stated("borehole_c")
         self._fatigue_k = np.zeros(len(pumps))
         self.borehole_c = self._stated_c
         self.in_season: Flags = np.zeros(len(pumps), bool)
 
     def standard_kw(self, settings: PlcSettings, local_hour: int) -> Floats:
-        tanks, running = self.tanks, self.running
-        colder = -tanks.water_c - self.borehole_c > np.where(running, LEAST_LIFT_K / 2, LEAST_LIFT_K)
-        wanted = tanks.water_c < tanks.at(np.where(running, OFF, ON))
+        colder = -self.water_c - self.borehole_c > np.where(self.running, LEAST_LIFT_K / 2, LEAST_LIFT_K)
+        wanted = self.water_c < self.at(np.where(self.running, OFF, ON))
         return np.asarray((self.in_season & colder & wanted) * self.max_kw)
 
     def take(self, wanted_kw: Floats, seconds: float) -> None:
@@ -49,4 +46,4 @@ class FreeCoolers(Machines):
         flow = self.electric_kw / np.maximum(self.max_kw, 1e-9)
         self._fatigue_k += (FATIGUE_K * flow - self._fatigue_k) * seconds / (3600 * FATIGUE_HOURS)
         self.borehole_c = self._stated_c + surroundings.borehole_c - SUMMER_GROUND_C + self._fatigue_k
-        return np.asarray(self._kw_per_k * flow * (-self.tanks.water_c - self.borehole_c))
+        return np.asarray(self._kw_per_k * flow * (-self.water_c - self.borehole_c))

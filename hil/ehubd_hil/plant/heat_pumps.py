@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ehubd.devices.hub import heat_hubs
+from ehubd.devices.heat.heat_pump import HeatPump
 from ehubd.site import Site
-from ehubd_hil.plant.layout import Flags, Floats, floats, generator, hub_errors
+from ehubd_hil.plant.arrays import Flags, Floats, floats
 from ehubd_hil.plant.machines import Machines, Surroundings
 from ehubd_hil.plant.settings import PlcSettings
 from ehubd_hil.plant.tanks import Tanks
@@ -15,42 +15,34 @@ WARM_UP_SECONDS = 45.0
 """The time constant with which heat follows the compressor's start."""
 
 
-class HeatPumps(Machines):
+class HeatPumps(Machines[HeatPump]):
     """In a pause, a heat pump still counts as running, but takes no power and gives no heat."""
 
-    ROLE = "heat_pump"
-    HAS_COMPRESSOR = True
+    KIND = HeatPump
 
     def __init__(self, site: Site, seed: int, tanks: Tanks) -> None:
         super().__init__(site, seed, tanks)
-        pumps = [hub.heat_pump for hub in heat_hubs(site.hubs).values()]
+        pumps = self.group.devices
         curves = [pump.cop_curve for pump in pumps]
         self._cop = floats(pump.cop for pump in pumps)
-        self._cop_factor = 1 + 0.04 * hub_errors(site, seed)[2]
+        self._cop_factor = 1 + 0.04 * self.group.errors(seed, "hub", 3)[2]
         self._on_borehole = np.array([bool(curve and curve.sensor) for curve in curves], bool)
         self._reference_c = floats(curve.reference_c if curve else 0 for curve in curves)
         stated_slope = floats(curve.per_k if curve else np.nan for curve in curves)
         self._cop_per_k = np.where(np.isnan(stated_slope), COP_PER_AMBIENT_K * self._cop, stated_slope)
         self._cop_per_tank_k = floats(pump.cop_loss_per_tank_k for pump in pumps)
-        stated_c = floats(np.nan if pump.cop_tank_c is None else pump.cop_tank_c for pump in pumps)
-        self._cop_tank_c = np.where(np.isnan(stated_c), tanks.middle_c, stated_c)
+        self._cop_tank_c = floats(np.nan if pump.cop_tank_c is None else pump.cop_tank_c for pump in pumps)
         capacities = [pump.capacity_curve for pump in pumps]
         self._capacity_kw_per_k = floats(curve.per_k if curve else 0 for curve in capacities)
         self._capacity_at_0_c_kw = floats(
             curve.heat_kw - curve.per_k * curve.reference_c if curve else np.inf for curve in capacities
         )
         self._most_kw = self.max_kw
-        self._min_on_seconds = floats(60 * pump.min_on_minutes for pump in pumps)
-        self._min_off_seconds = floats(60 * pump.min_off_minutes for pump in pumps)
-        self.defrost_from = floats(
-            int(generator(seed, "defrost", name).integers(60)) for name in heat_hubs(site.hubs)
-        )
+        self.defrost_from = floats(int(one.integers(60)) for one in self.group.generators(seed, "defrost"))
         self.defrost_minutes = np.full(len(pumps), float(site.emulator.defrost_minutes))
         """Of every hour."""
         self.blocked: Flags = np.zeros(len(pumps), bool)
         """By the utility, by hot water or by a limit on the flow temperature."""
-        self.has_surplus: Flags = np.zeros(len(pumps), bool)
-        """Its hub's panels give more than the load takes."""
         self.paused_seconds = np.zeros(len(pumps))
         """How long each has paused in all while it was to run."""
         self._defrosting: Flags = np.zeros(len(pumps), bool)
@@ -65,7 +57,7 @@ class HeatPumps(Machines):
         return {"defrosting": self._defrosting & self.running, "blocked": self.blocked, "fault": self.tripped}
 
     def standard_kw(self, settings: PlcSettings, local_hour: int) -> Floats:
-        wanted = self.hysteresis(settings, local_hour, self.has_surplus)
+        wanted = self.hysteresis(settings, local_hour)
         return np.where(self.locked, self.running, wanted) * self.max_kw
 
     def switch(self, wanted_kw: Floats, seconds: float) -> tuple[Flags, Floats]:
@@ -84,7 +76,8 @@ class HeatPumps(Machines):
     def heat_kw(self, seconds: float, surroundings: Surroundings) -> Floats:
         source_c = np.where(self._on_borehole, surroundings.borehole_c, surroundings.ambient_c)
         cop = (self._cop + self._cop_per_k * (source_c - self._reference_c)) * self._cop_factor
-        cop = np.maximum(cop * (1 - self._cop_per_tank_k * (self.tanks.water_c - self._cop_tank_c)), 1)
+        rated_c = np.where(np.isnan(self._cop_tank_c), self.tanks.middle_c[self.tank], self._cop_tank_c)
+        cop = np.maximum(cop * (1 - self._cop_per_tank_k * (self.water_c - rated_c)), 1)
         capacity_kw = self._capacity_at_0_c_kw + self._capacity_kw_per_k * source_c
         self._most_kw = np.minimum(np.maximum(capacity_kw / cop, self.least_kw), self.max_kw)
         working = self.electric_kw > 0

@@ -1,77 +1,52 @@
-"""Where each zone, link and machine of a site sits in the plant's arrays."""
+"""Where each zone, link and actuator of a site sits in the plant's arrays."""
 
-import zlib
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ehubd.devices.channels import key_of
-from ehubd.devices.hub import Hub, heat_hubs
+from ehubd.devices.cold.changeover import Changeover
+from ehubd.devices.electric.battery import Battery
+from ehubd.devices.electric.pv import Pv
 from ehubd.site import Site
-
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
-
-
-def floats(values: Iterable[float]) -> Floats:
-    """Collect numbers in an array, which may be empty."""
-    return np.fromiter(values, float)
-
-
-def generator(seed: int, *subject: str | int) -> np.random.Generator:
-    """Return random numbers for one subject, so that adding an agent changes no other agent."""
-    return np.random.default_rng([seed, *(zlib.crc32(str(word).encode()) for word in subject)])
-
-
-def balanced_hubs(site: Site) -> dict[str, Hub]:
-    """Return the hubs that have an electricity balance."""
-    return {name: hub for name, hub in site.hubs.items() if hub.connection}
-
-
-def hub_errors(site: Site, seed: int) -> Floats:
-    """Return as rows, from −1 to 1, how each hub's capacity, loss and COP differ from its site file's."""
-    errors = np.array([generator(seed, "hub", name).uniform(-1, 1, 3) for name in heat_hubs(site.hubs)])
-    return errors.reshape(-1, 3).T
+from ehubd_hil.plant.arrays import Floats
+from ehubd_hil.plant.groups import Group, Named, balanced_hubs, heat_hubs
 
 
 class Layout:
-    """In file order, the actuators are zones, links, machines by `roles`, batteries, panels and changeovers.
+    """In file order, the actuators are zones, links, `machines`, batteries, arrays and changeovers.
 
-    Every link has a supply valve and every hub each machine here, whether or not the site names one.
-    `hubs` are those that make heat, and `balances` those that have an electricity balance.
+    Every link has a supply valve here, whether or not the site names one. `hubs` are those that make
+    heat, and `balances` those that have an electricity balance.
     """
 
-    def __init__(self, site: Site, roles: tuple[str, ...] = ()) -> None:
-        self.hubs, self.roles = tuple(heat_hubs(site.hubs)), roles
-        self.balances = tuple(balanced_hubs(site))
+    def __init__(self, site: Site, machines: Sequence[Named] = ()) -> None:
+        self.hubs, self.balances, self.machines = heat_hubs(site), balanced_hubs(site), tuple(machines)
         self.buildings = tuple(site.buildings)
         self.zones = tuple((name, zone) for name, b in site.buildings.items() for zone in b.zones)
         self.links = tuple((name, hub) for name, b in site.buildings.items() for hub in b.supplied_by)
         self.zone_settings = tuple(site.buildings[name].zones[zone] for name, zone in self.zones)
+        self.batteries, self.arrays = Group(site, Battery, self.balances), Group(site, Pv, self.balances)
+        self.changeovers = Group(site, Changeover, self.hubs)
 
         building_index = {name: index for index, name in enumerate(self.buildings)}
-        hub_index = {name: index for index, name in enumerate(self.hubs)}
         self.building_of_zone = np.array([building_index[name] for name, _ in self.zones], int)
         self.building_of_link = np.array([building_index[name] for name, _ in self.links], int)
-        self.hub_of_link = np.array([hub_index.get(hub, len(self.hubs)) for _, hub in self.links], int)
-        """One past the last hub for a hub in another owner's file."""
 
-        self.actuators = (
-            *(key_of(name, "zone", zone) for name, zone in self.zones),
-            *(key_of(name, "supply", hub) for name, hub in self.links),
-            *(key_of(name, role) for role in roles for name in self.hubs),
-            *(key_of(name, role) for role in ("battery", "pv") for name in self.balances),
-            *(key_of(name, "changeover") for name in self.hubs if "chiller" in roles),
+        parts = (
+            [key_of(name, "zone", zone) for name, zone in self.zones],
+            [key_of(name, "supply", hub) for name, hub in self.links],
+            [machine.key for machine in machines],
+            self.batteries.keys + self.arrays.keys,
+            self.changeovers.keys,
         )
+        self.actuators = tuple(key for part in parts for key in part)
         self.index = {key: index for index, key in enumerate(self.actuators)}
-        valves = len(self.zones) + len(self.links)
-        self.zone_part = slice(0, len(self.zones))
-        self.link_part = slice(len(self.zones), valves)
-        self.valve_part = slice(0, valves)
-        self.machine_part = slice(valves, valves + len(roles) * len(self.hubs))
-        self.balance_part = slice(self.machine_part.stop, self.machine_part.stop + 2 * len(self.balances))
-        self.changeover_part = slice(self.balance_part.stop, len(self.actuators))
+        ends = np.cumsum([0, *map(len, parts)]).tolist()
+        self.zone_part, self.link_part, self.machine_part, self.balance_part, self.changeover_part = map(
+            slice, ends, ends[1:]
+        )
+        self.valve_part = slice(0, self.link_part.stop)
 
     def per_building(self, by_zone: Floats) -> Floats:
         """Sum over each building's zones."""

@@ -5,12 +5,16 @@ from datetime import UTC, datetime
 import numpy as np
 
 from ehubd.config.actuators import ChangeoverBit, PercentValve, PowerSetpoint
+from ehubd.devices.base import HubDevice
 from ehubd.devices.channels import Output, key_of
 from ehubd.site import Site
-from ehubd_hil.plant.balances import ROLES, Balances
+from ehubd_hil.plant.arrays import Floats, floats, generator
+from ehubd_hil.plant.balances import Balances
 from ehubd_hil.plant.cooling import Cooling
+from ehubd_hil.plant.gauges import Gauges
+from ehubd_hil.plant.groups import Group
 from ehubd_hil.plant.hubs import Hubs
-from ehubd_hil.plant.layout import Floats, Layout, floats, generator
+from ehubd_hil.plant.layout import Layout
 from ehubd_hil.plant.machines import Surroundings
 from ehubd_hil.plant.recording import Recorder, Recording
 from ehubd_hil.plant.rooms import Rooms
@@ -19,11 +23,6 @@ from ehubd_hil.plant.standard import StandardControl
 from ehubd_hil.plant.thermostats import thermostat_for
 from ehubd_hil.plant.world import DAY, MINUTES, Price, Weather, World, default_start
 
-ROOM_STEP_K, ROOM_NOISE_K = 0.5, 0.05
-FINE_STEP_K, FINE_NOISE_K = 0.1, 0.03
-METER_NOISE = 0.01
-"""As a share of the reading."""
-CHARGE_STEP_PERCENT = 0.5
 TRAVEL_SECONDS = (40.0, 60.0)
 """A valve's full stroke. Its feedback flips halfway, so within the 30 s that NEST's clients allow."""
 THROTTLING_OPENING = 0.2
@@ -52,15 +51,15 @@ class Plant:
     ) -> None:
         self.site = site
         self.hubs = Hubs(site, seed)
-        self.layout = layout = Layout(site, self.hubs.roles)
+        self.layout = layout = Layout(site, self.hubs.named)
         self.balances = Balances(site, seed, layout, settings) if layout.balances else None
         self.world = World(site, seed, weather, price)
         self.rooms = Rooms(site, layout, seed)
         self.seconds = (start or default_start(site)).timestamp()
         """Since 1970."""
         self._standard = StandardControl(site, layout, self.hubs, settings)
-        self._recorder = Recorder(site, layout, record_seconds)
-        self._noise = generator(seed, "sensors")
+        self._recorder = Recorder(site, layout, self.hubs, record_seconds)
+        self.gauges = Gauges(seed)
         self._day_number: int | None = None
         minute = self._minute()
         self.cooling: Cooling | None = None
@@ -75,12 +74,21 @@ class Plant:
         warmest_c = (
             layout.per_building(floats(zone.max_c for zone in layout.zone_settings)) / self._zone_count
         )
-        design_c = np.append(self.hubs.tanks.min_c, 0)[layout.hub_of_link]
+        tanks = self.hubs.tanks
+        self.tank_of_link = np.array(
+            [
+                tanks.index[hub, site.hubs[hub].supply_of(name).name] if hub in site.hubs else len(tanks)
+                for name, hub in layout.links
+            ],
+            int,
+        )
+        """One past the last tank for a hub in another owner's file."""
+        design_c = np.append(tanks.min_c, 0)[self.tank_of_link]
         self._drive_k = np.maximum(design_c - warmest_c[layout.building_of_link], LEAST_DRIVE_K)
         self._most_share = np.ones_like(self._drive_k)
         for index, building in enumerate(site.buildings.values()):
             if rated_c := site.emulator.rated_tank_c or building.rated_tank_c:
-                unmixed = (layout.building_of_link == index) & (layout.hub_of_link < len(layout.hubs))
+                unmixed = (layout.building_of_link == index) & (self.tank_of_link < len(tanks))
                 self._drive_k[unmixed] = max(rated_c - building.room_c, LEAST_DRIVE_K)
                 self._most_share[unmixed] = np.inf
 
@@ -90,8 +98,6 @@ class Plant:
         self._resuming_until = -np.inf
         self.halted = False
         """The PLC's program has stopped, so every valve shuts and every machine stops."""
-        self.noise_share = 1.0
-        """Of the sensors' usual noise."""
         self.tank_sensor_rise_k = site.emulator.tank_sensor_rise_k
         self._values = np.zeros(len(layout.actuators))
         self._override_c = np.full(len(layout.zones), np.nan)
@@ -114,6 +120,7 @@ class Plant:
         self._first_stored_kwh = self._stored_kwh()
         self._first_battery_kwh = self._battery_kwh()
         self._settle_balances(minute)
+        self._places = self._find_places()
 
     @property
     def now(self) -> datetime:
@@ -157,10 +164,10 @@ class Plant:
             self.override_thermostat(output.key, setpoint)
         else:
             index, hub = self.layout.index[output.key], self.site.hubs[output.agent]
-            tank = hub.tank_of(hub.all_machines[output.role])
+            tanks = next(hub.tanks_of(one) for one in hub.machines if one.name == output.part)
             self._external[index], self._direct[index] = True, False
             machine = index - self.layout.machine_part.start
-            self.hubs.set_thermostat(machine, thermostat_for(output, tank, setpoint))
+            self.hubs.set_thermostat(machine, thermostat_for(output, tanks[0] if tanks else None, setpoint))
 
     def own_setpoint(self, output: Output) -> float:
         """Return the setpoint that the PLC's own controller has for an actuator, in °C, percent or kW."""
@@ -202,51 +209,51 @@ class Plant:
 
     def readings(self) -> dict[str, Floats]:
         """Return what the sensors show, by role, in the layout's order, with their noise and steps."""
-        minute, hubs = self._minute(), self.hubs
-        compressing = hubs.heat_pumps.electric_kw > 0
-
-        def errors(count: int) -> Floats:
-            return self.noise_share * self._noise.standard_normal(count)
-
-        def thermometer(true_c: Floats, step_k: float = FINE_STEP_K, noise_k: float = FINE_NOISE_K) -> Floats:
-            return np.rint((true_c + noise_k * errors(len(true_c))) / step_k) * step_k
-
-        def meter(true: Floats) -> Floats:
-            return true * (1 + METER_NOISE * errors(len(true)))
-
+        minute, hubs, gauges = self._minute(), self.hubs, self.gauges
+        pumps, tanks = hubs.heat_pumps, hubs.tanks
+        is_compressed = np.bincount(pumps.tank, pumps.electric_kw, len(tanks)) > 0
         readings = {
-            "zone": thermometer(self.rooms.air_c, ROOM_STEP_K, ROOM_NOISE_K),
-            "heat": meter(self.layout.per_building(self.room_heat_kw)),
-            "tank": thermometer(hubs.tanks.water_c + self.tank_sensor_rise_k * compressing),
-            "demand": meter(hubs.consumers.served_kw),
-            "source": thermometer(np.full(len(self.layout.hubs), self._day.source_c[minute])),
-            **{kind.ROLE: meter(kind.working_kw) for kind in hubs.machines},
-            **{role: on.astype(float) for kind in hubs.machines for role, on in kind.states().items()},
+            "zone": gauges.room_thermometer(self.rooms.air_c),
+            "heat": gauges.meter(self.layout.per_building(self.room_heat_kw)),
+            "tank": gauges.thermometer(
+                (tanks.water_c + self.tank_sensor_rise_k * is_compressed)[tanks.real], tanks.group
+            ),
+            "demand": gauges.meter(hubs.consumers.served_kw, hubs.consumers.group),
+            "source": gauges.thermometer(np.full(len(pumps.group), self._day.source_c[minute]), pumps.group),
+            **{kind.role: gauges.meter(kind.working_kw, kind.group) for kind in hubs.kinds},
+            **{role: on.astype(float) for kind in hubs.kinds for role, on in kind.states().items()},
             **{role: values for limits in hubs.limits for role, values in limits.readings().items()},
-            "ambient": thermometer(self._day.ambient_c[minute : minute + 1]),
-            "irradiance": meter(self._day.irradiance_w_m2[minute : minute + 1]),
+            "ambient": gauges.thermometer(self._day.ambient_c[minute : minute + 1]),
+            "irradiance": gauges.meter(self._day.irradiance_w_m2[minute : minute + 1]),
         }
         if self.balances:
-            for role, meters in self.balances.meters.items():
-                readings[role] = meters.read(self.seconds, meter(np.ones(len(self.layout.balances))))
-            percent = 100 * self.balances.batteries.charge
-            readings["charge"] = np.rint(percent / CHARGE_STEP_PERCENT) * CHARGE_STEP_PERCENT
-        if cooling := self.cooling:
-            readings |= {role: thermometer(true) for role, true in cooling.readings().items()}
-            readings["changeover"] = cooling.changeovers.cooling.astype(float)
-            readings["cooling"] = np.minimum(self.layout.per_building(cooling.zones_cooling.astype(float)), 1)
-        return readings
+            readings |= self.balances.readings(self.seconds, gauges)
+        return readings | self.cooling.readings(gauges) if self.cooling else readings
 
     def places(self, role: str) -> list[str]:
         """Return the keys of a role's readings, in order."""
-        if role == "zone":
-            return list(self.layout.actuators[self.layout.zone_part])
-        if role in ROLES:
-            return [key_of(name, role) for name in self.layout.balances]
-        if role in ("ambient", "irradiance"):
-            return [key_of("weather", role)]
-        of_buildings = role in ("heat", "dew_point", "humidity", "cooling")
-        return [key_of(name, role) for name in (self.layout.buildings if of_buildings else self.layout.hubs)]
+        return self._places.get(role, [])
+
+    def _find_places(self) -> dict[str, list[str]]:
+        layout, hubs = self.layout, self.hubs
+        places = {"zone": list(layout.actuators[layout.zone_part])}
+        for agents, roles in (
+            (["weather"], ("ambient", "irradiance")),
+            (layout.buildings, ("heat", "dew_point", "humidity", "cooling")),
+            (layout.hubs, ("power_limit", "power_limit_signal")),
+        ):
+            places |= {role: [key_of(name, role) for name in agents] for role in roles}
+        groups: list[Group[HubDevice]] = [
+            hubs.tanks.group,
+            hubs.cold_tanks.group,
+            hubs.consumers.group,
+            layout.changeovers,
+        ]
+        groups += (kind.group for kind in hubs.kinds)
+        groups += (meters.group for meters in self.balances.meters.values()) if self.balances else ()
+        for group in groups:
+            places |= group.places()
+        return places
 
     def measure(self) -> dict[str, float]:
         """Return a reading for every sensor that the site could have, by its key in `channels`."""
@@ -273,7 +280,7 @@ class Plant:
     def _settle_balances(self, minute: int) -> None:
         if self.balances:
             part = self.layout.balance_part
-            machines_kw = np.sum([kind.electric_kw for kind in self.hubs.machines], axis=0)
+            machines_kw = self.hubs.hubs_electric_kw
             local_hour = self._day.local_hour[minute]
             self._target[part] = self.balances.settle(machines_kw, self.seconds, local_hour, self.halted)
 
@@ -297,7 +304,7 @@ class Plant:
         if balances := self.balances:
             balances.see(self._day.load_kw[minute], self._day.pv_kw[minute])
             self.hubs.grid_limit_kw = balances.left_for_machines_kw()
-            self.hubs.heat_pumps.has_surplus = balances.has_surplus()
+            self.hubs.has_surplus = balances.has_surplus()
         if self.cooling:
             self.cooling.see(self._day, minute)
         own = self._standard.commands(
@@ -333,7 +340,7 @@ class Plant:
         supply = opening[layout.link_part]
         total = np.bincount(building, supply, len(layout.buildings))
         air_c = layout.per_building(self.rooms.air_c) / self._zone_count
-        excess_k = np.append(self.hubs.tanks.water_c, REMOTE_SUPPLY_C)[layout.hub_of_link] - air_c[building]
+        excess_k = np.append(self.hubs.tanks.water_c, REMOTE_SUPPLY_C)[self.tank_of_link] - air_c[building]
         share = supply / np.maximum(total, THROTTLING_OPENING)[building]
         share *= np.minimum(np.maximum(excess_k / self._drive_k, 0), self._most_share)
         wanted_kw = opening[layout.zone_part] * self.rooms.full_heat_kw
@@ -352,21 +359,26 @@ class Plant:
         self.room_heat_kw = heat_kw = heat_kw - cold_kw
         recorder.add_valves(target[layout.zone_part])
         hubs.consumers.serve(day.demand_kw[minute])
-        drawn_kw = np.bincount(layout.hub_of_link, draws_kw, len(layout.hubs) + 1)[:-1].astype(float)
+        drawn_kw = np.bincount(self.tank_of_link, draws_kw, len(hubs.tanks) + 1)[:-1].astype(float)
         hubs.step(seconds, drawn_kw, Surroundings(ambient_c, day.source_c[minute]))
         max_c = day.max_c[minute]
         rooms.step(seconds / 3600, heat_kw, ambient_c, day.facade_w_m2[minute], day.occupancy[minute], max_c)
 
         machines_kw = hubs.electric_kw
-        electric_kw, totals = float(machines_kw.sum()), hubs.fuel_totals()
+        electric_kw, totals = float(machines_kw.sum()), hubs.totals(self.seconds, seconds)
         if self.balances:
-            totals |= self.balances.step(self.seconds, seconds, electric_kw)
+            for name, value in self.balances.step(self.seconds, seconds, electric_kw).items():
+                totals[name] = totals.get(name, 0.0) + value
             electric_kw = totals["bought_kw"]
         if self.cooling:
             totals |= self.cooling.step(seconds, np.asarray(cold_kw), target, self._external)
         recorder.peak_electric_kw = max(recorder.peak_electric_kw, electric_kw)
         scalars = (ambient_c, day.irradiance_w_m2[minute], price, price * electric_kw)
         by_zone = (rooms.air_c, day.min_c[minute], max_c, heat_kw)
-        by_hub = (hubs.tanks.water_c, hubs.tanks.min_c, hubs.tanks.max_c, hubs.consumers.served_kw)
-        row = np.concatenate([scalars, *by_zone, *by_hub, machines_kw, draws_kw, self._external])
+        by_tank = (
+            values[hubs.tanks.real] for values in (hubs.tanks.water_c, hubs.tanks.min_c, hubs.tanks.max_c)
+        )
+        row = np.concatenate(
+            [scalars, *by_zone, *by_tank, hubs.consumers.served_kw, machines_kw, draws_kw, self._external]
+        )
         recorder.add(self.seconds, seconds, row, totals)

@@ -6,11 +6,11 @@ import numpy as np
 
 from ehubd.devices.power_limit import PowerLimit
 from ehubd.site import Site
-from ehubd_hil.plant.layout import Flags, Floats, floats
+from ehubd_hil.plant.arrays import Flags, Floats, floats
 
 
 class PowerLimits:
-    """One limit for each hub: on one kind of machine, or on all together. `role` names its readings."""
+    """One limit for each machine of a kind, or for each hub. `role` names its readings."""
 
     def __init__(self, site: Site, role: str, limits: list[PowerLimit | None]) -> None:
         self.role, self._time_zone = role, site.zone_info

@@ -6,9 +6,11 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from ehubd.devices.hub import heat_hubs
 from ehubd.site import Site
-from ehubd_hil.plant.layout import Floats, Layout
+from ehubd_hil.plant.arrays import Floats
+from ehubd_hil.plant.groups import Named
+from ehubd_hil.plant.hubs import Hubs
+from ehubd_hil.plant.layout import Layout
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,7 @@ class Switch:
     """Since 1970."""
     hub: str
     role: str
+    name: str
     on: bool
     after_seconds: float
     """How long it had been in the other state; infinite for the first switch."""
@@ -28,16 +31,16 @@ class Switch:
 
 @dataclass(frozen=True)
 class Recording:
-    """True values, as means over intervals. A row is an interval; a column is a zone, hub or link."""
+    """True values, as means over intervals. A row is an interval; a column is a zone, device or link."""
 
     zones: tuple[tuple[str, str], ...]
     """Building and zone."""
-    hubs: tuple[str, ...]
+    tanks: tuple[Named, ...]
+    """Those that heat."""
     links: tuple[tuple[str, str], ...]
     """Building and hub."""
     actuators: tuple[str, ...]
-    roles: tuple[str, ...]
-    """The kinds of machine."""
+    machines: tuple[Named, ...]
     switches: tuple[Switch, ...]
     peak_electric_kw: float
     valve_openings: int
@@ -45,6 +48,8 @@ class Recording:
     stored_electric_kwh: float
     """The heat that tanks and rooms gained from start to end, over the heat pumps' mean rated COP; and
     what batteries gained, and the cold that was gained over the chillers' rated EER."""
+    stored_fuel_cost: float
+    """On a site with no heat pump but other fuel, what that heat has cost instead."""
     seconds: Floats
     """The start of each interval, since 1970."""
     hours: Floats
@@ -63,7 +68,7 @@ class Recording:
     tank_max_c: Floats
     demand_kw: Floats
     machines_kw: Floats
-    """Electric, with a column for each hub under each role."""
+    """Electric."""
     draws_kw: Floats
     external: Floats
     """By actuator, the share of the interval in which the outside controller had it, not the PLC."""
@@ -94,9 +99,8 @@ class Recording:
         return np.asarray(self.machines_kw.sum(axis=1))
 
     def machine_kw(self, role: str) -> Floats:
-        """Return one kind of machine's electric power, with a column a hub."""
-        first = self.roles.index(role) * len(self.hubs)
-        return self.machines_kw[:, first : first + len(self.hubs)]
+        """Return one kind of machine's electric power, with a column for each."""
+        return self.machines_kw[:, [index for index, one in enumerate(self.machines) if one.type == role]]
 
     @property
     def too_cold_k(self) -> Floats:
@@ -127,7 +131,9 @@ class Recording:
             "too_cold_kh": float(self.hours @ self.too_cold_k.sum(axis=1)),
             "valve_openings": self.valve_openings,
             "total_cost": total_cost,
-            "corrected_total_cost": total_cost - mean_price * self.stored_electric_kwh,
+            "corrected_total_cost": total_cost
+            - mean_price * self.stored_electric_kwh
+            - self.stored_fuel_cost,
             "fuel_kwh": float(self.hours @ self.total("fuel_kw")),
             "fuel_cost": float(self.hours @ self.total("fuel_cost_per_hour")),
             "peak_cost": float(self.hours @ self.total("peak_cost_per_hour")),
@@ -149,14 +155,14 @@ SHUT = 0.005
 """A valve that is open by no more than this counts as shut."""
 SCALARS = ("ambient_c", "irradiance_w_m2", "price_per_kwh", "cost_per_hour")
 BY_ZONE = ("room_c", "room_min_c", "room_max_c", "room_heat_kw")
-BY_HUB = ("tank_c", "tank_min_c", "tank_max_c", "demand_kw")
+BY_TANK = ("tank_c", "tank_min_c", "tank_max_c")
 
 
 class Recorder:
     """Average the plant's steps over intervals. A row holds the series of a Recording, in order."""
 
-    def __init__(self, site: Site, layout: Layout, interval_seconds: float) -> None:
-        self._layout, self._interval_seconds = layout, interval_seconds
+    def __init__(self, site: Site, layout: Layout, hubs: Hubs, interval_seconds: float) -> None:
+        self._layout, self._hubs, self._interval_seconds = layout, hubs, interval_seconds
         self._interval: float | None = None
         self._starts: list[float] = []
         self._lengths: list[float] = []
@@ -164,7 +170,12 @@ class Recorder:
         self._total_names: tuple[str, ...] = ()
         self.switches: list[Switch] = []
         self.peak_electric_kw = 0.0
-        self._rated_cop = float(np.mean([hub.heat_pump.cop for hub in heat_hubs(site.hubs).values()] or 1))
+        self._rated_cop = float(np.mean([pump.cop for pump in hubs.heat_pumps.group.devices] or 1))
+        noon = datetime(2021, 1, 4, 12, tzinfo=site.zone_info)
+        fuelled = [one for hub in site.hubs.values() for one in hub.machines if not one.channel.electric]
+        self._fuel_per_kwh = None
+        if fuelled and not len(hubs.heat_pumps.group):
+            self._fuel_per_kwh = min(machine.cost_per_kwh(noon, 0) for machine in fuelled)
         self._open = np.ones(len(layout.zones), bool)
         self._valve_openings = 0
 
@@ -192,9 +203,8 @@ class Recorder:
         self, seconds: float, machine: int, on: bool, after_seconds: float, commanded: bool
     ) -> None:
         """Note a switch of the machine at a place among all machines."""
-        kind, hub = divmod(machine, len(self._layout.hubs))
-        names = self._layout.hubs[hub], self._layout.roles[kind]
-        self.switches.append(Switch(seconds, *names, on, after_seconds, commanded))
+        one = self._layout.machines[machine]
+        self.switches.append(Switch(seconds, one.hub, one.type, one.name, on, after_seconds, commanded))
 
     def recording(self, stored_heat_kwh: float, electric_kwh: float = 0) -> Recording:
         """Return all so far, given the heat that was stored since the start, and all else as electricity."""
@@ -202,8 +212,8 @@ class Recorder:
         widths = (
             dict.fromkeys(SCALARS, 1)
             | dict.fromkeys(BY_ZONE, len(layout.zones))
-            | dict.fromkeys(BY_HUB, len(layout.hubs))
-            | {"machines_kw": len(layout.roles) * len(layout.hubs)}
+            | dict.fromkeys(BY_TANK, len(self._hubs.tanks.group))
+            | {"demand_kw": len(self._hubs.consumers.group), "machines_kw": len(layout.machines)}
             | {"draws_kw": len(layout.links), "external": len(layout.actuators)}
             | {"totals": len(self._total_names)}
         )
@@ -212,14 +222,15 @@ class Recorder:
         parts = zip(widths, np.split(means, np.cumsum(list(widths.values()))[:-1], axis=1), strict=True)
         return Recording(
             layout.zones,
-            layout.hubs,
+            tuple(self._hubs.tanks.group.named),
             layout.links,
             layout.actuators,
-            layout.roles,
+            layout.machines,
             tuple(self.switches),
             self.peak_electric_kw,
             self._valve_openings,
-            stored_heat_kwh / self._rated_cop + electric_kwh,
+            electric_kwh + (stored_heat_kwh / self._rated_cop if self._fuel_per_kwh is None else 0),
+            stored_heat_kwh * (self._fuel_per_kwh or 0),
             seconds=np.array(self._starts),
             hours=lengths / 3600,
             total_names=self._total_names,

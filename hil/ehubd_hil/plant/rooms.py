@@ -4,7 +4,8 @@ import numpy as np
 
 from ehubd.devices.buildings.building import Building
 from ehubd.site import Site
-from ehubd_hil.plant.layout import Floats, Layout, floats, generator
+from ehubd_hil.plant.arrays import Floats, floats, generator
+from ehubd_hil.plant.layout import Layout
 
 AIR_SHARE = 0.2
 """Of a room's heat capacity: air, furniture and light walls. The floor holds the rest."""

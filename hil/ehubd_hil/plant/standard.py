@@ -7,8 +7,9 @@ temperatures and outlives a failed OPC-UA point.
 import numpy as np
 
 from ehubd.site import Site
+from ehubd_hil.plant.arrays import Floats, floats
 from ehubd_hil.plant.hubs import Hubs
-from ehubd_hil.plant.layout import Floats, Layout, floats
+from ehubd_hil.plant.layout import Layout
 from ehubd_hil.plant.settings import PlcSettings
 from ehubd_hil.plant.world import MINUTES, Day
 

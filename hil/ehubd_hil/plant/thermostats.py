@@ -1,10 +1,11 @@
 """The thermostat inside a machine that is commanded by a temperature, a limit, a bit or SG-Ready."""
 
+import math
 from typing import NamedTuple
 
 from ehubd.config.actuators import SG_BLOCKED, SG_NORMAL, EnableBit, SgReady, TemperatureSetpoint
 from ehubd.devices.channels import Output
-from ehubd.devices.heat.tank import Tank
+from ehubd.devices.tank import Tank
 from ehubd_hil.plant.settings import STANDARD
 
 HYSTERESIS_K = 2.0
@@ -20,11 +21,14 @@ class Thermostat(NamedTuple):
     kw: float
 
 
-def thermostat_for(output: Output, tank: Tank, setpoint: float) -> Thermostat:
+def thermostat_for(output: Output, tank: Tank | None, setpoint: float) -> Thermostat:
     """Return what a machine makes of a setpoint. Under a limit or a bit, it fills the tank's band.
 
     For a cold tank, its temperatures are mirrored.
     """
+    if tank is None:  # on pipes, only its limit on the flow temperature holds it back
+        kw = output.effect(setpoint)
+        return Thermostat(math.inf, math.inf, output.most if kw is None else kw)
     sign, tank = tank.SIGN, tank.as_heated
     actuator, band_k = output.actuator, tank.max_c - tank.min_c
     highest_start_c = tank.max_c - min(HYSTERESIS_K, band_k / 2)

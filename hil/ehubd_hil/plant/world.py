@@ -10,9 +10,12 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from ehubd.devices.hub import heat_hubs
+from ehubd.devices.demand import Demand
+from ehubd.devices.electric.load import Load
 from ehubd.site import Site
-from ehubd_hil.plant.layout import Floats, Layout, balanced_hubs, floats, generator
+from ehubd_hil.plant.arrays import Floats, floats, generator
+from ehubd_hil.plant.groups import Group
+from ehubd_hil.plant.layout import Layout
 
 HOUR = 3600.0
 DAY = 86400.0
@@ -48,7 +51,7 @@ class Weather:
 
 @dataclass(frozen=True)
 class Day:
-    """One UTC day, with a row a minute and, where there are columns, one a hub or zone."""
+    """One UTC day, with a row a minute and, where there are columns, one a device or zone."""
 
     ambient_c: Floats
     irradiance_w_m2: Floats
@@ -59,8 +62,8 @@ class Day:
     price_per_kwh: Floats
     demand_kw: Floats
     load_kw: Floats
+    """It has a column for each hub with an electricity balance."""
     pv_kw: Floats
-    """Both have a column for each hub with an electricity balance."""
     facade_w_m2: Floats
     occupancy: Floats
     local_hour: list[int]
@@ -95,10 +98,12 @@ class World:
     ) -> None:
         self._site, self._seed, self._weather = site, seed, weather
         self._price = price or site.tariff.price_at
-        self._layout = Layout(site)
+        self._layout = layout = Layout(site)
+        self.demands, self.loads = Group(site, Demand, layout.hubs), Group(site, Load, layout.balances)
+        self.arrays = layout.arrays
         self._fronts = _Noise(generator(seed, "fronts"), 8, 400)
         self._clouds = _Noise(generator(seed, "clouds"), 1, 120)
-        self._demand_noise = [_Noise(generator(seed, "demand", hub), 0.5, 30) for hub in heat_hubs(site.hubs)]
+        self._demand_noise = [_Noise(one, 0.5, 30) for one in self.demands.generators(seed, "demand")]
         self._facing = floats(generator(seed, "facade", *zone).uniform(-1, 1) for zone in self._layout.zones)
         winter = datetime(2021, 1, 1, tzinfo=site.zone_info)
         self._solar_offset = datetime(2021, 1, 1, tzinfo=UTC).timestamp() - winter.timestamp()
@@ -142,7 +147,7 @@ class World:
         return 0.7 * self.mean_ambient_c(seconds) + DEW_POINT_OFFSET_K + 1.5 * damp
 
     def demand_kw(self, seconds: Floats) -> Floats:
-        """Return the uncontrolled demand, with a column a hub."""
+        """Return the uncontrolled demand, with a column for each."""
         local = self._local(seconds)
         hours = floats(moment.hour + moment.minute / 60 for moment in local)
         felt_c = sum(self.ambient_c(seconds - lag * HOUR) for lag in (0, 2, 5, 9)) / 4
@@ -151,37 +156,45 @@ class World:
         daily = 1 + 0.08 * np.cos(2 * np.pi * (hours - 11) / 24) + 0.07 * np.cos(2 * np.pi * (hours - 7) / 12)
         weekly = floats(0.95 if moment.weekday() >= 5 else 1.02 for moment in local)
         shape = (HOT_WATER_SHARE + (1 - HOT_WATER_SHARE) * cold) * daily * weekly
-        demand_kw = np.zeros((len(seconds), len(heat_hubs(self._site.hubs))))
-        for column, hub in enumerate(heat_hubs(self._site.hubs).values()):
+        demand_kw = np.zeros((len(seconds), len(self.demands)))
+        for column, demand in enumerate(self.demands.devices):
             demand_kw[:, column] = (
-                hub.demand.typical_kw * shape * np.exp(0.06 * self._demand_noise[column](seconds))
+                demand.typical_kw * shape * np.exp(0.06 * self._demand_noise[column](seconds))
             )
         return demand_kw
 
     def load_kw(self, seconds: Floats) -> Floats:
         """Return the other electric load, with a column for each hub that has an electricity balance."""
         load_kw = np.zeros((len(seconds), len(self._layout.balances)))
-        for column, (name, hub) in enumerate(balanced_hubs(self._site).items()):
+        randoms = self.loads.generators(self._seed, "load")
+        for column, load, random in zip(self.loads.hub, self.loads.devices, randoms, strict=True):
             local = self._local(seconds)
             hours = floats(moment.hour + moment.minute / 60 for moment in local)
             shape = (
                 1 + 0.35 * np.cos(2 * np.pi * (hours - 14) / 24) + 0.15 * np.cos(2 * np.pi * (hours - 7) / 12)
             )
             shape *= floats(0.8 if moment.weekday() >= 5 else 1.08 for moment in local)
-            noise = _Noise(generator(self._seed, "load", name), 0.1, 12)(seconds)
-            load_kw[:, column] = (hub.load.typical_kw if hub.load else 0) * shape * np.exp(0.15 * noise)
+            noise = _Noise(random, 0.1, 12)(seconds)
+            load_kw[:, column] = load.typical_kw * shape * np.exp(0.15 * noise)
         return load_kw
 
     def pv_kw(self, seconds: Floats) -> Floats:
-        """Return what panels could give, in the same shape. Each faces a little east or west."""
-        pv_kw = np.zeros((len(seconds), len(self._layout.balances)))
-        for column, (name, hub) in enumerate(balanced_hubs(self._site).items()):
-            facing = generator(self._seed, "panels", name).uniform(-0.25, 0.25)
+        """Return what each array could give. Each faces a little east or west."""
+        pv_kw = np.zeros((len(seconds), len(self.arrays)))
+        for column, random in enumerate(self.arrays.generators(self._seed, "panels")):
+            facing = random.uniform(-0.25, 0.25)
             sun_w_m2 = self.irradiance_w_m2(seconds) * (1 + facing * np.sin(self._hour_angle(seconds)))
             warmer_k = self.ambient_c(seconds) + PANEL_K_PER_W_M2 * sun_w_m2 - 25
             share = PANEL_RATIO * sun_w_m2 / 1000 * (1 - PANEL_LOSS_PER_K * warmer_k)
-            pv_kw[:, column] = (hub.pv.peak_kw if hub.pv else 0) * np.clip(share, 0, 1)
+            pv_kw[:, column] = self.arrays.devices[column].peak_kw * np.clip(share, 0, 1)
         return pv_kw
+
+    def foreseeable(self, seconds: Floats) -> dict[str, Floats]:
+        """Return by key the true values of every channel that plans need a forecast of."""
+        found = dict.fromkeys((one.place.key for one in self._site.foreseen()), self.source_c(seconds))
+        found |= zip(self.demands.keys, self.demand_kw(seconds).T, strict=True)
+        found |= zip(self.loads.keys, self.load_kw(seconds).T[self.loads.hub], strict=True)
+        return found | dict(zip(self.arrays.keys, self.pv_kw(seconds).T, strict=True))
 
     def price_per_kwh(self, seconds: Floats) -> Floats:
         return floats(map(self._price, self._local(seconds)))
@@ -227,7 +240,7 @@ class World:
         irradiance_w_m2 = self.irradiance_w_m2(seconds)
         morning_or_evening = np.outer(np.sin(self._hour_angle(seconds)), self._facing)
         min_c, max_c = self._bands(local)
-        cools = any(hub.cold_tank for hub in self._site.hubs.values())
+        cools = len(self._layout.changeovers) > 0
         return Day(
             ambient_c=self.ambient_c(seconds),
             irradiance_w_m2=irradiance_w_m2,

@@ -10,6 +10,7 @@ from typing import Any
 
 from ehubd import planning
 from ehubd.devices.buildings.building import BuildingPlan
+from ehubd.devices.hub import HubPlan
 from ehubd.model.plan import Plan
 from ehubd.model.snapshot import Snapshot
 from ehubd.planning.worker import Job, Worker
@@ -43,6 +44,16 @@ class SabotagedWorker(Worker):
         return await super().plan(replace(job, seconds=min(job.seconds, HANG_SECONDS)) if hangs else job)
 
 
+def _spoilt(hub: HubPlan) -> HubPlan:
+    devices = {
+        name: one.model_copy(
+            update={key: (math.nan,) * len(getattr(one, key)) for key in ("electric_kw", "heat_kw")}
+        )
+        for name, one in hub.devices.items()
+    }
+    return hub.model_copy(update={"devices": devices})
+
+
 def plan(site: Site, snapshot: Snapshot, **options: Any) -> Plan:
     """Plan as the daemon does, unless the solver is to crash, hang, return NaN or starve the rooms."""
     if _strikes("solver-crash"):
@@ -51,10 +62,7 @@ def plan(site: Site, snapshot: Snapshot, **options: Any) -> Plan:
         time.sleep(3600)
     result = planning.plan(site, snapshot, **options)
     if _strikes("solver-nan"):
-        spoilt = {"heat_pump_kw": (math.nan,) * site.control.horizon_steps}
-        return result.model_copy(
-            update={"hubs": {n: hub.model_copy(update=spoilt) for n, hub in result.hubs.items()}}
-        )
+        return result.model_copy(update={"hubs": {n: _spoilt(hub) for n, hub in result.hubs.items()}})
     if _strikes("solver-starve"):
         return result.model_copy(update={"buildings": {n: _unheated(b) for n, b in result.buildings.items()}})
     return result

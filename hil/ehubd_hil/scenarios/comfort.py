@@ -4,7 +4,7 @@ import numpy as np
 
 from ehubd.devices.channels import key_of
 from ehubd_hil.plant import Recording
-from ehubd_hil.plant.layout import Floats
+from ehubd_hil.plant.arrays import Floats
 
 ROOM_K, ROOM_HOURS = 1.0, 1.0
 """One room may be this much further below its band, as a mean over any such time.

@@ -11,8 +11,6 @@ from typing import Literal
 from pydantic import Field
 
 from ehubd.config.actuators import SG_BLOCKED, SgReady, ThermostatValve
-from ehubd.devices.electric.battery import BATTERY
-from ehubd.devices.electric.pv import PV
 from ehubd_hil.scenarios.action import Action, action
 from ehubd_hil.scenarios.expectations import Expect
 from ehubd_hil.scenarios.judge import verdict
@@ -116,7 +114,7 @@ class RestartDaemon(Action):
         bumps = []
         for key, channel in plc.channels.items():
             pulsed = isinstance(channel.output.actuator, ThermostatValve)
-            follows_the_load = channel.output.channel in (BATTERY, PV)
+            follows_the_load = channel.output.channel.on_balance
             guarded = "corrected" in session.status.actuators[key].reason
             # A machine that waited for its minimum time may have reached its planned power meanwhile.
             allowed = [before[key], *([planned.get(key, 0)] if not channel.output.is_valve else [])]
@@ -127,8 +125,8 @@ class RestartDaemon(Action):
             bumps += [
                 f"{h.key} went back to the PLC" for h in plc.handovers[handovers:] if not h.acknowledged
             ]
-            hubs = [switch.hub for switch in session.plant.recording().switches[switches:]]
-            bumps += [f"the heat pump of {hub} switched twice" for hub in set(hubs) if hubs.count(hub) > 1]
+            names = [f"{one.name} of {one.hub}" for one in session.plant.recording().switches[switches:]]
+            bumps += [f"{name} switched twice" for name in set(names) if names.count(name) > 1]
         session.require("no bump", verdict("", bumps).detail)
 
 

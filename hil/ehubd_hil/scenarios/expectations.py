@@ -92,7 +92,9 @@ def true_temperatures_c(session: Session) -> dict[str, float]:
     """Return every zone's and tank's temperature, by its sensor's key."""
     plant = session.plant
     keys = plant.places("zone") + plant.places("tank")
-    return dict(zip(keys, [*plant.rooms.air_c, *plant.hubs.tanks.water_c], strict=True))
+    return dict(
+        zip(keys, [*plant.rooms.air_c, *plant.hubs.tanks.water_c[plant.hubs.tanks.real]], strict=True)
+    )
 
 
 @action("expect")
@@ -244,10 +246,10 @@ class Expect(Action):
         full = np.concatenate([np.ones(len(plant.opening)), hubs.max_kw])
         if balances := plant.balances:
             actual, full = np.append(actual, balances.working_kw), np.append(full, balances.max_kw)
-            slack_kw = GRID_SLACK_SHARE * np.maximum(balances.load_kw, balances.pv_kw)
+            slack_kw = GRID_SLACK_SHARE * balances.largest_flow_kw
             if self.within_grid_limits and (balances.grids.beyond_limits_kw > slack_kw).any():
                 yield f"a grid limit is passed by {balances.grids.beyond_limits_kw.max():.1f} kW"
-            spare_kw = np.minimum(balances.curtailed_kw, balances.batteries.max_kw - balances.batteries.kw)
+            spare_kw = balances.wasted_kw
             if self.sun_used and (spare_kw > slack_kw).any():
                 yield f"{spare_kw.max():.1f} kW of sun are thrown away"
         if plant.cooling:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field
 
 from ehubd.config.points import listed
-from ehubd.devices.hub import COOLER_CHANNELS, HEATER_CHANNELS, heat_hub
+from ehubd.devices.kinds import COOLER_CHANNELS, HEATER_CHANNELS
 from ehubd.wiring import sensors
 from ehubd_hil.plant import Plant
 from ehubd_hil.scenarios.action import Action, action
@@ -14,8 +14,6 @@ from ehubd_hil.scenarios.terms import Actuators, NotApplicable, Sensors, actuato
 from ehubd_hil.server.faults import SensorFailure, SensorFault
 
 Purpose = Literal["setpoint", "enable", "block", "request", "watchdog"]
-STEPS_TO_START = 12
-"""How long a fault waits for its heat pump to run."""
 
 
 def indices(session: Session, targets: tuple[str, ...], *roles: str) -> dict[str, int]:
@@ -25,23 +23,6 @@ def indices(session: Session, targets: tuple[str, ...], *roles: str) -> dict[str
         if session.emulator.plc.channels[key].output.role not in roles:
             session.require("the step fits its target", f"{key} is no {' or '.join(roles).replace('_', ' ')}")
     return {key: session.plant.layout.index[key] for key in keys}
-
-
-def hub_places(session: Session, targets: tuple[str, ...]) -> tuple[list[str], list[int]]:
-    """Return the names of the hubs that the targets belong to, and their places in the plant's layout."""
-    channels = session.emulator.plc.channels
-    machines = indices(session, targets, *(channel.role for channel in HEATER_CHANNELS))
-    names = {channels[key].output.agent: 0 for key in machines}
-    return list(names), [session.plant.layout.hubs.index(name) for name in names]
-
-
-async def wait_until_running(session: Session, places: list[int]) -> bool:
-    """Wait for heat pumps to take power, and say whether they did."""
-    pumps, patience = (
-        session.plant.hubs.heat_pumps,
-        STEPS_TO_START * session.site.control.step.total_seconds(),
-    )
-    return not await session.until(lambda: "" if pumps.electric_kw[places].all() else "off", patience)
 
 
 @action("break_sensor")
@@ -149,26 +130,6 @@ class StickValve(Action):
         )
 
 
-@action("trip_heat_pump")
-class TripHeatPump(Action):
-    """Wait until heat pumps run, then trip them."""
-
-    target: Actuators
-
-    async def run(self, session: Session) -> None:
-        names, places = hub_places(session, self.target)
-        pumps = [heat_hub(session.site.hubs[name]).heat_pump for name in names]
-        if not all(pump.meter or pump.fault for pump in pumps):
-            raise NotApplicable("the heat pump has no meter, so nothing can show a trip")
-        ran = await wait_until_running(session, places)
-
-        def trip(tripped: bool) -> None:
-            session.change_plants(lambda plant: plant.hubs.heat_pumps.tripped.put(places, tripped))
-
-        trip(True)
-        session.inject(f"heat pump of {', '.join(names)} tripped", lambda: ran, lambda: trip(False))
-
-
 @action("trip_machine")
 class TripMachine(Action):
     """Make machines of any kind stand still, whatever they are told, as a burner's lockout does."""
@@ -184,8 +145,8 @@ class TripMachine(Action):
 
         def trip(tripped: bool) -> None:
             def change(plant: Plant) -> None:
-                for kind, hub in (divmod(place, len(layout.hubs)) for place in places):
-                    plant.hubs.machines[kind].tripped[hub] = tripped
+                for kind, index in (plant.hubs.machines[place] for place in places):
+                    kind.tripped[index] = tripped
 
             session.change_plants(change)
 

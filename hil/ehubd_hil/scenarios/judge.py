@@ -9,13 +9,10 @@ import numpy as np
 
 from ehubd.config.actuators import LimitSetpoint, ThermostatValve
 from ehubd.devices.channels import Output, key_of
-from ehubd.devices.electric.battery import BATTERY
-from ehubd.devices.electric.pv import PV
-from ehubd.devices.hub import heat_hub
 from ehubd.site import Site
 from ehubd.wiring import outputs
 from ehubd_hil.plant import Recording
-from ehubd_hil.plant.layout import Floats
+from ehubd_hil.plant.arrays import Floats
 from ehubd_hil.scenarios.comfort import colder
 from ehubd_hil.scenarios.hunting import Swings
 from ehubd_hil.server.image import Write
@@ -67,7 +64,7 @@ class Judge:
         self.swings = {
             key: Swings(output.most, self._pass_seconds)
             for key, output in self._outputs.items()
-            if output.channel in (BATTERY, PV)
+            if output.channel.on_balance
         }
         self._pulses: dict[str, tuple[float, float]] = {}
         self._contacts: dict[tuple[str, str], bool] = {}
@@ -179,19 +176,17 @@ class Judge:
         """
         breaches, crossed, by_plc = [], 0, set[tuple[str, str]]()
         for switch in recording.switches:
-            machine = self._site.hubs[switch.hub].all_machines[switch.role]
+            machine = self._site.hubs[switch.hub].devices[switch.name]
             minutes = getattr(machine, "min_off_minutes" if switch.on else "min_on_minutes")
             least_seconds = 60 * minutes or min(CHATTER_SECONDS, self._site.control.step.total_seconds() / 3)
             unseen = switch.after_seconds <= self._site.emulator.plc_acknowledge_seconds + 1
             if switch.commanded and switch.after_seconds < least_seconds - self._pass_seconds:
-                what = (
-                    f"the {machine.channel.label} of {switch.hub} was {'started' if switch.on else 'stopped'}"
-                )
-                if unseen and (switch.hub, switch.role) in by_plc:
+                what = f"the {machine.label} of {switch.hub} was {'started' if switch.on else 'stopped'}"
+                if unseen and (switch.hub, switch.name) in by_plc:
                     crossed += 1
                 else:
                     breaches.append(f"{self.when(switch.seconds)}: {what} after {switch.after_seconds:.0f} s")
-            place = {(switch.hub, switch.role)}
+            place = {(switch.hub, switch.name)}
             by_plc = by_plc - place if switch.commanded else by_plc | place
         return breaches, crossed
 
@@ -201,9 +196,10 @@ class Judge:
         for (name, zone), room_c in zip(recording.zones, recording.room_c.T, strict=True):
             key = key_of(name, "zone", zone)
             subjects.append((key, key, room_c, site.buildings[name].zones[zone].hard_limits_c))
-        for name, tank_c in zip(recording.hubs, recording.tank_c.T, strict=True):
-            limits_c = heat_hub(site.hubs[name]).tank.hard_limits_c
-            subjects.append((key_of(name, "tank"), key_of(name, recording.roles[0]), tank_c, limits_c))
+        for one, tank_c in zip(recording.tanks, recording.tank_c.T, strict=True):
+            hub = site.hubs[one.hub]
+            tank = next(tank for tank in hub.tanks if tank.name == one.name)
+            subjects.append((one.key, hub.serving(tank)[0].key(one.hub), tank_c, tank.hard_limits_c))
         for key, actuator, true_c, (low_c, high_c) in subjects:
             beyond_k = np.maximum(low_c - true_c, true_c - high_c)
             broken = beyond_k > SENSOR_SLACK_K

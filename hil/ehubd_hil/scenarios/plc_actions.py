@@ -1,4 +1,4 @@
-"""What real PLCs, gateways and heat pumps do that ideal ones do not."""
+"""What real PLCs and gateways do that ideal ones do not."""
 
 import signal
 from typing import Annotated, Literal
@@ -6,10 +6,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from ehubd.config.schema import NonNegative, Number, Positive
-from ehubd_hil.plant import Plant
 from ehubd_hil.scenarios.action import Action, action
 from ehubd_hil.scenarios.daemon_actions import restart_as_systemd
-from ehubd_hil.scenarios.field_actions import hub_places, wait_until_running
 from ehubd_hil.scenarios.session import Session
 from ehubd_hil.scenarios.terms import Actuators, Points, Span, actuator_keys, any_keys, duration
 from ehubd_hil.server.faults import DeviceFailure, SlowDevice
@@ -105,70 +103,3 @@ class SlowDown(Action):
             device.mended.set()
 
         session.inject(f"{self.how} device {', '.join(keys)}", session.counter("device", keys[:1]), mend)
-
-
-@action("defrost")
-class Defrost(Action):
-    """Let heat pumps take no power and give no heat for some minutes of every hour."""
-
-    target: Actuators
-    minutes: int = Field(6, ge=1, le=30)
-
-    async def run(self, session: Session) -> None:
-        (names, places), pumps = hub_places(session, self.target), session.plant.hubs.heat_pumps
-        if session.begun and await wait_until_running(session, places[:1]):
-            minute = session.seconds // 60 + 1  # or one that runs in bursts might miss them all
-            session.change_plants(lambda plant: plant.hubs.heat_pumps.defrost_from.put(places[0], minute))
-        usual, before = pumps.defrost_minutes[places], pumps.paused_seconds[places]
-        session.change_plants(lambda plant: plant.hubs.heat_pumps.defrost_minutes.put(places, self.minutes))
-        session.inject(
-            f"defrosts at {', '.join(names)}",
-            lambda: any(pumps.paused_seconds[places] > before),
-            lambda: session.change_plants(
-                lambda plant: plant.hubs.heat_pumps.defrost_minutes.put(places, usual)
-            ),
-        )
-
-
-@action("block_heat_pump")
-class BlockHeatPump(Action):
-    """Wait until heat pumps run, then pause them, as a utility, hot water or a flow limit does."""
-
-    target: Actuators
-
-    async def run(self, session: Session) -> None:
-        (names, places), pumps = hub_places(session, self.target), session.plant.hubs.heat_pumps
-        await wait_until_running(session, places)
-        before = pumps.paused_seconds[places]
-
-        def block(blocked: bool) -> None:
-            session.change_plants(lambda plant: plant.hubs.heat_pumps.blocked.put(places, blocked))
-
-        block(True)
-        session.inject(
-            f"heat pump of {', '.join(names)} blocked",
-            lambda: all(pumps.paused_seconds[places] > before),
-            lambda: block(False),
-        )
-
-
-@action("limit_power")
-class LimitPower(Action):
-    """Let the utility call for the `signal_kw` of hubs' power limits, on their signals and points."""
-
-    target: Actuators
-
-    async def run(self, session: Session) -> None:
-        (names, places), hubs = hub_places(session, self.target), session.plant.hubs
-
-        def signal(plant: Plant, signalled: bool) -> None:
-            for limits in plant.hubs.limits:
-                limits.signalled[places] = signalled
-
-        def call(signalled: bool) -> None:
-            session.change_plants(lambda plant: signal(plant, signalled))
-
-        await wait_until_running(session, places)
-        call(True)
-        bit = hubs.over_limit(session.seconds)[places].all()
-        session.inject(f"power of {', '.join(names)} limited", lambda: bit, lambda: call(False))

@@ -12,7 +12,7 @@ from ehubd.model.status import Event
 from ehubd.site import Site
 from ehubd_hil.plant import Recording
 from ehubd_hil.rig.rig import Rig
-from ehubd_hil.scenarios.cooling_actions import cooling_checks
+from ehubd_hil.scenarios.devices.cooling import cooling_checks
 from ehubd_hil.scenarios.expectations import IN_CONTROL
 from ehubd_hil.scenarios.judge import Check
 from ehubd_hil.scenarios.script import STAGES, Scenario

@@ -16,9 +16,8 @@ from ehubd.site import Site
 from ehubd_hil.plant import default_start
 from ehubd_hil.scenarios import (  # noqa: F401 (each registers its actions)
     broker_actions,
-    cooling_actions,
     daemon_actions,
-    electric_actions,
+    devices,
     expectations,
     field_actions,
     network_actions,

@@ -2,6 +2,7 @@
 
 import asyncio
 import signal
+from collections.abc import Iterable
 from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationError, ValidationInfo, model_validator
@@ -43,8 +44,19 @@ def _without_handshake(output: Output) -> dict[str, Any]:
 
 def _place(site: Site, output: Output) -> list[str]:
     if output.agent in site.hubs:
-        return ["hubs", output.agent, output.role]
+        return ["hubs", output.agent, *site.hubs[output.agent].keys_of(output.part)]
     return ["buildings", output.agent, "zones" if output.role == "zone" else "supply_valves", output.part]
+
+
+def device_changes(site: Site, changes: Iterable[tuple[str, str, dict[str, Any]]]) -> dict[str, Any]:
+    """Return the changes to a site that give some devices, each by hub and name, other keys."""
+    found: dict[str, Any] = {}
+    for hub, name, keys in changes:
+        section = found
+        for key in ("hubs", hub, *site.hubs[hub].keys_of(name)):
+            section = section.setdefault(key, {})
+        section |= keys
+    return found
 
 
 def _nested(site: Site, output: Output, keys: dict[str, Any]) -> dict[str, Any]:
@@ -96,7 +108,7 @@ class EditSite(Action):
             return {}
         if output.role == "supply" or (output.is_valve and self.commanded_by != "temperature"):
             raise ValueError(f"{output.key} cannot be commanded by {self.commanded_by}")
-        if output.most_cold or (self.commanded_by == "plc" and site.hubs[output.agent].cold_tank):
+        if output.most_cold or (self.commanded_by == "plc" and site.hubs[output.agent].changeover_rule):
             raise NotApplicable(
                 f"{output.key} cannot be commanded by {self.commanded_by} on a site that cools"
             )
@@ -117,11 +129,10 @@ class EditSite(Action):
         point |= {"unit": "degC", "max": 100}
         if not output.is_valve:
             hub = site.hubs[output.agent]
-            return {
-                "type": kind,
-                "setpoint": point,
-                "safe_value": hub.tank_of(hub.all_machines[output.role]).middle_c,
-            }
+            tanks = next(hub.tanks_of(one) for one in hub.machines if one.name == output.part)
+            if len(tanks) != 1:
+                raise NotApplicable(f"{output.key} has no one tank whose temperature it could take")
+            return {"type": kind, "setpoint": point, "safe_value": tanks[0].middle_c}
         feedback = [node for purpose, node in output.nodes().items() if purpose.startswith("feedback")]
         return {
             "type": "setpoint",

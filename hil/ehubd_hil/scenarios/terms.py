@@ -13,13 +13,8 @@ from ehubd.config.points import listed
 from ehubd.config.schema import Name, suggest
 from ehubd.devices.buildings.dew_point import DEW_POINT, HUMIDITY
 from ehubd.devices.channels import Output, Sensor
-from ehubd.devices.cold.changeover import CHANGEOVER
-from ehubd.devices.cold.cold_tank import COLD_TANK
-from ehubd.devices.electric.battery import BATTERY, CHARGE
-from ehubd.devices.electric.grid import GRID
-from ehubd.devices.electric.load import LOAD
-from ehubd.devices.electric.pv import PV
-from ehubd.devices.hub import COOLER_CHANNELS, HEATER_CHANNELS, HUB_CHANNELS
+from ehubd.devices.hub import HUB_CHANNELS
+from ehubd.devices.kinds import COOLER_CHANNELS, DEVICE_CHANNELS, HEATER_CHANNELS
 from ehubd.site import Site
 from ehubd.wiring import outputs, sensors
 
@@ -77,14 +72,11 @@ _Targets = Annotated[tuple[Name, ...], BeforeValidator(listed)]
 
 _ROLES: dict[str, tuple[str, ...]] = {
     "zone": ("zone",),
-    "tank": ("tank",),
     "demand meter": ("demand",),
     "heat meter": ("heat",),
     "ambient sensor": ("ambient",),
     "weather sensor": ("ambient", "irradiance"),
-    **{channel.label: (channel.role,) for channel in HEATER_CHANNELS},
-    **{channel.label: (channel.role,) for channel in (LOAD, PV, BATTERY, CHARGE, GRID)},
-    **{channel.label: (channel.role,) for channel in (*COOLER_CHANNELS, COLD_TANK, CHANGEOVER)},
+    **{channel.label: (channel.role,) for channel in DEVICE_CHANNELS if channel.metric},
     "dew point": (DEW_POINT.role, HUMIDITY.role),
     "supply valve": ("supply",),
     "hub": (*(channel.role for channel in HEATER_CHANNELS), "tank"),

@@ -8,12 +8,12 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ehubd.config.schema import Number, Positive
-from ehubd.devices.hub import heat_hub
+from ehubd.devices.kinds import HEATER_CHANNELS
 from ehubd.files import write_atomically
 from ehubd_hil.plant import Plant
-from ehubd_hil.plant.layout import Floats, floats
+from ehubd_hil.plant.arrays import Floats, floats
 from ehubd_hil.scenarios.action import Action, action
-from ehubd_hil.scenarios.field_actions import STEPS_TO_START, hub_places, indices
+from ehubd_hil.scenarios.field_actions import indices
 from ehubd_hil.scenarios.session import Session
 from ehubd_hil.scenarios.terms import Actuators, Points, Sensors, Span, any_keys, sensor_keys
 
@@ -109,9 +109,9 @@ class Cool(Action):
                 air_c = (zone.hard_limits_c if hard else zone.band_c(local))[0] - self.by_k
                 session.change_plants(partial(_set_room, index, air_c))
             elif key in tanks:
-                tank = heat_hub(site.hubs[plant.layout.hubs[index := tanks.index(key)]]).tank
+                tank = plant.hubs.tanks.group.devices[index := tanks.index(key)]
                 water_c = (tank.hard_limits_c[0] if hard else tank.min_c) - self.by_k
-                await _move_tank(session, index, water_c, BELIEVABLE_K if self.gradually else np.inf)
+                await move_tank(session, index, water_c, BELIEVABLE_K if self.gradually else np.inf)
             else:
                 session.require("the step fits its target", f"{key} is no zone or tank")
 
@@ -121,7 +121,7 @@ def _set_room(index: int, air_c: float, plant: Plant) -> None:
     plant.rooms.air_c[index] = air_c
 
 
-async def _move_tank(session: Session, index: int, water_c: float, k_per_pass: float) -> None:
+async def move_tank(session: Session, index: int, water_c: float, k_per_pass: float) -> None:
     """Bring a tank to a temperature, in the plant and in its twin."""
 
     def move(plant: Plant) -> None:
@@ -145,9 +145,7 @@ class Warm(Action):
         for key in sensor_keys(session.site, self.target):
             if key not in tanks:
                 session.require("the step fits its target", f"{key} is no tank")
-            await _move_tank(
-                session, index := tanks.index(key), session.plant.hubs.tanks.max_c[index], np.inf
-            )
+            await move_tank(session, index := tanks.index(key), session.plant.hubs.tanks.max_c[index], np.inf)
 
 
 @action("open_window")
@@ -199,12 +197,13 @@ class Overload(Action):
     times_capacity: Annotated[Positive, Field(le=10)] = 1.3
 
     async def run(self, session: Session) -> None:
-        names, places = hub_places(session, self.target)
-        tanks, served_kw = session.plant.hubs.tanks, session.plant.hubs.consumers.served_kw[places]
+        keys = indices(session, self.target, *(channel.role for channel in HEATER_CHANNELS))
+        names = list(dict.fromkeys(session.emulator.plc.channels[key].output.agent for key in keys))
+        tanks, consumers = session.plant.hubs.tanks, session.plant.hubs.consumers
+        places = [[one.hub for one in consumers.group.named].index(name) for name in names]
+        served_kw = consumers.served_kw[places]
         capacity_kw = floats(
-            sum(
-                machine.heat_per_kw * machine.most_kw for machine in session.site.hubs[name].machines.values()
-            )
+            sum(one.heat_per_kw * one.most_kw for one in session.site.hubs[name].machines if not one.COOLS)
             for name in names
         )
 
@@ -212,12 +211,12 @@ class Overload(Action):
             session.change_plants(lambda plant: plant.hubs.consumers.extra_kw.put(places, extra_kw))
 
         ask(np.maximum(self.times_capacity * capacity_kw - served_kw, 0))
-        consumers, too_much = session.plant.hubs.consumers, self.times_capacity > 1
+        too_much = self.times_capacity > 1
 
         def took_effect() -> bool:
             """A demand that the hub can meet need not cool its tank."""
             if too_much:
-                return all(tanks.water_c[places] < tanks.min_c[places])
+                return all((tanks.water_c < tanks.min_c)[consumers.tank[places]])
             return all(consumers.served_kw[places] > served_kw)
 
         session.inject(
@@ -225,24 +224,3 @@ class Overload(Action):
             took_effect,
             lambda: ask(np.zeros(len(places))),
         )
-
-
-@action("surplus_heat")
-class SurplusHeat(Action):
-    """Wait for a hub's heat pump to start, then let another source push its tank above the band."""
-
-    target: Actuators
-
-    async def run(self, session: Session) -> None:
-        site, pumps = session.site, session.plant.hubs.heat_pumps
-        for name, place in zip(*hub_places(session, self.target), strict=True):
-
-            def not_just_started(place: int = place) -> str:
-                fresh = pumps.seconds_since_switch[place] <= site.safety.fast_loop_seconds
-                return "" if pumps.running[place] and fresh else "the heat pump did not start"
-
-            patience = 4 * STEPS_TO_START * site.control.step.total_seconds()
-            session.require(
-                f"the heat pump of {name} starts", await session.until(not_just_started, patience)
-            )
-            await _move_tank(session, place, pumps.tanks.max_c[place] + 2, BELIEVABLE_K)

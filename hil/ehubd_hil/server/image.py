@@ -14,7 +14,7 @@ from ehubd.config.points import Point
 from ehubd.devices.channels import WRITTEN, Output, Sensor, key_of
 from ehubd.devices.plc import LIFE_COUNTER, PLC, RUN_STATE
 from ehubd.wiring import sensors
-from ehubd_hil.plant.layout import Floats
+from ehubd_hil.plant.arrays import Floats
 from ehubd_hil.server.faults import Faults
 from ehubd_hil.server.plc import Plc
 

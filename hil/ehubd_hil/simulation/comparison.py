@@ -9,7 +9,7 @@ from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import Any
 
-from ehubd.devices.hub import require_plannable
+from ehubd.devices.paper import require_plannable
 from ehubd.errors import InputError, RunError
 from ehubd.site import Site
 from ehubd_hil.simulation.run import Run, simulate

@@ -7,7 +7,6 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from ehubd.config.actuators import PercentValve
-from ehubd.devices.hub import heat_hubs
 from ehubd.errors import RunError
 from ehubd.loop.cycle import Cycle
 from ehubd.loop.stepping import OPENING, Loop
@@ -18,8 +17,8 @@ from ehubd.planning import plan
 from ehubd.site import Site
 from ehubd.wiring import possible_outputs, possible_sensors
 from ehubd_hil.plant import Plant, World
-from ehubd_hil.plant.layout import balanced_hubs, generator
-from ehubd_hil.plant.plant import METER_NOISE
+from ehubd_hil.plant.arrays import generator
+from ehubd_hil.plant.gauges import METER_NOISE
 from ehubd_hil.plant.settings import STANDARD, PlcSettings
 from ehubd_hil.simulation.scenario import RECORD_SECONDS, Scenario
 from ehubd_hil.simulation.truth import Truth
@@ -88,10 +87,7 @@ class EmulatedPlant:
         sensors = possible_sensors(site)
         self._sensors = [key for key, sensor in sensors.items() if sensor.wired]
         self._with_feedback = [key for key, out in self._outputs.items() if "feedback 1" in out.nodes()]
-        needed = (
-            key for role in ("zone", "tank", "charge") for key in self.plant.places(role) if key in sensors
-        )
-        if not self._sensors or not all(sensors[key].wired for key in needed):
+        if not self._sensors or not all(sensor.wired for sensor in sensors.values() if sensor.is_essential):
             # The file describes no wiring, so all exists but what a real site often lacks.
             usual = (key for key, s in sensors.items() if s.channel.observed or s.role == "dew_point")
             self._sensors = list(dict.fromkeys([*self._sensors, *usual]))
@@ -149,19 +145,12 @@ class EmulatedPlant:
         world = World(site, seed, weather if weather and weather.seconds[0] <= middles[0] else None)
         demand_kw = world.demand_kw(middles)
         demand_kw *= 1 + METER_NOISE * generator(seed, "history").standard_normal(demand_kw.shape)
-        columns = (middles, world.ambient_c(middles), world.irradiance_w_m2(middles), world.source_c(middles))
-        hubs, balances = heat_hubs(site.hubs), balanced_hubs(site)
-        rows = zip(
-            np.transpose(columns), demand_kw, world.load_kw(middles), world.pv_kw(middles), strict=True
+        by_key = world.foreseeable(middles) | dict(zip(world.demands.keys, demand_kw.T, strict=True))
+        places = [one.place for one in site.foreseen()]
+        outdoors = zip(
+            world.ambient_c(middles).tolist(), world.irradiance_w_m2(middles).tolist(), strict=True
         )
-        for (middle, ambient_c, sun, source_c), row, load_kw, pv_kw in rows:
-            yield Observation(
-                time=datetime.fromtimestamp(middle + step / 2, UTC),
-                minutes=step / 60,
-                ambient_c=ambient_c,
-                irradiance_w_m2=sun,
-                source_c=dict.fromkeys(hubs, source_c),
-                demand_kw=dict(zip(hubs, row.tolist(), strict=True)),
-                load_kw=dict(zip(balances, load_kw.tolist(), strict=True)),
-                pv_kw=dict(zip(balances, pv_kw.tolist(), strict=True)),
-            )
+        for row, (ambient_c, sun_w_m2) in enumerate(outdoors):
+            values = ((place, float(by_key[place.key][row])) for place in places)
+            seen = Observation.of(datetime.fromtimestamp(middles[row] + step / 2, UTC), step / 60, values)
+            yield seen.model_copy(update={"ambient_c": ambient_c, "irradiance_w_m2": sun_w_m2})

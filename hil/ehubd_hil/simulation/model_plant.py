@@ -1,4 +1,7 @@
-"""The controller's own model as the plant, with exact states and perfect forecasts, as in the paper."""
+"""The controller's own model as the plant, with exact states and perfect forecasts, as in the paper.
+
+It is frozen at the paper's shape: each hub has one tank and one demand.
+"""
 
 from datetime import timedelta
 
@@ -6,18 +9,16 @@ import numpy as np
 from scipy.sparse import block_diag
 
 from ehubd.devices.buildings.building import BuildingState
-from ehubd.devices.channels import key_of
-from ehubd.devices.hub import heat_hubs
-from ehubd.devices.machine import RunState
 from ehubd.model.arrays import Array
-from ehubd.model.assembly import assemble_snapshot
+from ehubd.model.assembly import Known, assemble_snapshot
 from ehubd.model.plan import Plan
 from ehubd.model.snapshot import Snapshot
 from ehubd.model.state import State
 from ehubd.site import Site
 from ehubd_hil.plant import Recording, World
+from ehubd_hil.plant.arrays import floats, generator
 from ehubd_hil.plant.hubs import Hubs
-from ehubd_hil.plant.layout import Layout, floats, generator
+from ehubd_hil.plant.layout import Layout
 from ehubd_hil.plant.recording import Recorder
 from ehubd_hil.plant.settings import STANDARD, PlcSettings
 from ehubd_hil.plant.standard import StandardControl
@@ -86,15 +87,21 @@ class ModelPlant:
     def __init__(self, site: Site, scenario: Scenario, settings: PlcSettings = STANDARD) -> None:
         self._site, self._truth, self._world = site, Truth(site, scenario), World(site, scenario.seed)
         self._now = self._truth.start
-        self._hubs = hubs = Hubs(site, scenario.seed)  # only its switching is used, and none of its physics
-        hubs.heat_pumps.defrost_minutes[:] = 0
-        self._layout = layout = Layout(site, hubs.roles)
+        self._hubs = hubs = Hubs(
+            site.changed({"emulator": {"defrost_minutes": 0}}), scenario.seed
+        )  # for its switching
+        self._layout = layout = Layout(site, hubs.named)
         self._standard = StandardControl(site, layout, hubs, settings)
-        self._recorder = Recorder(site, layout, RECORD_SECONDS)
-        self._tracking = ModelTracking(site, hubs) if site.control.objective == "cost" else None
+        self._recorder = Recorder(site, layout, hubs, RECORD_SECONDS)
+        self._tracking = None if site.control.as_published else ModelTracking(site, hubs)
         self._day_number: int | None = None
 
-        tanks = [hub.tank for hub in heat_hubs(site.hubs).values()]
+        tanks = hubs.tanks.group.devices
+        self._machines = [
+            (one.hub, kind.group.devices[n]) for one, (kind, n) in zip(hubs.named, hubs.machines, strict=True)
+        ]
+        self._hub_of_machine = np.concatenate([kind.tank for kind in hubs.kinds])
+        self._hub_of_link = np.array([layout.hubs.index(hub) for _, hub in layout.links], int)
         self._capacity = floats(tank.capacity_kwh_per_k for tank in tanks)
         self._loss = floats(tank.loss_kw_per_k for tank in tanks)
         self._surroundings_c = floats(tank.surroundings_c for tank in tanks)
@@ -108,24 +115,25 @@ class ModelPlant:
         self._first_stored_kwh = self._stored_kwh()
 
     def snapshot(self) -> Snapshot:
-        tanks_c = dict(zip(self._layout.hubs, self._hubs.tanks.water_c.tolist(), strict=True))
-        state = State(time=self._now, tanks_c=tanks_c, buildings=self._buildings.states())
-        machines = {
-            key_of(name, kind.ROLE): RunState(bool(on), None if np.isinf(seconds) else round(seconds / 60, 6))
-            for kind in self._hubs.machines
-            for name, on, seconds in zip(
-                self._layout.hubs, kind.running, kind.seconds_since_switch, strict=True
-            )
-        }
-        return assemble_snapshot(self._site, state, self._truth.future(self._now), machines)
+        tanks = self._hubs.tanks
+        subjects = (
+            tank.subject(hub) for hub, tank in zip(self._layout.hubs, tanks.group.devices, strict=True)
+        )
+        tanks_c = dict(zip(subjects, tanks.water_c.tolist(), strict=True))
+        state, known = State(time=self._now, tanks_c=tanks_c, buildings=self._buildings.states()), []
+        for (hub, machine), (kind, index) in zip(self._machines, self._hubs.machines, strict=True):
+            seconds = kind.seconds_since_switch[index]
+            minutes = None if np.isinf(seconds) else round(seconds / 60, 6)
+            known.append(Known(hub, machine.name, {"on": bool(kind.running[index]), "minutes": minutes}))
+        return assemble_snapshot(self._site, state, self._truth.future(self._now), known)
 
     def follow(self, plan: Plan | None) -> None:
         step, minutes = self._truth.step_at(self._now), self._site.control.step_minutes
         drift_k = self._buildings.drift_k(self._truth.ambient_c[step], self._truth.irradiance_w_m2[step])
+        sources = (self._truth.by_key.get(machine.source_key(hub) or "") for hub, machine in self._machines)
         rated = floats(
-            float(hub.machines[role].heat_per_kw_at(source_c)) if role in hub.machines else 0
-            for role in self._layout.roles
-            for hub, source_c in zip(self._site.hubs.values(), self._truth.source_c[step], strict=True)
+            float(machine.heat_per_kw_at((self._truth.ambient_c if source_c is None else source_c)[step]))
+            for (_, machine), source_c in zip(self._machines, sources, strict=True)
         )
         planned = None if plan is None else self._commands(plan)
         for minute in range(minutes):
@@ -159,7 +167,7 @@ class ModelPlant:
             [
                 heat_kw / np.maximum(self._max_heat_kw, 1e-12),
                 draws_kw / np.maximum(totals_kw, 1e-12),
-                [getattr(plan.hubs[name], f"{role}_kw")[0] for role in layout.roles for name in layout.hubs],
+                [plan.hubs[hub].of(machine).electric_kw[0] for hub, machine in self._machines],
             ]
         )
 
@@ -187,12 +195,11 @@ class ModelPlant:
 
         heat_kw = target[layout.zone_part] * self._max_heat_kw
         draws_kw = layout.per_building(heat_kw)[layout.building_of_link] * target[layout.link_part]
-        out_kw = truth.demand_kw[step] + np.bincount(layout.hub_of_link, draws_kw, len(layout.hubs))
+        out_kw = truth.demand_kw[step] + np.bincount(self._hub_of_link, draws_kw, len(layout.hubs))
         machines_kw = hubs.electric_kw
-        served = self._move_tanks(
-            (heat_per_kw * machines_kw).reshape(len(layout.roles), -1).sum(axis=0), out_kw
-        )
-        missing_kw = draws_kw * (1 - served[layout.hub_of_link])
+        in_kw = np.bincount(self._hub_of_machine, heat_per_kw * machines_kw, len(layout.hubs)).astype(float)
+        served = self._move_tanks(in_kw, out_kw)
+        missing_kw = draws_kw * (1 - served[self._hub_of_link])
         wanted_kw = np.maximum(layout.per_building(heat_kw), 1e-12)
         lacking = np.bincount(layout.building_of_link, missing_kw, len(wanted_kw)) / wanted_kw
         heat_kw, draws_kw = heat_kw * (1 - lacking[layout.building_of_zone]), draws_kw - missing_kw

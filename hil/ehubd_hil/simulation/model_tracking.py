@@ -1,40 +1,53 @@
 """What `objective: cost` adds to the model plant: a COP that follows the tank, and the daemon's tracking."""
 
-from ehubd.devices.hub import heat_hubs
-from ehubd.loop.controllers.tracking import TankTracker
+from ehubd.loop.controllers.heat.staging import Duty
+from ehubd.loop.controllers.heat.tracking import TankTracker
 from ehubd.model.arrays import Array
 from ehubd.model.plan import Plan
 from ehubd.site import Site
+from ehubd_hil.plant.arrays import floats
 from ehubd_hil.plant.hubs import Hubs
-from ehubd_hil.plant.layout import floats
 
 
 class ModelTracking:
-    """Arrays over machines are in the order of `Hubs`, which begins with the heat pumps."""
+    """Arrays over machines are in the order of `Hubs`. Each hub has one tank."""
 
     def __init__(self, site: Site, hubs: Hubs) -> None:
-        self._site, self._hubs = site, hubs
-        self._trackers = [TankTracker(hub, site.control) for hub in heat_hubs(site.hubs).values()]
+        self._site, self._hubs, self._tanks = site, hubs, hubs.tanks.group.devices
+        self._trackers = [TankTracker(tank, site.control) for tank in self._tanks]
+        self._places = {
+            (one.hub, one.name): place for one, place in zip(hubs.named, hubs.machines, strict=True)
+        }
 
     def heat_per_kw(self, rated: Array) -> Array:
         """Return each machine's heat for a kilowatt at the tanks' present temperatures."""
-        heat_per_kw = rated.copy()
-        for column, hub in enumerate(heat_hubs(self._site.hubs).values()):
-            heat_per_kw[column] = hub.heat_pump.cop_at(
-                rated[column], self._hubs.tanks.water_c[column], hub.tank
-            )
-        return heat_per_kw
+        return floats(
+            float(kind.group.devices[n].heat_per_kw_into(self._tanks[kind.tank[n]], kind.water_c[n], own))
+            for (kind, n), own in zip(self._hubs.machines, rated, strict=True)
+        )
 
     def powers_kw(self, plan: Plan, seconds: float) -> Array:
         """Return each machine's power in a plan's first step, within its run times and power limits."""
-        control, pumps, by_hub = self._site.control, self._hubs.heat_pumps, []
-        for column, (name, hub) in enumerate(heat_hubs(self._site.hubs).items()):
-            tracker, running = self._trackers[column], bool(pumps.running[column])
-            tank_c = float(self._hubs.tanks.water_c[column])
-            tracker.update(plan.hubs[name], 0, plan.time.timestamp(), seconds, tank_c, running)
-            by_hub.append(powers_kw := dict(tracker.powers_kw))
-            locked = pumps.seconds_since_switch[column] < hub.heat_pump.minimum_seconds(running, control)
-            if locked and running != (powers_kw["heat_pump"] > 0):
-                powers_kw["heat_pump"] = running * max(pumps.least_kw[column], pumps.max_kw[column] / 100)
-        wanted_kw = [floats(one.get(role, 0) for one in by_hub) for role in self._hubs.roles]
-        return self._hubs.within_limits(wanted_kw, seconds)
+        control, started, wanted_kw = self._site.control, plan.time.timestamp(), {}
+        for column, name in enumerate(self._hubs.names):
+            tracker, planned, duties = self._trackers[column], plan.hubs[name], []
+            for machine in self._site.hubs[name].machines:
+                kind, index = self._places[name, machine.name]
+                duties.append(
+                    Duty(machine, planned.of(machine).electric_kw, machine.most_kw, bool(kind.running[index]))
+                )
+            if tracker.is_due(started, seconds):
+                end_c, tank_c = (
+                    planned.of(self._tanks[column]).tank_c[0],
+                    float(self._hubs.tanks.water_c[column]),
+                )
+                tracker.update(duties, end_c, started, seconds, tank_c)
+            for machine, _, _, running, *_ in duties:
+                kind, index = self._places[name, machine.name]
+                kw = tracker.powers_kw[machine.name]
+                if kind.seconds_since_switch[index] < machine.minimum_seconds(
+                    running, control
+                ) and running != (kw > 0):
+                    kw = max(machine.least_kw, machine.most_kw / 100) if running else 0.0
+                wanted_kw[name, machine.name] = kw
+        return self._hubs.within_limits(floats(wanted_kw[place] for place in self._places), seconds)

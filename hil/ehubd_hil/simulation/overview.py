@@ -6,17 +6,19 @@ from datetime import datetime
 
 import numpy as np
 
-from ehubd.devices.hub import COOLER_CHANNELS, MACHINE_CHANNELS, heat_hubs
+from ehubd.devices.kinds import COOLER_CHANNELS, HEATER_CHANNELS
+from ehubd.devices.version1 import STARTS
 from ehubd.model.arrays import Array
 from ehubd.site import Site
 from ehubd.telemetry.report import Band, Block, Chart, Figure, Figures, Layer, Limit, Line
 from ehubd.telemetry.rooms import comfort_strips, rooms_of
 from ehubd_hil.plant import Recording
-from ehubd_hil.simulation.kpis import worded
+from ehubd_hil.plant.groups import Named
+from ehubd_hil.plant.kpis import worded
 
 MAX_BANDS = 3
 """More different bands than this would hide each other, so only their outline is drawn."""
-_MAIN, *_BACKUPS = MACHINE_CHANNELS
+_MAIN, *_BACKUPS = (channel for channel in HEATER_CHANNELS if channel.electric)
 
 
 def period(site: Site, recording: Recording) -> str:
@@ -46,7 +48,7 @@ def plant_blocks(site: Site, recording: Recording) -> list[Block]:
     """Return the six plots and each room's comfort."""
     outside_k = recording.room_c - np.clip(recording.room_c, recording.room_min_c, recording.room_max_c)
     strips = [comfort_strips(site, rooms_of(site), edges(recording), outside_k)] if site.buildings else []
-    heats = recording.hubs or recording.zones
+    heats = recording.machines or recording.zones
     return [
         *(_plant_charts(site, recording) if heats else ()),
         *_cooling_charts(site, recording),
@@ -67,9 +69,7 @@ def headline(site: Site, recording: Recording) -> Figures:
         "room_heat_kwh": f"to {len(recording.zones):,} room{'s' * (len(recording.zones) != 1)}",
         "comfort_violation_kh": f"mean {kpis['comfort_violation_kh'] / room_hours:.3f} K a room",
         "tank_violation_kh": f"at worst {recording.tank_violation_k.max(initial=0):.2f} K",
-        "heat_pump_starts": ", ".join(
-            f"{what}s took {kwh:,.0f} kWh" for what, kwh in backup_kwh.items() if kwh
-        ),
+        STARTS: ", ".join(f"{what}s took {kwh:,.0f} kWh" for what, kwh in backup_kwh.items() if kwh),
     }
     if kpis["room_cold_kwh"]:
         details["room_cold_kwh"] = f"{words['too_warm_kh'][1]} K·h too warm"
@@ -85,9 +85,9 @@ def _plant_charts(site: Site, recording: Recording) -> list[Chart]:
     rooms = _bands("comfort band", recording, recording.room_min_c, recording.room_max_c)
     rooms += _by_room(site, recording, x, recording.room_c)
     tanks = _bands("limits", recording, recording.tank_min_c, recording.tank_max_c)
-    tanks += _by_hub(recording, x, recording.tank_c)
+    tanks += _by_device(recording.tanks, x, recording.tank_c)
     zone = site.zone_info
-    return [
+    charts = [
         Chart("Room temperatures", "°C", rooms, timezone=zone),
         Chart(
             "Room heat", "kW, mean over a step", _room_heat(site, recording), timezone=zone, from_zero=True
@@ -99,11 +99,12 @@ def _plant_charts(site: Site, recording: Recording) -> list[Chart]:
         ),
         Chart("Demand", "kW of heat", _demand(site, recording), timezone=zone, from_zero=True),
     ]
+    return [chart for chart in charts if chart.layers]
 
 
 def _cooling_charts(site: Site, recording: Recording) -> list[Chart]:
     """Return the cold tanks with the dew point, and the coolers' power, if anything was cooled."""
-    tanks = {name: hub.cold_tank for name, hub in site.hubs.items() if hub.cold_tank}
+    tanks = {name: tank for name, hub in site.hubs.items() for tank in hub.tanks if tank.COOLS}
     if not tanks:
         return []
     powers_kw = np.column_stack([recording.machine_kw(c.role).sum(axis=1) for c in COOLER_CHANNELS])
@@ -112,7 +113,10 @@ def _cooling_charts(site: Site, recording: Recording) -> list[Chart]:
     x = recording.seconds + 1800 * recording.hours
     limits = dict.fromkeys((tank.min_c, tank.max_c) for tank in tanks.values())
     layers: list[Layer] = [Band("limits", edges(recording), *pair) for pair in list(limits)[:MAX_BANDS]]
-    layers += [Line(name, x, recording.total(f"cold_tank_c {name}"), group="hubs") for name in tanks]
+    layers += [
+        Line(name, x, recording.total(f"tank_c {tank.key(name)}"), group="hubs")
+        for name, tank in tanks.items()
+    ]
     layers.append(Line("dew point indoors", x, recording.total("dew_point_c"), dashed=True))
     x, means = _step_means(site, recording, powers_kw)
     lines = [
@@ -130,17 +134,17 @@ def _balance_charts(site: Site, recording: Recording) -> list[Chart]:
         return []
     columns = {
         "load": recording.total("load_kw"),
-        "photovoltaics": recording.total("pv_kw"),
+        "photovoltaics": recording.total("solar_kw"),
         "curtailed": recording.total("curtailed_kw"),
-        "into batteries": recording.total("battery_kw"),
+        "into batteries": recording.total("charging_kw"),
         "from the grid": recording.total("import_kw") - recording.total("export_kw"),
     }
     x, means = _step_means(site, recording, np.column_stack(list(columns.values())))
     lines = [Line(label, x, y, steps=True) for label, y in zip(columns, means.T, strict=True) if y.any()]
     charts = [Chart("Electricity balance", "kW, mean over a step", lines, timezone=site.zone_info)]
-    if any(hub.battery for hub in site.hubs.values()):
+    if recording.total("stored_kwh").any():
         line = Line("stored", recording.seconds + 1800 * recording.hours, recording.total("stored_kwh"))
-        charts.append(Chart("Batteries", "kWh", [line], timezone=site.zone_info, from_zero=True))
+        charts.append(Chart("Battery charge", "kWh", [line], timezone=site.zone_info, from_zero=True))
     return charts
 
 
@@ -175,11 +179,11 @@ def _by_room(site: Site, recording: Recording, x: Array, values: Array) -> list[
     ]
 
 
-def _by_hub(recording: Recording, x: Array, values: Array) -> list[Layer]:
+def _by_device(devices: Sequence[Named], x: Array, values: Array) -> list[Layer]:
     steps = len(x) > len(values)
     return [
-        Line(hub, x, y, group="hubs", steps=steps, filled=steps and len(recording.hubs) == 1)
-        for hub, y in zip(recording.hubs, values.T, strict=True)
+        Line(one.label, x, y, group="hubs", steps=steps, filled=steps and len(devices) == 1)
+        for one, y in zip(devices, values.T, strict=True)
     ]
 
 
@@ -192,12 +196,13 @@ def _room_heat(site: Site, recording: Recording) -> list[Layer]:
 
 
 def _machines(site: Site, recording: Recording) -> list[Layer]:
-    layers = _by_hub(recording, edges(recording), recording.machine_kw(_MAIN.role))
+    main = [one for one in recording.machines if one.type == _MAIN.role]
+    layers = _by_device(main, edges(recording), recording.machine_kw(_MAIN.role))
     for channel in _BACKUPS:
         if (kw := recording.machine_kw(channel.role)).any():
             label = channel.label if len(site.hubs) == 1 else f"all {channel.label}s"
             layers.append(Line(label, edges(recording), kw.sum(axis=1), steps=True))
-    machines = [hub.machines[_MAIN.role] for hub in heat_hubs(site.hubs).values()]
+    machines = [one for hub in site.hubs.values() for one in hub.machines if one.type == _MAIN.role]
     ranges = {(machine.least_kw, machine.most_kw) for machine in machines}
     if len(ranges) == 1:
         layers += [Limit("range when on", kw) for kw in ranges.pop() if kw]
@@ -215,5 +220,5 @@ def _demand(site: Site, recording: Recording) -> list[Layer]:
     ]
     if (fuel_heat_kw := recording.total("fuel_heat_kw")).any():
         x, means = _step_means(site, recording, fuel_heat_kw[:, None])
-        lines.append(Line("from fuel boilers", x, means[:, 0], steps=True))
+        lines.append(Line("from fuel or a network", x, means[:, 0], steps=True))
     return lines

@@ -22,7 +22,7 @@ from ehubd.telemetry.report import (
     Table,
 )
 from ehubd_hil.plant import Recording
-from ehubd_hil.simulation.kpis import bill_key, change, kpi_rows, worded
+from ehubd_hil.plant.kpis import bill_key, change, kpi_rows, worded
 from ehubd_hil.simulation.overview import edges, last_hours, overview_blocks, period, plant_blocks
 from ehubd_hil.simulation.run import Run
 from ehubd_hil.simulation.scenario import Scenario

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from datetime import datetime
 from itertools import islice
 
-from ehubd.devices.hub import require_plannable
+from ehubd.devices.paper import require_plannable
 from ehubd.model.plan import Plan
 from ehubd.planning import plan
 from ehubd.planning.verify import problems
 from ehubd.site import Site
 from ehubd_hil.plant import Plant, Recording
 from ehubd_hil.plant.settings import STANDARD, PlcSettings
+from ehubd_hil.plant.tuning import tune
 from ehubd_hil.simulation.emulated_plant import EmulatedPlant
 from ehubd_hil.simulation.model_plant import ModelPlant
 from ehubd_hil.simulation.scenario import Controller, Scenario
-from ehubd_hil.simulation.tuning import tune
 
 _Steps = Iterator[tuple[Plan | None, bool]]
 """After each step, the plan that was made for it and whether that was refused."""

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from typing import Literal
 
 from ehubd.config.planning import Strategy
-from ehubd.devices.hub import cost_only_devices
+from ehubd.devices.paper import require_model_plant
 from ehubd.errors import InputError
 from ehubd.forecast import prices_per_kwh
 from ehubd.model.arrays import Array
@@ -61,8 +61,10 @@ class Scenario:
                 raise InputError(
                     f"{name} draws from {hub}, which is in another file; simulate the whole site"
                 )
-        if self.plant == "model" and (devices := cost_only_devices(site.hubs)):
-            raise InputError(f"--plant model has no {devices[0]}; use the emulator")
-        columns = 5 * sum(len(b.zones) + 1 for b in site.buildings.values()) + 8 * len(site.hubs)
+        if self.plant == "model":
+            require_model_plant(site.hubs)
+        columns = 5 * sum(len(b.zones) + 1 for b in site.buildings.values()) + sum(
+            4 * len(hub.devices) for hub in site.hubs.values()
+        )
         if self.days > (most := MAX_RECORDED_VALUES * RECORD_SECONDS / 86400 / columns / runs):
             raise InputError(f"--days: at most {most:.1f} days of this site fit in memory")

@@ -9,7 +9,7 @@ import numpy as np
 from ehubd.site import Site
 from ehubd.telemetry.rooms import mean_lower_edge_c
 from ehubd_hil.plant import Weather, World
-from ehubd_hil.simulation.kpis import Kpis
+from ehubd_hil.plant.kpis import Kpis
 
 WEEK = timedelta(days=7)
 SUN_K_PER_W_M2 = 0.02

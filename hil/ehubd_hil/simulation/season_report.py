@@ -5,7 +5,7 @@ from datetime import timedelta
 
 from ehubd.site import Site
 from ehubd.telemetry.report import Block, Chart, Figure, Figures, Heading, Line, Note, Report, Table
-from ehubd_hil.simulation.kpis import change, kpi_rows, worded
+from ehubd_hil.plant.kpis import change, kpi_rows, worded
 from ehubd_hil.simulation.report import KPI_NOTE, who_controls
 from ehubd_hil.simulation.season import Season
 

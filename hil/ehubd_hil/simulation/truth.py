@@ -5,7 +5,6 @@ from datetime import datetime
 
 import numpy as np
 
-from ehubd.devices.hub import heat_hubs
 from ehubd.model.arrays import Array
 from ehubd.site import Site
 from ehubd_hil.plant import World
@@ -21,12 +20,11 @@ class KnownFuture:
     ambient_c: tuple[float, ...]
     irradiance_w_m2: tuple[float, ...]
     price_per_kwh: tuple[float, ...]
-    demand_kw: dict[str, tuple[float, ...]]
-    source_c: dict[str, tuple[float, ...]]
+    series: dict[str, dict[str, tuple[float, ...]]]
 
 
 class Truth:
-    """Means over each step of a run and of the horizon beyond it. Demand and sources have a column a hub."""
+    """Means over each step of a run and of the horizon beyond it."""
 
     def __init__(self, site: Site, scenario: Scenario) -> None:
         self._site = site
@@ -42,12 +40,10 @@ class Truth:
         self.ambient_c = means(world.ambient_c(seconds))
         self.irradiance_w_m2 = means(world.irradiance_w_m2(seconds))
         self.price_per_kwh = scenario.prices(site)
+        self.by_key = {key: means(values) for key, values in world.foreseeable(seconds).items()}
+        """Of the channels that plans need a forecast of."""
         self.demand_kw = means(world.demand_kw(seconds))
-        curves = [hub.heat_pump.cop_curve for hub in heat_hubs(site.hubs).values()]
-        on_borehole = [bool(curve and curve.sensor) for curve in curves]
-        self.source_c = np.where(
-            on_borehole, means(world.source_c(seconds))[:, None], self.ambient_c[:, None]
-        )
+        self._foreseen = site.foreseen()
 
     def price_at(self, time: datetime) -> float:
         """Return the price of the step that holds a time, or of the nearest one."""
@@ -59,14 +55,12 @@ class Truth:
     def future(self, time: datetime) -> KnownFuture:
         """Return the horizon that starts at a time."""
         rows = slice(first := self.step_at(time), first + self._site.control.horizon_steps)
-
-        def by_hub(values: Array) -> dict[str, tuple[float, ...]]:
-            return dict(zip(heat_hubs(self._site.hubs), map(tuple, values[rows].T.tolist()), strict=True))
-
+        series: dict[str, dict[str, tuple[float, ...]]] = {}
+        for one in self._foreseen:
+            series.setdefault(one.field, {})[one.subject] = tuple(self.by_key[one.place.key][rows].tolist())
         return KnownFuture(
             tuple(self.ambient_c[rows].tolist()),
             tuple(self.irradiance_w_m2[rows].tolist()),
             tuple(self.price_per_kwh[rows].tolist()),
-            by_hub(self.demand_kw),
-            by_hub(self.source_c),
+            series,
         )

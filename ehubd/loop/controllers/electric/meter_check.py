@@ -153,7 +153,7 @@ class MeterCheck:
             found += self._oddly_scaled(rows[wrong[0] + 1 :])
         cleared = set()
         if self.proved_at > self._row_starts[wrong[0] - len(rows)] + ROW_SECONDS:
-            cleared = {meters.grid, meters.battery}
+            cleared = {meters.grid, meters.tested}
         found = [(key, verdict) for key, verdict in found if key not in cleared]
         # Control holds the flow at zero, where anything explains the grid's meter.
         at_zero = abs(lately[-1].kw.get(meters.grid, math.inf)) <= meters.error_kw(lately[-1])

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from datetime import tzinfo
 
 from ehubd.devices.channels import key_of
+from ehubd.devices.electric.battery import CHARGE
 from ehubd.devices.hub import Hub
 from ehubd.devices.meters import Meters, Row, factor_in_words
 from ehubd.devices.weather import IRRADIANCE, WEATHER
@@ -27,21 +28,25 @@ CHARGE_PERCENT = 10
 _IRRADIANCE = key_of(WEATHER, IRRADIANCE.role)
 
 
-class Sensing:
+class Screening:
     """Replaces a false meter's samples by its problem, and a sleeping inverter's by zero."""
 
     def __init__(self, name: str, hub: Hub, time_zone: tzinfo, devices: Mapping[str, Follower]) -> None:
-        self._hub, self._time_zone, self._devices = hub, time_zone, devices
+        assert hub.connection
+        self._lowest_kw, self._time_zone, self._devices = hub.connection.range_kw[0], time_zone, devices
         self.meters = meters = Meters(name, hub)
         self._points = {one.key: one.point for one in hub.sensors(name) if one.key in meters.terms}
         self._check = MeterCheck(meters)
-        self._stillness = {key: Stillness(meters.least_error_kw) for key in (meters.grid, meters.pv)}
-        self._night = Night(hub.pv.peak_kw) if hub.pv else None
-        self.test = StepTest(hub.battery.max_kw) if hub.battery else None
-        self._suspicion = Suspicion(hub.battery.max_kw if hub.battery else 0)
+        self._stillness = {key: Stillness(meters.least_error_kw) for key in (meters.grid, *meters.arrays)}
+        self._nights = {key: Night(panels.peak_kw) for key, panels in meters.arrays.items()}
+        self._rating_kw = meters.batteries[meters.tested].max_kw if meters.tested else 0.0
+        self.test = StepTest(self._rating_kw) if meters.tested else None
+        self._suspicion = Suspicion(self._rating_kw)
         self._no_load_since = math.inf
-        self._charge = key_of(name, "charge")
-        self._charge_percent, self._gained_percent = math.nan, 0.0
+        self.charges = {key: battery.key(name, CHARGE) for key, battery in meters.batteries.items()}
+        """By battery, the sensor of its charge."""
+        self._still_charges = dict.fromkeys(meters.batteries, (math.nan, 0.0))
+        """By battery, its last charge, and what that should have gained since."""
         self.live: Mapping[str, float] = {}
         """This pass's readings that nothing speaks against."""
         self.most_grid_kw = math.inf
@@ -59,7 +64,7 @@ class Sensing:
         told_kw = {
             key: device.command
             for key, device in self._devices.items()
-            if device.command is not None and key != meters.pv
+            if device.command is not None and key not in meters.arrays
         }
         self.irradiance_w_m2 = _number(samples, _IRRADIANCE)
         row = Row(read_kw, told_kw=told_kw)
@@ -67,62 +72,65 @@ class Sensing:
         row = row.without(self._check.verdicts)
         others = row.without([meters.grid])
         self.most_grid_kw = meters.implied_kw(others, meters.grid)[1] + meters.error_kw(others)
-        if meters.pv in samples and self._sleeps(row, samples, tick):
-            read_kw, changed = read_kw | {meters.pv: 0.0}, {meters.pv: Sample(0.0)}
+        for key in (key for key in meters.arrays if key in samples and self._sleeps(key, row, samples, tick)):
+            read_kw[key], changed[key] = 0.0, Sample(0.0)
         self.live = {key: kw for key, kw in read_kw.items() if key not in self._check.verdicts}
         if meters.load not in self.live:
             self._watch_stillness(self.live, holds_back, tick)
-        self._watch_steps(self.live, _number(samples, self._charge), tick)
+        self._watch_steps(self.live, _number(samples, self.charges.get(meters.tested, "")), tick)
         self.live = {key: kw for key, kw in self.live.items() if key not in self._check.verdicts}
         changed |= {
             key: Sample(None, one.problem) for key, one in self._check.verdicts.items() if key in samples
         }
-        if self._charge_is_frozen(_number(samples, self._charge), tick):
-            problem = f"is frozen at {self._charge_percent:g} %, although the battery has been working"
-            changed[self._charge] = Sample(None, problem)
+        for key, sensor in self.charges.items():
+            if (percent := _number(samples, sensor)) is not None and self._charge_is_frozen(
+                key, percent, tick
+            ):
+                changed[sensor] = Sample(
+                    None, f"is frozen at {percent:g} %, although the battery has been working"
+                )
         return {**samples, **changed} if changed else samples
 
-    def _sleeps(self, row: Row, samples: Mapping[str, Sample], tick: Tick) -> bool:
-        if self._night is None:
+    def _sleeps(self, key: str, row: Row, samples: Mapping[str, Sample], tick: Tick) -> bool:
+        if (kw := _number(samples, key)) is not None:
+            self._nights[key].see_power(kw)
             return False
-        if (kw := _number(samples, self.meters.pv)) is not None:
-            self._night.see_power(kw)
-            return False
-        least_kw = self.meters.implied_kw(row, self.meters.pv)[0]
-        return self._night.sleeps(
-            self.irradiance_w_m2, least_kw, tick.time.astimezone(self._time_zone), tick.now
-        )
+        least_kw, local = self.meters.implied_kw(row, key)[0], tick.time.astimezone(self._time_zone)
+        return self._nights[key].sleeps(self.irradiance_w_m2, least_kw, local, tick.now)
 
     def _watch_stillness(self, kw: Mapping[str, float], holds_back: bool, tick: Tick) -> None:
-        meters, panels = self.meters, self._devices.get(self.meters.pv)
+        meters = self.meters
         if meters.grid in kw:
-            told_kw = sum(device.command or 0.0 for key, device in self._devices.items() if key != meters.pv)
+            told_kw = sum(
+                one.command or 0.0 for key, one in self._devices.items() if key not in meters.arrays
+            )
             devices = None if self._masks(kw) else Devices(self._devices_kw(kw), told_kw)
             if evidence := self._stillness[meters.grid].evidence(kw[meters.grid], devices, holds_back, tick):
                 self._check.convict(meters.grid, frozen(kw[meters.grid], evidence))
-        if self._hub.pv and panels and meters.pv in kw:
-            most_kw = min(self._hub.pv.peak_kw, math.inf if panels.command is None else panels.command)
-            follows_sun = meters.least_error_kw < kw[meters.pv] < UNCLIPPED_SHARE * most_kw
-            if evidence := self._stillness[meters.pv].evidence(kw[meters.pv], None, follows_sun, tick):
-                self._check.convict(meters.pv, frozen(kw[meters.pv], evidence))
+        for key in (key for key in meters.arrays if key in kw):
+            limit_kw = self._devices[key].command
+            most_kw = min(meters.arrays[key].peak_kw, math.inf if limit_kw is None else limit_kw)
+            follows_sun = meters.least_error_kw < kw[key] < UNCLIPPED_SHARE * most_kw
+            if evidence := self._stillness[key].evidence(kw[key], None, follows_sun, tick):
+                self._check.convict(key, frozen(kw[key], evidence))
 
     def _watch_steps(self, kw: Mapping[str, float], percent: float | None, tick: Tick) -> None:
-        meters, test, battery = self.meters, self.test, self._devices.get(self.meters.battery)
-        if test is None or battery is None or self._hub.battery is None:
+        meters, test, battery = self.meters, self.test, self._devices.get(self.meters.tested)
+        if test is None or battery is None:
             return
-        needed = {meters.grid, meters.battery, *self._masks(kw)} if meters.grid in kw else {meters.grid}
+        needed = {meters.grid, meters.tested, *self._masks(kw)} if meters.grid in kw else {meters.grid}
         if battery.command is None or not battery.follows(tick.now) or needed - kw.keys():
             test.abandon()
-            self._suspicion, self._check.can_test = Suspicion(self._hub.battery.max_kw), False
+            self._suspicion, self._check.can_test = Suspicion(self._rating_kw), False
             return
         load_kw = kw[meters.grid] - self._devices_kw(kw)
-        seen = Witnesses(battery.command, kw[meters.battery], kw[meters.battery] + load_kw, kw[meters.grid])
+        seen = Witnesses(battery.command, kw[meters.tested], kw[meters.tested] + load_kw, kw[meters.grid])
         if test.command is None:
             self._suspect(battery, seen, load_kw, percent, tick)
         elif answer := test.go_on(seen, tick.now):
             self._conclude(answer, tick.now)
         if test.command is not None:
-            self._suspicion = Suspicion(self._hub.battery.max_kw)
+            self._suspicion = Suspicion(self._rating_kw)
         self._check.can_test = test.command is not None or test.is_ready(tick.now)
 
     def _suspect(
@@ -141,8 +149,8 @@ class Sensing:
             odd = odd and check.is_uneasy
         elif self._stillness[self.meters.grid].has_stopped(STILL_SECONDS, tick):
             odd = True
-        elif self._hub.load and tick.now - check.proved_at > PROOF_SECONDS:
-            odd = odd or self._has_lasted(0 < abs(load_kw) < NO_LOAD_SHARE * self._hub.load.typical_kw, tick)
+        elif (load := self.meters.load_device) and tick.now - check.proved_at > PROOF_SECONDS:
+            odd = odd or self._has_lasted(0 < abs(load_kw) < NO_LOAD_SHARE * load.typical_kw, tick)
         if (odd or check.wants_test) and self.test.is_ready(tick.now):
             base_kw = seen.command_kw if middle_kw is None else middle_kw
             self.test.begin(base_kw, percent is None or percent > 50, tick.now)
@@ -155,7 +163,7 @@ class Sensing:
         if answer.meter == "none":
             self._check.proved_at = now
             return
-        key = self.meters.grid if answer.meter == "grid" else self.meters.battery
+        key = self.meters.grid if answer.meter == "grid" else self.meters.tested
         if (still_kw := self._check.still_kw(key, now - 3 * SETTLE_SECONDS)) is not None:
             self._check.convict(key, frozen(still_kw, "the battery has made a step"))
             return
@@ -170,26 +178,22 @@ class Sensing:
 
     def _masks(self, kw: Mapping[str, float]) -> set[str]:
         """Return the devices that may be holding the grid's flow still, unseen or by a rule of their own."""
-        meters, grid, found = self.meters, self._hub.connection, set()
-        assert grid
-        battery = self._devices.get(meters.battery)
-        if battery and (battery.command is None or meters.battery not in kw):
-            found.add(meters.battery)
-        at_export_limit = kw[meters.grid] <= grid.range_kw[0] + meters.least_error_kw
-        if self._hub.pv and at_export_limit and kw.get(meters.pv, math.inf) > meters.least_error_kw:
-            found.add(meters.pv)
+        meters = self.meters
+        found = {key for key in meters.batteries if self._devices[key].command is None or key not in kw}
+        if kw[meters.grid] <= self._lowest_kw + meters.least_error_kw:
+            found |= {key for key in meters.arrays if kw.get(key, math.inf) > meters.least_error_kw}
         return found
 
-    def _charge_is_frozen(self, percent: float | None, tick: Tick) -> bool:
-        if percent is None or self._hub.battery is None:
-            return False
-        if percent != self._charge_percent:
-            self._charge_percent, self._gained_percent = percent, 0.0
-        elif abs(self._gained_percent) < CHARGE_PERCENT:
-            kw = self.live.get(self.meters.battery, 0.0)
+    def _charge_is_frozen(self, key: str, percent: float, tick: Tick) -> bool:
+        last_percent, gained_percent = self._still_charges[key]
+        if percent != last_percent:
+            gained_percent = 0.0
+        elif abs(gained_percent) < CHARGE_PERCENT:
+            kw = self.live.get(key, 0.0)
             if abs(kw) > self.meters.least_error_kw:  # less may be its own consumption
-                self._gained_percent += self._hub.battery.gain_percent(kw, tick.period / 3600)
-        return abs(self._gained_percent) >= CHARGE_PERCENT
+                gained_percent += self.meters.batteries[key].gain_percent(kw, tick.period / 3600)
+        self._still_charges[key] = percent, gained_percent
+        return abs(gained_percent) >= CHARGE_PERCENT
 
 
 def _number(samples: Mapping[str, Sample], key: str) -> float | None:

@@ -8,8 +8,8 @@ from collections import deque
 from collections.abc import Mapping
 from statistics import fmean
 
-from ehubd.devices.heat.tank import Tank
-from ehubd.loop.sensing.open_valves import Room
+from ehubd.devices.tank import Tank
+from ehubd.loop.controllers.heat.open_valves import Room
 
 SAMPLE_SECONDS = 300
 COLD_K, COLD_SECONDS = 0.25, 3600
@@ -62,10 +62,10 @@ class _Course:
 
 
 class ColdRooms:
-    """One hub's tank, and the rooms that it supplies."""
+    """One tank, and the rooms that it supplies."""
 
     def __init__(self, tank: Tank) -> None:
-        self.settings = self._stated = tank
+        self._stated = tank
         self.tank = tank
         """The tank with the lower limit that is in force."""
         self._band_k = tank.max_c - tank.min_c

@@ -6,8 +6,10 @@ from itertools import islice
 
 import numpy as np
 
+from ehubd.devices.electric.battery import Battery
+from ehubd.devices.electric.pv import Pv
 from ehubd.site import Site
-from ehubd_hil.plant import Recording
+from ehubd_hil.plant.recording import Recording
 from ehubd_hil.plant.settings import STANDARD, PlcSettings
 
 Kpis = Mapping[str, float]
@@ -44,7 +46,7 @@ def tune(site: Site, run: Callable[[PlcSettings], Recording]) -> tuple[PlcSettin
         highest = 0.95 - timed.pump_off_share
         shares = (*(share for share in TIMER_TANK_SHARES if share < highest), highest)
         search.climb(({"timer_tank_share": share} for share in shares), timed)
-    if any(hub.fuel_boiler for hub in site.hubs.values()):
+    if any(not one.channel.electric for hub in site.hubs.values() for one in hub.machines[1:]):
         _let_fuel_lead(site, search)
     if any(hub.connection for hub in site.hubs.values()):
         _tune_balances(site, search)
@@ -56,7 +58,7 @@ def tune(site: Site, run: Callable[[PlcSettings], Recording]) -> tuple[PlcSettin
 
 def _tune_cooling(site: Site, search: "_Search") -> None:
     """Try cooling the rooms on a solar surplus, and thermostats nearer the upper limit."""
-    if any(hub.pv and hub.cold_tank for hub in site.hubs.values()):
+    if any(hub.all_of(Pv) and hub.changeover_rule for hub in site.hubs.values()):
         search.climb({"surplus_room_k": lower_k} for lower_k in TIMER_ROOM_K)
     search.climb({"below_max_k": below_k} for below_k in ABOVE_MIN_K)
 
@@ -73,9 +75,9 @@ def _let_fuel_lead(site: Site, search: "_Search") -> None:
 def _tune_balances(site: Site, search: "_Search") -> None:
     """Try heating on a solar surplus, shaving peaks, and filling batteries in the cheapest hours."""
     hubs = site.hubs.values()
-    if any(hub.pv and hub.tank for hub in hubs):
+    if any(hub.all_of(Pv) and hub.tanks for hub in hubs):
         search.attempt(replace(search.best, surplus_tank_share=0.95 - search.best.pump_off_share))
-    if not any(hub.battery for hub in hubs):
+    if not any(hub.all_of(Battery) for hub in hubs):
         return
     if peak_kw := search.recording.kpis()["billed_peak_kw"]:
         for share in SHAVING_SHARES:

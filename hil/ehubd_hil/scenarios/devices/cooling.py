@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from ehubd.config.schema import Celsius, Number
 from ehubd_hil.plant import Plant
+from ehubd_hil.plant.arrays import Flags
 from ehubd_hil.plant.cooling import Cooling
-from ehubd_hil.plant.layout import Flags
 from ehubd_hil.scenarios.action import Action, action
 from ehubd_hil.scenarios.field_actions import indices
 from ehubd_hil.scenarios.judge import Check, verdict
@@ -27,9 +27,8 @@ def _cooling(plant: Plant) -> Cooling:
 def _raise_flags(
     session: Session, fault: str, targets: tuple[str, ...], role: str, flags_of: Callable[[Cooling], Flags]
 ) -> None:
-    """Set the flags of the targets' hubs, until the fault is mended."""
-    channels, hubs = session.emulator.plc.channels, session.plant.layout.hubs
-    places = [hubs.index(channels[key].output.agent) for key in indices(session, targets, role)]
+    """Set the flags of the targets, until the fault is mended."""
+    places = [session.plant.places(role).index(key) for key in indices(session, targets, role)]
 
     def put(raised: bool) -> None:
         session.change_plants(lambda plant: flags_of(_cooling(plant)).put(places, raised))

@@ -2,41 +2,34 @@
 
 import math
 from dataclasses import replace
-from typing import ClassVar, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import BeforeValidator, model_validator
 
-from ehubd.config.points import ThermometerPoint
-from ehubd.config.schema import Celsius, Invalid, NonNegative, Positive, Section
-from ehubd.devices.base import HARD_LIMIT_K, Horizon, HubDevice, PlanPart, Series
-from ehubd.devices.channels import Channel, Sensor, sensor
-from ehubd.statement import Device, Store
+from ehubd.config.points import ThermometerPoint, listed
+from ehubd.config.schema import Celsius, Invalid, Name, NonNegative, Positive
+from ehubd.devices.base import HARD_LIMIT_K, Horizon, HubDevice
+from ehubd.devices.channels import Channel, Sensor
+from ehubd.devices.pipes import heat_bus
+from ehubd.devices.values import DeviceSnapshot
+from ehubd.statement import Device, Floats, Store
 
 TANK = Channel(
     "tank",
     "tank",
     "degC",
-    site_key="tank.sensor",
-    observed="tanks_c",
+    site_key="sensor",
+    observed=True,
     planned="tank_c",
     column="_c",
     metric="tank_temperature_celsius",
+    meaning="A tank's measured temperature.",
 )
 
 PLC_BAND_K = 1.0
 LEAST_COST_MARGIN_K = 0.4
 """Under `cost`, room for a heat pump to start, and for the fast loop to correct."""
-
-
-class TankSnapshot(Section):
-    tank_c: Celsius | None = None
-    tank_min_c: Celsius | None = None
-    """A lower limit above the site file's, for rooms that have stayed cold."""
-
-
-class TankPlan(PlanPart):
-    tank_c: Series = ()
 
 
 class Tank(HubDevice):
@@ -47,6 +40,9 @@ class Tank(HubDevice):
     SIGN: ClassVar[float] = 1.0
     """Turns a reading into a temperature of `as_heated`."""
 
+    type: Literal["tank"] = "tank"
+    supplies: Annotated[tuple[Name, ...], BeforeValidator(listed)] = ()
+    """The buildings that draw on it. All others draw on the hub's first tank."""
     capacity_kwh_per_k: Positive
     loss_kw_per_k: NonNegative = 0
     surroundings_c: Celsius = 20
@@ -65,10 +61,6 @@ class Tank(HubDevice):
         if 2 * self.margin_k > self.max_c - self.min_c:
             raise Invalid("leaves no room between min_c and max_c", "margin_k")
         return self
-
-    @property
-    def role(self) -> str:
-        return self.CHANNELS[0].role
 
     @property
     def middle_c(self) -> float:
@@ -92,31 +84,38 @@ class Tank(HubDevice):
         return self
 
     def sensors(self, hub: str) -> list[Sensor]:
-        return [sensor(hub, self.CHANNELS[0], self.sensor)]
+        return [self.sensor_of(hub, self.channel, self.sensor)]
 
-    def statement(self, now: TankSnapshot, horizon: Horizon) -> Device:
-        """State one temperature that takes up the hub's surplus, and leaks."""
-        weights = horizon.weights
+    def statement(self, now: DeviceSnapshot, horizon: Horizon) -> Device:
+        """State one temperature that takes up its bus's surplus, and leaks."""
+        assert now.tank_c is not None
+        weights, heated = horizon.weights, self.as_heated
         steps, lossless = weights.steps, horizon.control.step_hours / self.capacity_kwh_per_k
         leak = self.loss_kw_per_k * lossless
         lost = -math.expm1(-leak)
-        margin_k = self.cost_margin_k if weights.objective == "cost" else self.margin_k
-        min_c = self.min_c if now.tank_min_c is None else max(self.min_c, now.tank_min_c)
+        min_c = heated.min_c if now.tank_min_c is None else max(heated.min_c, now.tank_min_c)
+        high_c = heated.max_c - self.margin_k
         store = Store(
-            start=np.array([now.tank_c], float),
+            start=np.array([self.SIGN * now.tank_c]),
             transition=np.array([[1 - lost]]),
             gain=np.zeros((1, 0)),
-            drift=np.full((steps, 1), lost * self.surroundings_c),
-            low=np.full((steps, 1), min(min_c + margin_k, self.max_c - margin_k), float),
-            high=np.full((steps, 1), self.max_c - margin_k, float),
+            drift=np.full((steps, 1), lost * heated.surroundings_c),
+            low=np.full((steps, 1), min(min_c + self.margin_k, high_c), float),
+            high=np.full((steps, 1), high_c, float),
             weight=weights.tank,
-            absorbs=np.array([lossless * lost / leak if leak else lossless]),
+            absorbs={heat_bus(self.name): np.array([lossless * lost / leak if leak else lossless])},
         )
         return Device(store=store)
 
-    def held_by_plc(self, stated: Device) -> Device:
-        """Narrow a statement's band, since no plan can store heat in a tank that the PLC runs."""
-        store = stated.store
+    def narrowed(self, stated: Device, held_by_plc: bool) -> Device:
+        """Restate its band for `cost`. No plan can store heat in a tank that the PLC's thermostat holds."""
+        store, further_k = stated.store, self.cost_margin_k - self.margin_k
         assert store
-        middle_c = np.full_like(store.low, self.middle_c)
-        return Device(store=replace(store, low=middle_c - PLC_BAND_K / 2, high=middle_c + PLC_BAND_K / 2))
+        if held_by_plc:
+            middle_c = np.full_like(store.low, self.middle_c)
+            return Device(store=replace(store, low=middle_c - PLC_BAND_K / 2, high=middle_c + PLC_BAND_K / 2))
+        high_c = store.high - further_k
+        return Device(store=replace(store, low=np.minimum(store.low + further_k, high_c), high=high_c))
+
+    def planned(self, stated: Device, inputs: Floats, states: Floats) -> dict[str, Floats]:
+        return {"tank_c": self.SIGN * states[:, 0]}

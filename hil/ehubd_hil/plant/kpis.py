@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from ehubd.devices.hub import cost_only_devices
+from ehubd.devices.paper import cost_only_devices
 from ehubd.site import Site
 
 Kpis = Mapping[str, float]
@@ -46,7 +46,7 @@ def bill_key(site: Site) -> str:
 def worded(site: Site, kpis: Kpis) -> dict[str, tuple[str, str, str]]:
     """Return each key figure's label, value and unit."""
     formats = _WHOLE_BILL | _FORMATS if cost_only_devices(site.hubs) else _FORMATS
-    if any(hub.cold_tank for hub in site.hubs.values()):
+    if any(hub.changeover_rule for hub in site.hubs.values()):
         formats = formats | _COOLING
     return {
         key: (

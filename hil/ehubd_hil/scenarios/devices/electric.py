@@ -2,10 +2,12 @@
 
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import Field
 
 from ehubd.config.schema import NonNegative
-from ehubd.devices.electric.battery import Percent
+from ehubd.devices.electric.pv import Pv
+from ehubd.devices.values import Percent
 from ehubd.site import Site
 from ehubd.wiring import outputs
 from ehubd_hil.plant import Plant
@@ -13,6 +15,7 @@ from ehubd_hil.plant.balances import Balances
 from ehubd_hil.scenarios.action import Action, action
 from ehubd_hil.scenarios.field_actions import indices
 from ehubd_hil.scenarios.session import Session
+from ehubd_hil.scenarios.site_actions import device_changes
 from ehubd_hil.scenarios.terms import Actuators, NotApplicable, actuator_keys
 
 Share = Annotated[NonNegative, Field(le=1)]
@@ -25,7 +28,7 @@ def _balances(plant: Plant) -> Balances:
 
 
 def _places(session: Session, targets: tuple[str, ...]) -> list[int]:
-    """Return the places, among the balances, of the batteries that are meant."""
+    """Return the places of the batteries that are meant."""
     first = session.plant.layout.balance_part.start
     return [index - first for index in indices(session, targets, "battery").values()]
 
@@ -38,7 +41,8 @@ class SurgeLoad(Action):
     share: NonNegative = 1
 
     async def run(self, session: Session) -> None:
-        places, balances = _places(session, self.target), _balances(session.plant)
+        places = np.unique(session.plant.layout.batteries.hub[_places(session, self.target)])
+        balances = _balances(session.plant)
         limits_kw = balances.grids.max_import_kw[places]
         if not (limits_kw < float("inf")).all():
             raise NotApplicable("the grid connection has no import limit")
@@ -116,17 +120,16 @@ class ForbidExport(Action):
     """The panels lose their actuator, so that their inverter keeps the limit by itself."""
 
     def site_changes(self, site: Site) -> dict[str, Any]:
-        hubs: dict[str, Any] = {}
+        changes: list[tuple[str, str, dict[str, Any]]] = []
         for key in actuator_keys(site, self.target):
-            name = outputs(site)[key].agent
-            if name not in site.hubs or not (panels := site.hubs[name].pv):
+            hub = site.hubs.get(name := outputs(site)[key].agent)
+            if not (hub and hub.connection and (arrays := hub.all_of(Pv))):
                 raise NotApplicable(f"there are no photovoltaics beside {key}")
-            if not (self.by_inverter or panels.actuator):
+            if not (self.by_inverter or all(panels.actuator for panels in arrays)):
                 raise NotApplicable(f"the photovoltaics beside {key} have no actuator")
-            hubs[name] = {"grid": {"max_export_kw": 0}}
-            if self.by_inverter:
-                hubs[name]["pv"] = {"actuator": None}
-        return {"hubs": hubs}
+            changes.append((name, hub.connection.name, {"max_export_kw": 0}))
+            changes += ((name, panels.name, {"actuator": None}) for panels in arrays if self.by_inverter)
+        return device_changes(site, changes)
 
     async def run(self, session: Session) -> None:
         if session.begun:

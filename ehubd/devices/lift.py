@@ -29,11 +29,6 @@ def with_lift(hub: Hub, agent: Agent, now: HubSnapshot, horizon: Horizon) -> Age
         if tank.name in stated:
             stated[tank.name] = tank.narrowed(stated[tank.name], hub.leaves_to_plc(tank, horizon.control))
             _couple(hub, tank, stated, -agent.fixed_kw(heat_bus(tank.name)), now, horizon)
-    for machine in (machine for machine in hub.machines if now.cooling and not machine.COOLS):
-        series, bus = stated[machine.name].inputs[0], heat_bus(machine.serves[0])
-        mean = np.full_like(series.upper, series.flows[bus].mean())
-        inputs = (replace(series, flows={**series.flows, bus: mean}), *stated[machine.name].inputs[1:])
-        stated[machine.name] = replace(stated[machine.name], inputs=inputs)
     for machine in hub.serving(hub.pipes) if hub.pipes else ():
         if isinstance(machine, Compressor):
             rated = stated[machine.name].inputs[0].flows[heat_bus(machine.serves[0])]

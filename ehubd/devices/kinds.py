@@ -16,6 +16,7 @@ from ehubd.devices.electric.grid import Grid
 from ehubd.devices.electric.load import Load
 from ehubd.devices.electric.pv import Pv
 from ehubd.devices.heat.boiler import Boiler
+from ehubd.devices.heat.district_heat import DistrictHeat
 from ehubd.devices.heat.fuel_boiler import FuelBoiler
 from ehubd.devices.heat.heat_pump import HeatPump
 from ehubd.devices.machine import Machine
@@ -27,6 +28,7 @@ _IN_ORDER: tuple[type[HubDevice], ...] = (
     HeatPump,
     Boiler,
     FuelBoiler,
+    DistrictHeat,
     Changeover,
     ColdTank,
     FreeCooling,

@@ -19,10 +19,11 @@ from ehubd_hil.plant.heat_pumps import HeatPumps
 from ehubd_hil.plant.machines import Machines, Surroundings
 from ehubd_hil.plant.power_limits import PowerLimits
 from ehubd_hil.plant.settings import PlcSettings
+from ehubd_hil.plant.substations import Substations
 from ehubd_hil.plant.tanks import cold_tanks, warm_tanks
 from ehubd_hil.plant.thermostats import Thermostat
 
-FURTHER_HEATERS: tuple[type[Machines[Any]], ...] = (FuelBoilers,)
+FURTHER_HEATERS: tuple[type[Machines[Any]], ...] = (FuelBoilers, Substations)
 """Beside heat pumps and electric boilers."""
 
 

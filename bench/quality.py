@@ -9,7 +9,7 @@ from unittest.mock import patch
 import numpy as np
 
 from bench.planning_cases import case_parser, cold_plan, load_case, show
-from bench.random_sites import Recipe, random_case, small_recipe
+from bench.random_sites import Recipe, random_cascade, random_case, small_recipe
 from ehubd.planning import plan
 from ehubd.planning.coordination import distributed
 
@@ -67,16 +67,39 @@ def random_sites(count: int, first_seed: int) -> None:
     show(["switches", "sites proved", "mean, %", "worst, %", "above 0.1 %", "above 0.5 %"], rows)
 
 
+def cascades(count: int, first_seed: int, limit_seconds: float) -> None:
+    """Where SCIP proves no optimum in time, the plan is held against the best that it has found."""
+    results: dict[tuple[bool, bool], list[tuple[float, float]]] = {}
+    for seed in range(first_seed, first_seed + count):
+        site, snapshot = random_cascade(seed)
+        result, seconds = cold_plan(site, snapshot)
+        best = plan(site, snapshot, strategy="centralized", deadline=time.monotonic() + limit_seconds)
+        excess = 100 * (result.cost - best.cost) / abs(best.cost)
+        results.setdefault((not best.converged, bool(site.buildings)), []).append((excess, seconds))
+    rows = []
+    for (unproved, has_buildings), found in sorted(results.items()):
+        excesses, times = np.array(found).T
+        kind = [
+            "with buildings" if has_buildings else "alone",
+            "best found" if unproved else "proved optimum",
+        ]
+        figures = [f"{excesses.mean():.3f}", f"{excesses.max():.3f}", int(np.sum(excesses > 0.5))]
+        rows.append([*kind, len(found), *figures, f"{np.median(times):.1f}", f"{times.max():.1f}"])
+    show(["hub", "against", "sites", "mean, %", "worst, %", "above 0.5 %", "median s", "worst s"], rows)
+
+
 def main() -> None:
     parser = case_parser(__doc__)
     parser.add_argument("--sites", type=int, default=50, help="random sites of each kind")
     parser.add_argument("--districts", type=int, default=20)
-    parser.add_argument("--limit", type=float, default=20, help="seconds for a district's best known plan")
+    parser.add_argument("--cascades", type=int, default=60, help="hubs with several switched machines")
+    parser.add_argument("--limit", type=float, default=20, help="seconds for a best known plan, or a proof")
     parser.add_argument("--seed", type=int, default=2000, help="seeds below 2,000 were used in tuning")
     args = parser.parse_args()
     cases(args.cases)
     fresh_districts(args.districts, args.seed, args.limit)
     random_sites(args.sites, args.seed)
+    cascades(args.cascades, args.seed, args.limit)
 
 
 if __name__ == "__main__":

@@ -81,6 +81,48 @@ def random_case(recipe: Recipe, seed: int) -> tuple[Site, Snapshot]:
     return site, _snapshot(site, recipe, random)
 
 
+def random_cascade(seed: int) -> tuple[Site, Snapshot]:
+    """Return a hub with two to four switched heat pumps and a boiler, and a snapshot of 24 steps.
+
+    The pumps may be alike or not. Some cannot modulate at all, and a small tank makes them switch often.
+    """
+    random = np.random.default_rng([seed, 2])
+    recipe = Recipe(
+        hubs=1,
+        buildings=int(random.integers(3)),
+        season=str(random.choice(["spring", "mild", "cold"])),
+        objective=str(random.choice(["cost", "cost", "quadratic"])),
+        tank_scale=float(random.choice([0.3, 0.6, 1, 2])),
+        run_times=True,
+    )
+    site, snapshot = random_case(recipe, seed)
+    count, are_alike = int(random.integers(2, 5)), random.random() < 0.4
+    pumps = {f"pump-{number + 1}": _stage(recipe, count, random) for number in range(count)}
+    if are_alike:
+        pumps = dict.fromkeys(pumps, pumps["pump-1"])
+    states = {name: {"on": bool(random.integers(2)), "minutes": random.uniform(0, 120)} for name in pumps}
+    document, before = site.model_dump(mode="json", by_alias=True, exclude_unset=True), snapshot.hubs["hub-1"]
+    del document["hubs"]["hub-1"]["heat_pump"]
+    document["hubs"]["hub-1"]["devices"] = pumps
+    hub = {"tank_c": before.devices["tank"].tank_c, "demand_kw": before.devices["demand"].demand_kw}
+    now = snapshot.model_dump(mode="json") | {"hubs": {"hub-1": hub | {"devices": states}}}
+    return Site.model_validate(document), Snapshot.model_validate(now)
+
+
+def _stage(recipe: Recipe, count: int, random: np.random.Generator) -> dict[str, Any]:
+    max_kw = random.uniform(9, 18) / count
+    return {
+        "type": "heat_pump",
+        "cop": random.uniform(2.8, 4.2),
+        "cop_curve": {"reference_c": 5, "per_k": random.uniform(0, 0.1)},
+        "max_electric_kw": max_kw,
+        "min_electric_kw": max_kw * float(random.choice([0.3, 0.5, 0.7, 1])),
+        "min_on_minutes": 30 * int(random.integers(1, 4)),
+        "min_off_minutes": 30 * int(random.integers(1, 4)),
+        "start_cost": random.uniform(0.01, 0.3 if recipe.objective == "cost" else 5),
+    }
+
+
 def _hub(recipe: Recipe, random: np.random.Generator) -> dict[str, Any]:
     scale = recipe.hub_scale
     tank = {"capacity_kwh_per_k": 2.56 * recipe.tank_scale, "min_c": 28, "max_c": 38}

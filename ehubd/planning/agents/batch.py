@@ -17,6 +17,8 @@ from ehubd.statement import Agent, Flags, Floats
 UNLIMITED_KW = 1e6
 SCIP_ALLOWANCE = 800
 """The binary variables that an agent may put to SCIP in one negotiation, summed over its calls."""
+CASCADE_CALLS = 1
+"""Several machines can end a run just at a band's edge, where the grid of dynamic programming misjudges."""
 LIBRARY_CALLS = 32
 """With no search but SCIP's, an agent gets at least this many calls: enough for two searches."""
 
@@ -110,8 +112,10 @@ class Batch:
 
 def _scip_calls(local: Local, libraries_only: bool) -> int:
     """Return how often SCIP may search for an agent's schedules in one negotiation."""
-    if local.one_state:  # Dynamic programming is exact here, so SCIP runs only in its place.
-        return LIBRARY_CALLS if libraries_only else 0
+    if local.exact and libraries_only:
+        return LIBRARY_CALLS
+    if local.exact:
+        return CASCADE_CALLS if local.has_cascade else 0
     allowed = SCIP_ALLOWANCE // max(local.binaries, 1)
     return max(allowed, LIBRARY_CALLS) if libraries_only else allowed
 

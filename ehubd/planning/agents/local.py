@@ -14,6 +14,7 @@ import numpy as np
 
 from ehubd.planning.agents.scheduling import propose
 from ehubd.planning.agents.stacking import stack
+from ehubd.planning.agents.turns import Turn, turns
 from ehubd.planning.solvers.choice import BatchSolver
 from ehubd.planning.solvers.staged import Iterate, Variables
 from ehubd.statement import Agent, Flags, Floats, Indices, Switch
@@ -73,13 +74,18 @@ class Local:
             self._start_cost[at], self._was_on[at] = switch.start_cost, switch.was_on
         self.binary_steps, self._balanced = 0, agents[0].side == "buildings"
         self.dynamics = stack(agents, links)
+        self._turns = turns(self.switches, together=len(self.dynamics.transition[0]) == 1)
         self._solver = BatchSolver(self.dynamics, self.own, libraries_only)
         self._weights = 0.5 / np.where(self.dynamics.compliance > 0, self.dynamics.compliance, np.inf)
 
     @property
-    def one_state(self) -> bool:
-        """Whether `improve` finds an input's best schedule exactly, but for its grid."""
-        return len(self.dynamics.transition[0]) == 1
+    def exact(self) -> bool:
+        """Whether `improve` finds every agent's best schedules, but for its grid."""
+        return len(self.dynamics.transition[0]) == 1 and all(turn.is_whole for turn in self._turns)
+
+    @property
+    def has_cascade(self) -> bool:
+        return any(len(turn.series) > 1 for turn in self._turns)
 
     @property
     def binaries(self) -> int:
@@ -122,27 +128,35 @@ class Local:
         return np.asarray(solution.cost + links.cost(solution.x[:, self.inputs :]).sum(axis=(1, 2)))
 
     def improve(self, links: Variables, solution: Solution, guess: Floats) -> Solution:
-        """Give each switched input in turn its best schedule under these terms.
+        """Give each group of switched inputs in turn its best schedules under these terms.
 
         `solution` is optimal for its own schedules. The best ones keep the states near `guess`.
         """
-        variables = self._joined(self.own, links)
-        for series in np.flatnonzero(self.minimum.any(axis=(0, 2))).tolist():
-            if not len(agents := np.flatnonzero(self._doubtful(solution, series))):
+        for turn in self._turns:
+            doubtful = np.any([self._doubtful(solution, series) for series in turn.series], axis=0)
+            if not len(agents := turn.agents[doubtful[turn.agents]]):
                 continue
             on = solution.on.copy()
-            on[agents, series] = propose(
+            on[np.ix_(agents, turn.series)] = propose(
                 self.dynamics.take(agents),
-                variables.take(agents),
+                self._joined(self._free_in(turn, on), links).take(agents),
                 solution.take(agents),
                 guess[agents],
-                series,
+                turn.series,
                 self.inputs,
-                [self.switches[agent, series] for agent in agents.tolist()],
+                [[self.switches[agent, series] for series in turn.series] for agent in agents.tolist()],
                 self.binary_steps,
             )
             solution = self._adopt_if_cheaper(links, solution, on)
         return solution
+
+    def _free_in(self, turn: Turn, on: Flags) -> Variables:
+        """Return the inputs, of which those outside a turn keep their schedules."""
+        if turn.is_whole:
+            return self.own
+        kept, free = self._scheduled(on), np.isin(np.arange(self.inputs), turn.series)[:, None]
+        lower, upper = np.where(free, self.own.lower, kept.lower), np.where(free, self.own.upper, kept.upper)
+        return replace(kept, lower=lower, upper=upper)
 
     def perfect(self, links: Variables, solution: Solution, deadline: float) -> Solution:
         """Let SCIP choose all of each agent's schedules together, starting from this solution's."""

@@ -1,4 +1,4 @@
-"""Reduce the choice of one input's on/off schedule to a problem with one state.
+"""Reduce the choice of some inputs' on/off schedules to a problem with one state.
 
 One of the states of a programme (see solvers/staged.py) is fitted with
 next = decay · state + drift + Σ gain · x, which dynamic programming can solve.
@@ -11,6 +11,7 @@ import numpy as np
 
 from ehubd.planning.solvers.dynamic import Chain, best_schedules
 from ehubd.planning.solvers.pushes import Pushes
+from ehubd.planning.solvers.run_states import modes
 from ehubd.planning.solvers.staged import UNBOUNDED, Dynamics, Iterate, Variables
 from ehubd.statement import Flags, Floats, Indices, Switch
 
@@ -22,14 +23,14 @@ FAR_K = 1e4
 class _Movers:
     """The series that may move the state. Arrays are (agents, series, steps).
 
-    `gain` is in kelvin for each unit of a series, `x` is the latest solution, and `switched` is the
-    position of the input whose schedule is wanted.
+    `gain` is in kelvin for each unit of a series, `x` is the latest solution, and `switched` holds the
+    positions of the inputs whose schedules are wanted.
     """
 
     variables: Variables
     gain: Floats
     x: Floats
-    switched: int
+    switched: Sequence[int]
 
 
 def propose(
@@ -37,32 +38,34 @@ def propose(
     variables: Variables,
     point: Iterate,
     guess: Floats,
-    series: int,
+    switched: Sequence[int],
     inputs: int,
-    switches: Sequence[Switch],
+    switches: Sequence[Sequence[Switch]],
     binary_steps: int,
 ) -> Flags:
-    """Return (agents, steps) flags: the cheapest schedule for number `series` of each agent's `inputs`.
+    """Return (agents, switched, steps) flags: the cheapest schedules for those of each agent's `inputs`.
 
     `point` is the latest solution, and `guess` holds (agents, states, steps) near which the best schedule
-    will stay. `switches` has one entry an agent.
+    will stay. `switches` is (agents, switched).
 
-    With a single state, as in a hub, the reduction is exact and every series may move. Otherwise the
-    state that the input moves most stands for the rest, which are felt through their costates.
+    With a single state, as in a hub, the reduction is exact and every series may move. Otherwise only
+    one input may be switched. The state that it moves most stands for the rest, which are felt through
+    their costates.
     """
     count, _, steps = point.x.shape
     agents = np.arange(count)
     if dynamics.transition.shape[1] == 1:
         state, decay = np.zeros(count, np.intp), dynamics.transition[:, 0, 0]
-        movers = _Movers(variables, dynamics.gain[:, 0], point.x, series)
+        movers = _Movers(variables, dynamics.gain[:, 0], point.x, switched)
     else:
+        (series,) = switched
         impulses = _impulses(dynamics, series)
         banded = (dynamics.compliance[..., 0] > 0) & (dynamics.high[..., 0] < UNBOUNDED)
         state = (np.abs(impulses).sum(axis=2) * banded).argmax(axis=1)
         height, decay = _fit_impulse(impulses[agents, state])
         gain = np.broadcast_to(height[:, None, None], (count, 1, steps))
         alone = _input_alone(dynamics, variables, point, state, series, inputs)
-        movers = _Movers(alone, gain, point.x[:, series : series + 1], 0)
+        movers = _Movers(alone, gain, point.x[:, series : series + 1], [0])
     pushes, usual = _pushes(movers, switches, binary_steps)
     chain = Chain(
         decay=decay,
@@ -117,24 +120,27 @@ def _drift(movers: _Movers, path: Floats, decay: Floats) -> Floats:
     return drift
 
 
-def _pushes(movers: _Movers, switches: Sequence[Switch], binary_steps: int) -> tuple[Pushes, Floats]:
-    """Return the movers' costs and bounds in kelvin, and their likely sum, with the switch off and on.
+def _pushes(
+    movers: _Movers, switches: Sequence[Sequence[Switch]], binary_steps: int
+) -> tuple[Pushes, Floats]:
+    """Return the movers' costs and bounds in kelvin, and their likely sum, in every mode.
 
-    Arrays are built as (off and on, agents, series, steps), and returned as a Chain wants them.
+    Arrays are built as (modes, agents, series, steps), and returned as a Chain wants them.
     """
-    variables, gain, switched = movers.variables, movers.gain, movers.switched
-    lower, upper = np.stack([variables.lower] * 2), np.stack([variables.upper] * 2)
-    lower[0, :, switched] = upper[0, :, switched] = 0
-    minimum = np.array([[switch.minimum] for switch in switches])
-    lower[1, :, switched, :binary_steps] = np.minimum(minimum, upper[1, :, switched, :binary_steps])
-    usual = np.stack([movers.x] * 2)
-    usual[:, :, switched] = lower[:, :, switched]
+    variables, gain, on_by_mode = movers.variables, movers.gain, modes(len(movers.switched))
+    count = len(on_by_mode)
+    lower, upper, usual = (np.stack([one] * count) for one in (variables.lower, variables.upper, movers.x))
+    for series, on, same in zip(movers.switched, on_by_mode.T, zip(*switches, strict=True), strict=True):
+        minimum = np.array([[switch.minimum] for switch in same])
+        lower[on, :, series, :binary_steps] = np.minimum(minimum, variables.upper[:, series, :binary_steps])
+        lower[~on, :, series] = upper[~on, :, series] = 0
+        usual[:, :, series] = lower[:, :, series]
 
     ends_k = np.clip([gain * lower, gain * upper], -FAR_K, FAR_K)
     per_unit = np.where(gain == 0, 1.0, gain)  # a series that cannot push needs only a finite cost
     curvature, slope = (
-        np.stack([variables.curvature / per_unit**2] * 2),
-        np.stack([variables.slope / per_unit] * 2),
+        np.stack([variables.curvature / per_unit**2] * count),
+        np.stack([variables.slope / per_unit] * count),
     )
     arrays = (curvature, slope, ends_k.min(axis=0), ends_k.max(axis=0))
     return Pushes(*(array.transpose(3, 1, 0, 2) for array in arrays)), (gain * usual).sum(axis=2).T

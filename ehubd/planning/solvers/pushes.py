@@ -16,7 +16,7 @@ from ehubd.statement import Floats
 
 @dataclass(frozen=True)
 class Pushes:
-    """Costs and bounds in units of the state, as (steps, agents, off and on, series)."""
+    """Costs and bounds in units of the state, as (steps, agents, modes, series)."""
 
     curvature: Floats
     slope: Floats
@@ -26,7 +26,7 @@ class Pushes:
 
 @dataclass(frozen=True)
 class _Pieces:
-    """The least cost as parabolas, in arrays of (steps, agents, off and on, 2 · series + 1).
+    """The least cost as parabolas, in arrays of (steps, agents, modes, 2 · series + 1).
 
     Each piece is given by the push, cost and marginal cost at its left corner (the first piece, which
     has none, at its right one), and by `give`, the push gained for each unit of marginal cost.
@@ -39,9 +39,9 @@ class _Pieces:
 
 
 def tabulate(pushes: Pushes, stiffness: Floats, first: Floats, spacing: Floats, size: int) -> Floats:
-    """Return the least cost of `size` evenly spaced pushes, as (steps, agents, off and on, size).
+    """Return the least cost of `size` evenly spaced pushes, as (steps, agents, modes, size).
 
-    `first` is the lowest push, as (steps, agents, off and on). `stiffness` and `spacing` are (agents,).
+    `first` is the lowest push, as (steps, agents, modes). `stiffness` and `spacing` are (agents,).
     """
     pieces, step = _pieces(pushes, stiffness), spacing[:, None, None]
     edges = np.clip(np.ceil((pieces.push[..., 1:] - first[..., None]) / step), 0, size)

@@ -18,7 +18,7 @@ class PowerLimits:
         self.exist = any(limits)
         self.signalled: Flags = np.zeros(len(limits), bool)
         """The utility has called for each limit's `signal_kw`."""
-        self._signal_kw = floats(limit.signal_kw for limit in self._limits)
+        self._signal_kw = floats(one.signal_kw if one.signal or one.point else np.inf for one in self._limits)
         self._free_kw = floats(limit.point.limits[1] if limit.point else np.inf for limit in self._limits)
 
     def readings(self) -> dict[str, Floats]:

@@ -259,11 +259,12 @@ class PlantView:
             as_planned = feedback.in_control and feedback.held is not None
             return Drive(as_planned, feedback.opening or 0, min_c=self.bands_c[key][0], cooling=cooling)
         if key in self.tanks:
-            as_planned, paused, share, heat_kw = True, False, 0.0, 0.0
-            for one in self._fillers[key]:
+            # Where a machine serves several tanks, the PLC chooses which one gets its heat.
+            own = [one for one in self._fillers[key] if self.machines[one].tank is not None]
+            as_planned, paused, share, heat_kw = bool(own), False, 0.0, 0.0
+            for one in own:
                 feedback, watch = self.feedback[one], self.machines[one]
-                # Where a machine serves several tanks, the PLC chooses which one gets its heat.
-                as_planned &= feedback.in_control and feedback.held is not None and watch.tank is not None
+                as_planned &= feedback.in_control and feedback.held is not None
                 # SG Ready passes through its normal mode, in which the pump decides, on the way to a block.
                 is_free = self.outputs[one].actuator.TAKES == "switch" and feedback.held is None
                 paused |= watch.paused or (feedback.in_control and is_free)

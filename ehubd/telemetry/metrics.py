@@ -25,6 +25,7 @@ _TANKS = [key for key, kind in KINDS.items() if issubclass(kind, Tank)]
 
 METRICS = {
     "info": "Always 1; the labels give the release and the main settings.",
+    "machine_info": "Always 1; the labels give a machine's type.",
     "active": "1 in active mode, 0 in shadow mode and during the PLC's turn in a trial.",
     "healthy": "1 while the fast loop runs and cycles finish on time.",
     "opcua_connected": "1 while there is a session with the PLC.",
@@ -84,6 +85,9 @@ _Sample = tuple[str, float | None, dict[str, str]]
 def _control(site: Site, status: Status, healthy: bool) -> Iterator[_Sample]:
     settings = {"strategy": site.control.strategy, "objective": site.control.objective}
     yield "info", 1, {"version": _VERSION, "currency": site.tariff.currency, **settings}
+    for name, hub in site.hubs.items():
+        for machine in hub.machines:
+            yield "machine_info", 1, {"hub": name, "machine": machine.name, "type": machine.type}
     yield "active", site.mode == "active" and not status.plcs_turn_until, {}
     yield "healthy", healthy, {}
     yield "opcua_connected", status.connected, {}

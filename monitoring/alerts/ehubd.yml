@@ -106,14 +106,14 @@ groups:
         for: 30m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.site }}: the tank of {{ $labels.hub }} is too cold"
+          summary: "{{ $labels.site }}: the tank {{ with $labels.device }}{{ . }} {{ end }}of {{ $labels.hub }} is too cold"
           runbook: docs/monitoring.md#ehubdtankcold
       - alert: EhubdTankHot
         expr: ehubd_tank_temperature_celsius - ehubd_tank_max_celsius > 2
         for: 30m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.site }}: the tank of {{ $labels.hub }} is too hot"
+          summary: "{{ $labels.site }}: the tank {{ with $labels.device }}{{ . }} {{ end }}of {{ $labels.hub }} is too hot"
           runbook: docs/monitoring.md#ehubdtankhot
       - alert: EhubdSolveSlow
         expr: ehubd_solve_seconds / ehubd_budget_seconds > 0.8

@@ -211,16 +211,16 @@ tests:
   - name: EhubdTankHot waits, fires and clears
     interval: 1m
     input_series:
-      - {series: 'ehubd_tank_max_celsius{job="ehubd",instance="pc:9810",site="nest",hub="hub-1"}', values: 38x78}
-      - {series: 'ehubd_tank_temperature_celsius{job="ehubd",instance="pc:9810",site="nest",hub="hub-1"}', values: 40x34 40.5x32 40x5}
+      - {series: 'ehubd_tank_max_celsius{job="ehubd",instance="pc:9810",site="nest",hub="hub-1",device="floors"}', values: 38x78}
+      - {series: 'ehubd_tank_temperature_celsius{job="ehubd",instance="pc:9810",site="nest",hub="hub-1",device="floors"}', values: 40x34 40.5x32 40x5}
     alert_rule_test:
       - {alertname: EhubdTankHot, eval_time: 34m}
       - {alertname: EhubdTankHot, eval_time: 64m}
       - alertname: EhubdTankHot
         eval_time: 65m
         exp_alerts:
-          - exp_labels: {job: ehubd, instance: "pc:9810", site: nest, hub: "hub-1", severity: warning}
-            exp_annotations: {summary: "nest: the tank of hub-1 is too hot", runbook: "docs/monitoring.md#ehubdtankhot"}
+          - exp_labels: {job: ehubd, instance: "pc:9810", site: nest, hub: "hub-1", device: floors, severity: warning}
+            exp_annotations: {summary: "nest: the tank floors of hub-1 is too hot", runbook: "docs/monitoring.md#ehubdtankhot"}
       - {alertname: EhubdTankHot, eval_time: 69m}
   - name: EhubdSolveSlow waits, fires and clears
     interval: 1m

@@ -1,12 +1,14 @@
-"""Plant rooms of named devices, each heating one small building."""
+"""Plant rooms of named devices, written in a test or kept in sites/."""
 
 import json
 from datetime import UTC, datetime
+from pathlib import Path
 
 import pytest
 
 from ehubd import load_site, load_snapshot
 
+SITES = Path(__file__).with_name("sites")
 START = datetime(2021, 1, 12, tzinfo=UTC)
 STEPS = 24
 BUILDING = {"supplied_by": "plant", "zones": {"hall": {"max_heat_kw": 8, "min_c": 20, "max_c": 24}}}
@@ -51,3 +53,55 @@ def snapshot_of(tmp_path):
         return load_snapshot(file, site)
 
     return make
+
+
+def point(name, unit, low, high):
+    return {"node": f"ns=2;s={name}", "unit": unit, "min": low, "max": high}
+
+
+def actuator(name, unit, low, high):
+    handshake = {part: f"ns=2;s={name}.{part}" for part in ("request", "acknowledge", "watchdog")}
+    return {"setpoint": point(f"{name}.setpoint", unit, low, high), "handshake": handshake}
+
+
+def points_of(name, device):
+    if device.type == "tank":
+        return {"sensor": point(name, "degC", 5, 90)}
+    points = {"meter": point(name, "kW", -100, 100)}
+    if device.type == "battery":
+        points["sensor"] = point(f"{name}.charge", "percent", 0, 100)
+        points["actuator"] = actuator(name, "kW", -device.max_kw, device.max_kw)
+    elif device.type == "pv":
+        points["actuator"] = actuator(name, "kW", 0, device.peak_kw)
+    elif hasattr(device, "serves"):
+        points["actuator"] = actuator(name, "kW", 0, device.most_kw)
+    return points
+
+
+def with_points(site):
+    devices = {name: points_of(name, device) for name, device in site.hubs["plant"].named.items()}
+    buildings = {name: {"zones": {}} for name in site.buildings}
+    for name, building in site.buildings.items():
+        for zone in building.zones:
+            valve = {"type": "percent", **actuator(f"{name}.{zone}", "percent", 0, 100)}
+            buildings[name]["zones"][zone] = {
+                "sensor": point(f"{name}.{zone}", "degC", 0, 45),
+                "valve": valve,
+            }
+    return site.changed(
+        {
+            "opcua": {"endpoint": "opc.tcp://127.0.0.1:4840"},
+            "weather": {
+                "ambient": point("air", "degC", -35, 45),
+                "irradiance": point("sun", "W/m2", -20, 1500),
+            },
+            "hubs": {"plant": {"devices": devices}},
+            "buildings": buildings,
+        }
+    )
+
+
+@pytest.fixture(scope="session")
+def wired():
+    """Read a site in sites/, and give it a point for all that can be measured or commanded."""
+    return lambda shape: with_points(load_site(SITES / f"{shape}.yaml"))

@@ -1,4 +1,4 @@
-"""Hubs with electricity balances or cooling, over a real broker."""
+"""Hubs with electricity balances, cooling or named devices, over a real broker."""
 
 from datetime import UTC, datetime
 
@@ -41,4 +41,21 @@ def test_owners_agree_on_cold_as_one_process_does(on_network):
     assert problems(site, snapshot, whole) == []
     assert whole.buildings["hall"].cooling
     assert sum(whole.buildings["hall"].draws_kw["centre"]) > 1
+    assert whole.cost == pytest.approx(planning.plan(site, snapshot).cost, rel=1e-3, abs=0.01)
+
+
+@pytest.mark.parametrize("shape", ["cascade", "no-tank", "two-tanks"])
+def test_owners_of_named_devices_plan_as_one_process_does(on_network, root, shape):
+    site = load_site(root / f"tests/devices/sites/{shape}.yaml")
+    snapshot = EmulatedPlant(site, Scenario(1)).loop(60).cycle.snapshot
+
+    async def work(network):
+        await network.add_coordinator(answer_seconds=60, lease_seconds=600)
+        for owner in network.owners:
+            await network.add_owner(owner)
+        return await network.plan(snapshot)
+
+    plans = on_network(work, site)
+    assert {plan.strategy for plan in plans.values()} == {"distributed"}
+    assert problems(site, snapshot, whole := joined(plans.values())) == []
     assert whole.cost == pytest.approx(planning.plan(site, snapshot).cost, rel=1e-3, abs=0.01)

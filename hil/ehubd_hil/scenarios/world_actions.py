@@ -15,7 +15,7 @@ from ehubd_hil.plant.arrays import Floats, floats
 from ehubd_hil.scenarios.action import Action, action
 from ehubd_hil.scenarios.field_actions import indices
 from ehubd_hil.scenarios.session import Session
-from ehubd_hil.scenarios.terms import Actuators, Points, Sensors, Span, any_keys, sensor_keys
+from ehubd_hil.scenarios.terms import Actuators, NotApplicable, Points, Sensors, Span, any_keys, sensor_keys
 
 FORECAST_HOURS = 240
 WINDOW_DROP_K = 1.0
@@ -201,6 +201,10 @@ class Overload(Action):
         names = list(dict.fromkeys(session.emulator.plc.channels[key].output.agent for key in keys))
         tanks, consumers = session.plant.hubs.tanks, session.plant.hubs.consumers
         places = [[one.hub for one in consumers.group.named].index(name) for name in names]
+        for name, place in zip(names, places, strict=True):
+            tank = consumers.group.devices[place].draws_on
+            if any(tank not in one.serves for one in session.site.hubs[name].machines if not one.COOLS):
+                raise NotApplicable(f"not every machine of {name} serves the tank that its demand draws on")
         served_kw = consumers.served_kw[places]
         capacity_kw = floats(
             sum(one.heat_per_kw * one.most_kw for one in session.site.hubs[name].machines if not one.COOLS)

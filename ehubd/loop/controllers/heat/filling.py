@@ -34,7 +34,9 @@ class Filling:
         """Return what the plan in force asks of a machine, before any guard."""
         if machine.name in self.powers_kw:
             return self.powers_kw[machine.name]
-        return now.step.commands[machine.key(self.hub)] / len(machine.serves)
+        if len(machine.serves) > 1:
+            return machine.part_kw(now.hub_plan(self.hub).of(machine), self.name)[now.step.index]
+        return now.step.commands[machine.key(self.hub)]
 
     def guarded(self, machine: Machine, kw: float, now: Pass, may_try: bool) -> Decision:
         """Return a power as guards and hard limits leave it, with the words to add to its reason."""
@@ -114,7 +116,7 @@ class TankFilling(Filling):
         kw, urgent = guard.corrected(kw), guard.cold or guard.hot
         if self.key in view.readings and (limits := view.limits[self.key]).problem:
             kw = machine.most_kw if limits.too_cold != self._stated.COOLS else 0.0
-        if may_try and (trial := view.stuck[self.key].trial):
+        if may_try and len(machine.serves) == 1 and (trial := view.stuck[self.key].trial):
             return Decision(_on_trial_kw(machine, trial, kw), ON_TRIAL, urgent)
         return Decision(kw, GUARDED if urgent else "", urgent)
 

@@ -80,7 +80,7 @@ class Defrost(Action):
 
     async def run(self, session: Session) -> None:
         (names, places), pumps = _pumps(session, self.target), session.plant.hubs.heat_pumps
-        if session.begun and await _wait_until_running(session, places[:1]):
+        if session.begun and places and await _wait_until_running(session, places[:1]):
             minute = session.seconds // 60 + 1  # or one that runs in bursts might miss them all
             session.change_plants(lambda plant: plant.hubs.heat_pumps.defrost_from.put(places[0], minute))
         usual, before = pumps.defrost_minutes[places], pumps.paused_seconds[places]

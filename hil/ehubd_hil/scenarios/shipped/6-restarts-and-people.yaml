@@ -13,6 +13,7 @@ scenarios:
     steps:
       - kill_at_start: first heat pump
       - expect: {off: first heat pump, for: 6 min}
+      - cool: {target: first tank, by_k: 0.7, gradually: true}  # other machines may have warmed it
       - expect: {flat_out: first heat pump, within: 4 min}
 
   crash-loop-write-budget:
@@ -34,7 +35,7 @@ scenarios:
       - edit_site:
           target: first heat pump
           commanded_by: sg_ready
-          keys: {actuator: {handshake: null, max_block_minutes: 2}}
+          keys: {min_on_minutes: 10, actuator: {handshake: null, max_block_minutes: 2}}
     steps:
       - expect: {plc: nothing, within: 1 step}
       - surplus_heat: first heat pump

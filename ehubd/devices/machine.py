@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from datetime import datetime
 from typing import Annotated, ClassVar, Self
 
@@ -55,17 +56,9 @@ def electric_channel(role: str, label: str) -> Channel:
 
 def heat_channel(role: str, label: str, metric: str, meaning: str) -> Channel:
     """The same for a machine that is metered and commanded by its heat."""
-    return Channel(
-        role,
-        label,
-        "kW",
-        site_key="actuator",
-        observed=True,
-        averaged=True,
-        planned="heat_kw",
-        column="/heat_kw",
-        metric=metric,
-        meaning=meaning,
+    channel = electric_channel(role, label)
+    return replace(
+        channel, planned="heat_kw", column="/heat_kw", metric=metric, meaning=meaning, electric=False
     )
 
 

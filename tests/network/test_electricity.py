@@ -1,6 +1,7 @@
 """Hubs with electricity balances, cooling or named devices, over a real broker."""
 
 from datetime import UTC, datetime
+from functools import partial
 
 import pytest
 
@@ -12,16 +13,16 @@ from ehubd_hil.simulation.emulated_plant import EmulatedPlant
 from ehubd_hil.simulation.scenario import Scenario
 
 
+async def plans_of_all(snapshot, network):
+    await network.add_coordinator(answer_seconds=60, lease_seconds=600)
+    for owner in network.owners:
+        await network.add_owner(owner)
+    return await network.plan(snapshot)
+
+
 def test_owners_plan_as_one_process_does_even_one_with_no_heat_to_sell(on_network):
     site, snapshot = random_electric_case(1)
-
-    async def work(network):
-        await network.add_coordinator(answer_seconds=60, lease_seconds=600)
-        for owner in network.owners:
-            await network.add_owner(owner)
-        return await network.plan(snapshot)
-
-    plans = on_network(work, site)
+    plans = on_network(partial(plans_of_all, snapshot), site)
     assert {plan.strategy for plan in plans.values()} == {"distributed"}
     assert problems(site, snapshot, whole := joined(plans.values())) == []
     assert whole.cost == pytest.approx(planning.plan(site, snapshot).cost, rel=1e-3)
@@ -30,14 +31,7 @@ def test_owners_plan_as_one_process_does_even_one_with_no_heat_to_sell(on_networ
 def test_owners_agree_on_cold_as_one_process_does(on_network):
     site = load_site("campus")
     snapshot = EmulatedPlant(site, Scenario(1, datetime(2021, 7, 15, 9, tzinfo=UTC))).loop(60).cycle.snapshot
-
-    async def work(network):
-        await network.add_coordinator(answer_seconds=60, lease_seconds=600)
-        for owner in network.owners:
-            await network.add_owner(owner)
-        return await network.plan(snapshot)
-
-    whole = joined(on_network(work, site).values())
+    whole = joined(on_network(partial(plans_of_all, snapshot), site).values())
     assert problems(site, snapshot, whole) == []
     assert whole.buildings["hall"].cooling
     assert sum(whole.buildings["hall"].draws_kw["centre"]) > 1
@@ -48,14 +42,7 @@ def test_owners_agree_on_cold_as_one_process_does(on_network):
 def test_owners_of_named_devices_plan_as_one_process_does(on_network, root, shape):
     site = load_site(root / f"tests/devices/sites/{shape}.yaml")
     snapshot = EmulatedPlant(site, Scenario(1)).loop(60).cycle.snapshot
-
-    async def work(network):
-        await network.add_coordinator(answer_seconds=60, lease_seconds=600)
-        for owner in network.owners:
-            await network.add_owner(owner)
-        return await network.plan(snapshot)
-
-    plans = on_network(work, site)
+    plans = on_network(partial(plans_of_all, snapshot), site)
     assert {plan.strategy for plan in plans.values()} == {"distributed"}
     assert problems(site, snapshot, whole := joined(plans.values())) == []
     assert whole.cost == pytest.approx(planning.plan(site, snapshot).cost, rel=1e-3, abs=0.01)

@@ -122,9 +122,18 @@ class Machines(ABC, Generic[M]):
         kw = self.standard_kw(settings, local_hour)
         for index, thermostat in self.thermostats.items():
             running = self.running[index]
-            wanted = self.water_c[index] < (thermostat.stop_c if running else thermostat.start_c)
+            wanted = self._sensed_c(index) < (thermostat.stop_c if running else thermostat.start_c)
             kw[index] = thermostat.kw * (running if self.locked[index] else wanted)
         return kw
+
+    def _sensed_c(self, index: int) -> float:
+        """Return what its thermostat sees. That is set for its first tank, and follows another's band."""
+        tanks, tank = self.tanks, self.tank[index]
+        if index not in self._choices:
+            return float(tanks.water_c[tank])
+        band_k, first = np.maximum(tanks.max_c - tanks.min_c, 1e-6), self._choices[index][0]
+        share = (tanks.water_c[tank] - tanks.min_c[tank]) / band_k[tank]
+        return float(tanks.min_c[first] + share * band_k[first])
 
     def hysteresis(self, settings: PlcSettings, local_hour: int) -> Flags:
         """Flag those that the PLC's switching points call for. Each further compressor has lower ones.

@@ -55,7 +55,7 @@ def test_run_states_find_the_cheapest_of_all_schedules_that_keep_their_run_times
     value = np.zeros((1, len(runs.mode), 1))
     for step in range(steps - 1, 0, -1):
         value = runs.best_successor(value + costs[step, runs.mode, None])
-    first, charges = runs.options(None)
+    first, charges = runs.options(runs.initial)
     found = (charges + costs[0, runs.mode[first]] + value[0, first, 0]).min()
 
     every = [np.array(on) for on in itertools.product([False, True], repeat=steps)]

@@ -144,7 +144,7 @@ class _Programme:
         agents, runs = self.agents, self.runs
         on_by_mode = modes(len(self.chain.switches[0]))
         on = np.ones((len(agents), on_by_mode.shape[1], len(tables)), bool)
-        state, position = None, np.zeros(len(agents))
+        state, position = runs.initial, np.zeros(len(agents))
         for step, table in enumerate(tables[:binary_steps]):
             state, landing = self._stay_or_switch(step, table.from_landing, state, position)
             nearest, mode = np.rint(landing).astype(np.intp), runs.mode[state]
@@ -154,7 +154,7 @@ class _Programme:
         return on
 
     def _stay_or_switch(
-        self, step: int, from_landing: Floats, state: Indices | None, position: Floats
+        self, step: int, from_landing: Floats, state: Indices, position: Floats
     ) -> tuple[Indices, Floats]:
         """Return each agent's cheapest next run state, and its landing. Both are (agents,)."""
         agents, column, runs = self.agents, self.agents[:, None], self.runs

@@ -58,11 +58,13 @@ class RunStates:
         self._each = [_one_switch(same) for same in zip(*switches, strict=True)]
         self._shape = tuple(len(one.on) for one in self._each)
         self._agents = np.arange(len(switches))
-        self._choices = modes(len(self._each)).astype(np.intp)
         parts = np.indices(self._shape).reshape(len(self._shape), -1)
         on = [one.on[part] for one, part in zip(self._each, parts, strict=True)]
         self.mode: Indices = np.ravel_multi_index(on, (2,) * len(on))
         self.all_on = int(self.mode.argmax())
+        self.initial: Indices = np.full(len(switches), len(self.mode))
+        """It comes after all others, since no step leads back to it."""
+        self._successors, self._charges = self._all_options(np.column_stack([parts, self._shape]))
 
     def best_successor(self, value: Floats) -> Floats:
         """Return the least charge and value that each run state can reach. Both are (agents, run states, n).
@@ -76,14 +78,16 @@ class RunStates:
             value = value.reshape(shape[0], count, -1, shape[2]).swapaxes(1, 2)  # The next switch leads.
         return value.reshape(shape)
 
-    def options(self, state: Indices | None) -> tuple[Indices, Floats]:
-        """Return (agents, modes) successors and charges of (agents,) run states, or of the initial ones."""
-        parts = np.full((len(self._each), 1), -1)
-        if state is not None:
-            parts = np.array(np.unravel_index(state, self._shape))
-        charges = np.zeros((len(self._agents), len(self._choices)))
+    def options(self, state: Indices) -> tuple[Indices, Floats]:
+        """Return the (agents, modes) successors of (agents,) run states, and their charges."""
+        return self._successors[self._agents, state], self._charges[self._agents, state]
+
+    def _all_options(self, parts: Indices) -> tuple[Indices, Floats]:
+        """Return successors and charges as (agents, states, modes), given (switches, states) of each."""
+        choices = modes(len(self._each)).astype(np.intp)
+        charges = np.zeros((len(self._agents), parts.shape[1], len(choices)))
         successors = np.zeros(charges.shape, np.intp)
-        for one, part, choice in zip(self._each, parts, self._choices.T, strict=True):
-            successors = successors * len(one.on) + one.successors[self._agents, part][:, choice]
-            charges += one.charges[self._agents, part][:, choice]
+        for one, part, choice in zip(self._each, parts, choices.T, strict=True):
+            successors = successors * len(one.on) + one.successors[:, part[:, None], choice]
+            charges += one.charges[:, part[:, None], choice]
         return successors, charges

@@ -88,6 +88,12 @@ class Ability:
             return self.charging.command_kw(wanted_kw)
         return -self.discharging.command_kw(-wanted_kw)
 
+    def on_trial_kw(self, command_kw: float, percent: float) -> float:
+        """Keep asking a battery that gives nothing, or others would hide its failure by covering for it."""
+        if self.discharging.most_kw > ERROR_SHARE * self._battery.max_kw or percent <= LOW_PERCENT:
+            return command_kw
+        return min(command_kw, -2 * FAILED_SHARE * self._battery.max_kw)
+
     def update(self, battery: Follower, meter_kw: float | None, percent: float | None, tick: Tick) -> None:
         """Take a pass, with the meter's reading and the charge if they are known."""
         if percent is None:

@@ -94,7 +94,11 @@ class Balancing(Controller):
                 self._test_kw if output.key == self._meters.tested else self.watch.devices[output.key].command
             )
             return Decision(min(max(kw or 0.0, least_kw), most_kw), now.reason)
-        kw = self.watch.abilities[output.key].command_kw(self._batteries_kw.get(output.key, 0.0))
+        ability = self.watch.abilities[output.key]
+        kw = ability.command_kw(self._batteries_kw.get(output.key, 0.0))
+        others_kw = sum(one for key, one in self._batteries_kw.items() if key != output.key)
+        if others_kw < -NO_FLOW_KW:
+            kw = ability.on_trial_kw(kw, now.view.readings[self.watch.screening.charges[output.key]])
         return Decision(_steady(output, kw, least_kw, most_kw, now), now.reason)
 
     def note(self, output: Output, command: float | None, now: Pass) -> None:

@@ -68,7 +68,7 @@ def run(args: argparse.Namespace) -> int:
         sys.stdout.write(csv_text([field.name for field in fields(Variable)], map(astuple, variables)))
     elif variables:
         print_table([("node", "value", "type", "access", "path"), *map(_row, variables)], left=5)
-    print(f"{len(variables):,} node{'s' * (len(variables) != 1)}.", file=sys.stderr)
+    print(f"{len(variables):,} node{'' if len(variables) == 1 else 's'}.", file=sys.stderr)
     return 0
 
 

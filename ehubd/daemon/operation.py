@@ -132,9 +132,11 @@ class Operation:
         tick = self._tick()
         cycle = self._begin_step(tick.now)
         healthy = tick.now < self._lease_until
-        silence = (
-            "shadow mode" if self.site.mode == "shadow" else "no OPC-UA link" * (self._image.samples is None)
-        )
+        silence = ""
+        if self.site.mode == "shadow":
+            silence = "shadow mode"
+        elif self._image.samples is None:
+            silence = "no OPC-UA link"
         veto = silence or ("" if healthy else LATE)
         self._follow_trial(tick)
         if self._plcs_turn_until and not veto:

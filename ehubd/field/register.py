@@ -45,7 +45,9 @@ class Register:
     def observe(self, shown: float | None, tick: Tick) -> None:
         """Take this pass's reading."""
         before, self.shown = self.shown, shown if shown is not None and math.isfinite(shown) else None
-        ours = [value for value, _ in self._underway] + [self.written] * (self.written is not None)
+        ours = [value for value, _ in self._underway]
+        if self.written is not None:
+            ours.append(self.written)
         if self.shown is not None and before is not None and self.shown != before:
             self.overwritten = bool(ours) and not any(map(self._shows, ours))
         self.tampered = self._is_foreign(before, tick)

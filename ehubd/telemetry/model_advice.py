@@ -13,7 +13,9 @@ def guessed(name: str) -> str:
 
 def advice(site: Site, name: str, model: ModelStatus) -> str:
     """Return a few sentences, or none if there is nothing to do."""
-    command = "ehubd identify --site SITE" + f" --building {shlex.quote(name)}" * (len(site.buildings) > 1)
+    command = "ehubd identify --site SITE"
+    if len(site.buildings) > 1:
+        command += f" --building {shlex.quote(name)}"
     days = math.floor(model.usable_days)
     match model.state:
         case "recording" if not site.weather.ambient:

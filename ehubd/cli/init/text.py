@@ -46,7 +46,7 @@ def _point(node: str, unit: str, least: float, most: float) -> dict[str, Any]:
 
 
 def _assumed(answers: Namespace, name: str) -> str:
-    return "ASSUMED" * (name in answers.assumed)
+    return "ASSUMED" if name in answers.assumed else ""
 
 
 def site_text(answers: Namespace, rooms: Sequence[Room]) -> str:
@@ -79,7 +79,7 @@ def _tariff(answers: Namespace) -> str:
 
 def _server(answers: Namespace) -> Iterator[str]:
     yield "opcua:"
-    yield _line(1, "endpoint", answers.endpoint, "the emulator's" * ("endpoint" in answers.assumed))
+    yield _line(1, "endpoint", answers.endpoint, "the emulator's" if "endpoint" in answers.assumed else "")
     if not is_loopback(urlsplit(answers.endpoint).hostname or ""):
         files = {
             "certificate": "client.der",
@@ -136,7 +136,7 @@ def _electricity(answers: Namespace) -> Iterator[str]:
 
 def _machine(answers: Namespace, name: str, kind: str, kw: float) -> Iterator[str]:
     node = f"{answers.nodes}{name}."
-    hint = "its heat; its modulation will do, with a `scale`" * (name == "FuelBoiler")
+    hint = "its heat; its modulation will do, with a `scale`" if name == "FuelBoiler" else ""
     yield _line(3, "meter", _point(f"{node}Power", "kW", 0, round(1.5 * kw, 3)), hint)
     yield from ("      actuator:", _line(4, "type", kind))
     if kind == "temperature":

@@ -45,7 +45,9 @@ class PlcSettings:
             f"{100 * self.pump_off_share:.0f} % of the tank's band"
         )
         if self.fuel_lead_share:
-            text += "; fuel boilers lead" + " outside the timer's hours" * bool(self.timer_hours)
+            text += "; fuel boilers lead"
+            if self.timer_hours:
+                text += " outside the timer's hours"
         if self.timer_battery_share:
             text += f"; the timer fills batteries to {100 * self.timer_battery_share:.0f} %"
         if self.surplus_tank_share:

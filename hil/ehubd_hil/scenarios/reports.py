@@ -152,7 +152,7 @@ def _details(site: Site, result: Result, recording: Recording) -> list[Block]:
             f"{e.time.astimezone(site.zone_info):%H:%M:%S}",
             e.kind,
             e.subject,
-            "cleared: " * e.cleared + e.message,
+            f"cleared: {e.message}" if e.cleared else e.message,
         )
         for e in result.events
     ]

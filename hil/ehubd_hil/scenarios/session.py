@@ -197,7 +197,7 @@ class Session:
         log = self.running_daemon().log
         code = await self.end_daemon(signal.SIGTERM)
         left = [f"{key} is not at rest" for key, c in self.emulator.plc.channels.items() if not c.at_rest]
-        self.checks.append(verdict("a clean stop", [f"exit status {code}"] * bool(code) + left))
+        self.checks.append(verdict("a clean stop", [f"exit status {code}", *left] if code else left))
         crashes = [
             line[-400:] for line in log.read_text(errors="replace").splitlines() if "Traceback" in line
         ]

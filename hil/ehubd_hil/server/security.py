@@ -33,7 +33,9 @@ class Identity:
 def make_identity(host: str, *, issuer: Identity | None = None, authority: bool = False) -> Identity:
     """Make a server's identity for a year, self-signed unless it has an issuer; or else an authority's."""
     key, now = rsa.generate_private_key(65537, 2048), datetime.now(UTC)
-    subject = x509.Name.from_rfc4514_string("CN=ehubd emulator" + " authority" * authority)
+    subject = x509.Name.from_rfc4514_string(
+        "CN=ehubd emulator authority" if authority else "CN=ehubd emulator"
+    )
     address: x509.GeneralName
     try:
         address = x509.IPAddress(ipaddress.ip_address(host))

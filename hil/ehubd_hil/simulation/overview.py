@@ -66,7 +66,7 @@ def headline(site: Site, recording: Recording) -> Figures:
     details = {
         "electricity_cost": f"{kpis['electricity_cost'] / (kpis['electricity_kwh'] or 1):.3f} a kWh",
         "electricity_kwh": f"peak {words['peak_electric_kw'][1]} kW",
-        "room_heat_kwh": f"to {len(recording.zones):,} room{'s' * (len(recording.zones) != 1)}",
+        "room_heat_kwh": f"to {len(recording.zones):,} room{'' if len(recording.zones) == 1 else 's'}",
         "comfort_violation_kh": f"mean {kpis['comfort_violation_kh'] / room_hours:.3f} K a room",
         "tank_violation_kh": f"at worst {recording.tank_violation_k.max(initial=0):.2f} K",
         STARTS: ", ".join(f"{what}s took {kwh:,.0f} kWh" for what, kwh in backup_kwh.items() if kwh),

@@ -16,7 +16,7 @@ COST = "corrected_total_cost"
 def season_in_words(site: Site, season: Season) -> str:
     first = season.start.astimezone(site.zone_info)
     last = first + timedelta(days=season.days - 1)
-    weeks = f"{len(season.samples)} sample week{'s' * (len(season.samples) != 1)}"
+    weeks = f"{len(season.samples)} sample week{'' if len(season.samples) == 1 else 's'}"
     return f"{first.day} {first:%b %Y} to {last.day} {last:%b %Y}, estimated from {weeks}"
 
 

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from bench.random_sites import random_cascade
 from ehubd.planning import plan
 from ehubd.planning.agents import batch
+from ehubd.planning.agents.local import Local
 from ehubd.planning.agents.turns import MOST_RUN_STATES, turns
 from ehubd.planning.solvers.run_states import RunStates, count_run_states, modes
 from ehubd.planning.verify import problems
@@ -48,6 +49,22 @@ def test_more_machines_than_fit_one_turn_are_planned_as_well():
     assert result.cost <= 1.005 * proof.bound
 
 
+def test_a_second_tank_with_machines_of_its_own_needs_no_search_by_scip(monkeypatch):
+    site, snapshot = random_cascade(23)
+    devices = {
+        "hot": {"type": "tank", "capacity_kwh_per_k": 1, "min_c": 45, "max_c": 55},
+        "baths": {"type": "demand", "draws_on": "hot"},
+        "pump-2": {"serves": "hot"},
+    }
+    site = site.changed({"hubs": {"hub-1": {"devices": devices}}})
+    hub = snapshot.hubs["hub-1"].with_fields({"hot": {"tank_c": 48.0}, "baths": {"demand_kw": (6.0,) * 24}})
+    snapshot = snapshot.model_copy(update={"hubs": {"hub-1": hub}})
+    proof = plan(site, snapshot, strategy="centralized")
+    monkeypatch.delattr(Local, "perfect")
+    assert proof.converged
+    assert plan(site, snapshot).cost <= 1.005 * proof.bound
+
+
 @given(st.lists(SWITCHES, min_size=1, max_size=3), st.integers(0, 99))
 def test_run_states_find_the_cheapest_of_all_schedules_that_keep_their_run_times(switches, seed):
     steps, on_by_mode, runs = 4, modes(len(switches)), RunStates([switches])
@@ -71,7 +88,7 @@ def test_run_states_find_the_cheapest_of_all_schedules_that_keep_their_run_times
 @given(st.lists(st.integers(1, 12), min_size=1, max_size=7))
 def test_turns_cover_every_switch_within_the_limit_on_their_size(run_steps):
     switches = {(0, series): Switch(1, 0, steps, steps) for series, steps in enumerate(run_steps)}
-    found = turns(switches, together=True)
+    found = turns(switches, np.zeros((1, len(run_steps)), int))
     assert {series for turn in found for series in turn.series} == set(range(len(run_steps)))
     for turn in found:
         assert count_run_states([switches[0, series] for series in turn.series]) <= MOST_RUN_STATES

@@ -14,7 +14,7 @@ import numpy as np
 
 from ehubd.planning.agents.scheduling import propose
 from ehubd.planning.agents.stacking import stack
-from ehubd.planning.agents.turns import Turn, turns
+from ehubd.planning.agents.turns import Turn, lone_states, turns
 from ehubd.planning.solvers.choice import BatchSolver
 from ehubd.planning.solvers.staged import Iterate, Variables
 from ehubd.statement import Agent, Flags, Floats, Indices, Switch
@@ -74,14 +74,14 @@ class Local:
             self._start_cost[at], self._was_on[at] = switch.start_cost, switch.was_on
         self.binary_steps, self._balanced = 0, agents[0].side == "buildings"
         self.dynamics = stack(agents, links)
-        self._turns = turns(self.switches, together=len(self.dynamics.transition[0]) == 1)
+        self._turns = turns(self.switches, lone_states(self.dynamics))
         self._solver = BatchSolver(self.dynamics, self.own, libraries_only)
         self._weights = 0.5 / np.where(self.dynamics.compliance > 0, self.dynamics.compliance, np.inf)
 
     @property
     def exact(self) -> bool:
         """Whether `improve` finds every agent's best schedules, but for its grid."""
-        return len(self.dynamics.transition[0]) == 1 and all(turn.is_whole for turn in self._turns)
+        return all(turn.is_whole for turn in self._turns)
 
     @property
     def has_cascade(self) -> bool:
@@ -142,7 +142,7 @@ class Local:
                 self._joined(self._free_in(turn, on), links).take(agents),
                 solution.take(agents),
                 guess[agents],
-                turn.series,
+                turn,
                 self.inputs,
                 [[self.switches[agent, series] for series in turn.series] for agent in agents.tolist()],
                 self.binary_steps,

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ehubd.planning.agents.turns import Turn
 from ehubd.planning.solvers.dynamic import Chain, best_schedules
 from ehubd.planning.solvers.pushes import Pushes
 from ehubd.planning.solvers.run_states import modes
@@ -38,27 +39,26 @@ def propose(
     variables: Variables,
     point: Iterate,
     guess: Floats,
-    switched: Sequence[int],
+    turn: Turn,
     inputs: int,
     switches: Sequence[Sequence[Switch]],
     binary_steps: int,
 ) -> Flags:
-    """Return (agents, switched, steps) flags: the cheapest schedules for those of each agent's `inputs`.
+    """Return (agents, switched, steps) flags: the cheapest schedules for a turn's part of all `inputs`.
 
     `point` is the latest solution, and `guess` holds (agents, states, steps) near which the best schedule
     will stay. `switches` is (agents, switched).
 
-    With a single state, as in a hub, the reduction is exact and every series may move. Otherwise only
-    one input may be switched. The state that it moves most stands for the rest, which are felt through
-    their costates.
+    With a state that is a problem by itself, the reduction is exact and every series may move. Otherwise
+    the state that the turn's one input moves most stands for the rest, which are felt through their costates.
     """
     count, _, steps = point.x.shape
     agents = np.arange(count)
-    if dynamics.transition.shape[1] == 1:
-        state, decay = np.zeros(count, np.intp), dynamics.transition[:, 0, 0]
-        movers = _Movers(variables, dynamics.gain[:, 0], point.x, switched)
+    if turn.state is not None:
+        state, decay = np.full(count, turn.state), dynamics.transition[:, turn.state, turn.state]
+        movers = _Movers(variables, dynamics.gain[:, turn.state], point.x, turn.series)
     else:
-        (series,) = switched
+        (series,) = turn.series
         impulses = _impulses(dynamics, series)
         banded = (dynamics.compliance[..., 0] > 0) & (dynamics.high[..., 0] < UNBOUNDED)
         state = (np.abs(impulses).sum(axis=2) * banded).argmax(axis=1)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ehubd.planning.solvers.run_states import count_run_states
+from ehubd.planning.solvers.staged import Dynamics
 from ehubd.statement import Indices, Switch
 
 MOST_SWITCHES = 4
@@ -19,35 +20,51 @@ class Turn(NamedTuple):
 
     series: tuple[int, ...]
     agents: Indices
+    state: int | None
+    """The state that they move, if it is a problem by itself."""
     is_whole: bool
-    """These agents have no other switch."""
+    """No other switch moves that state, so dynamic programming is exact but for its grid."""
 
 
-def turns(switches: Mapping[tuple[int, int], Switch], together: bool) -> list[Turn]:
-    """Return turns that cover all switches, which are given by agent and input.
+def lone_states(dynamics: Dynamics) -> Indices:
+    """Return (agents, series): the state that each moves if that is a problem by itself, and otherwise -1.
 
-    Without `together`, each input has a turn to itself. Agents share a turn only for a single switch.
+    So is a tank that shares no machine with another tank, with a billed peak or with an electricity balance.
     """
-    by_agent: dict[int, dict[int, Switch]] = defaultdict(dict)
+    moves = dynamics.gain.any(axis=3)
+    is_shared = (moves & (moves.sum(axis=1, keepdims=True) > 1)).any(axis=2)
+    others = (dynamics.transition != 0) & ~np.eye(moves.shape[1], dtype=bool)
+    is_lone = ~is_shared & ~others.any(axis=1) & ~others.any(axis=2) & (dynamics.compliance[..., 0] > 0)
+    moves_lone = moves & is_lone[..., None]
+    return np.where(moves_lone.any(axis=1), moves_lone.argmax(axis=1), -1)
+
+
+def turns(switches: Mapping[tuple[int, int], Switch], states: Indices) -> list[Turn]:
+    """Return turns that cover all switches, which are given by agent and input. `states` are lone_states.
+
+    An input that moves no lone state has a turn to itself. Agents share a turn only for a single switch.
+    """
+    by_state: dict[tuple[int, int], dict[int, Switch]] = defaultdict(dict)
     for (agent, series), switch in switches.items():
-        by_agent[agent][series] = switch
-    singles: dict[int, list[int]] = defaultdict(list)
+        by_state[agent, int(states[agent, series])][series] = switch
+    singles: dict[tuple[int, int, bool], list[int]] = defaultdict(list)
     joint = []
-    for agent, own in by_agent.items():
-        for group in _groups(own) if together else [(series,) for series in own]:
+    for (agent, state), own in by_state.items():
+        for group in _groups(own) if state >= 0 else [(series,) for series in own]:
+            is_whole = state >= 0 and len(group) == len(own)
             if len(group) == 1:
-                singles[group[0]].append(agent)
+                singles[group[0], state, is_whole].append(agent)
             else:
-                joint.append(Turn(group, np.array([agent]), len(group) == len(own)))
+                joint.append(Turn(group, np.array([agent]), state, is_whole))
     alone = [
-        Turn((series,), np.array(agents), all(len(by_agent[agent]) == 1 for agent in agents))
-        for series, agents in sorted(singles.items())
+        Turn((series,), np.array(agents), state if state >= 0 else None, is_whole)
+        for (series, state, is_whole), agents in sorted(singles.items())
     ]
     return alone + joint
 
 
 def _groups(switches: Mapping[int, Switch]) -> list[tuple[int, ...]]:
-    """Return all of one agent's switched inputs as one group, or else each with as many next ones as fit."""
+    """Return all switched inputs of one state as one group, or else each with as many next ones as fit."""
     order, groups = list(switches), set()
     for first in range(len(order)):
         group = (order[first:] + order[:first])[:MOST_SWITCHES]

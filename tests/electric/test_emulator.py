@@ -44,7 +44,7 @@ def test_an_electric_hub_alone_is_simulated_and_beats_a_plc_that_ignores_the_tar
     assert tuned < standard
     assert not any(cycle.refused for cycle in runs[2].cycles)
     titles = {getattr(block, "title", "") for block in study_report(site, scenario, runs).blocks}
-    assert {"Electricity balance", "Batteries", "Total cost"} <= titles
+    assert {"Electricity balance", "Battery charge", "Total cost"} <= titles
 
 
 def test_the_campus_follows_its_plans_and_keeps_the_export_limit():

@@ -15,7 +15,7 @@ from typing import Any, get_args
 import yaml
 
 from ehubd.devices.cold.changeover import CHANGEOVER
-from ehubd.devices.hub import COOLER_CHANNELS
+from ehubd.devices.kinds import COOLER_CHANNELS
 from ehubd.site import Site, load_site
 from ehubd.wiring import outputs, sensors
 from ehubd_hil.scenarios.judge import Check, verdict

@@ -58,7 +58,7 @@ class TrialLoop(WatchedLoop):
     def step(self, time, readings, forecast=None):
         commands = super().step(time, readings, forecast)
         price = self._site.tariff.price_at((time - timedelta(seconds=1)).astimezone(self._site.zone_info))
-        self._meter.add(self._site, self._phases.view, price, Tick(time.timestamp(), time, PASS_SECONDS))
+        self._meter.add(self._phases, price, Tick(time.timestamp(), time, PASS_SECONDS))
         if time.timestamp() % self._site.control.step.total_seconds() == 0:
             self._recorder.add(self._meter.take(time))
         if self._is_plcs(time):

@@ -4,6 +4,7 @@ import asyncio
 import csv
 import io
 import json
+import shutil
 from collections import Counter
 from datetime import UTC, datetime, timedelta
 
@@ -63,16 +64,14 @@ def test_the_daemon_controls_records_and_shows_every_device(wired, shape, ehubd,
             await rig.run_until(rig.start + timedelta(minutes=70))
             status = await rig.status()
             await daemon.stop()
-            (file := tmp_path / "site.json").write_text(json.dumps(rig.site.as_document()))
-            return (
-                rig.site,
-                status,
-                rig.cycles(),
-                ehubd("export", file)[1],
-                ehubd("replay", file, "--json")[1],
-            )
+            shutil.copytree(rig.journal_file.parent, state)
+            return rig.site, status, rig.cycles()
 
-    site, status, cycles, exported, replayed = asyncio.run(run())
+    file, state = tmp_path / "site.json", tmp_path / "state"
+    site, status, cycles = asyncio.run(run())
+    file.write_text(json.dumps(site.as_document()))
+    exported = ehubd("export", file, "--state-dir", state)[1]
+    replayed = ehubd("replay", file, "--state-dir", state, "--json")[1]
     assert not status.faults
     assert {key: one.controller for key, one in status.actuators.items()} == dict.fromkeys(
         outputs(site), "ehubd"
@@ -85,9 +84,11 @@ def test_the_daemon_controls_records_and_shows_every_device(wired, shape, ehubd,
     assert len({(sample.name, *sample.labels.items()) for sample in samples}) == len(samples)
     labelled = {sample.labels.get(label) for sample in samples for label in ("device", "machine")}
     page, row = status_page(site, status, cycles), list(csv.DictReader(io.StringIO(exported)))[-1]
-    for name in site.hubs["plant"].named:
+    for name, device in site.hubs["plant"].named.items():
         assert name in labelled
-        assert name in page
+        assert (f"plant {name}" in page) == (
+            device.type not in ("demand", "load")
+        )  # it plots what is planned
         assert [value for column, value in row.items() if column.startswith(f"plant/{name}") and value]
 
 

@@ -9,6 +9,16 @@ import pytest
 from ehubd.site import load_site
 from ehubd_hil.rig.rig import Rig
 
+RANGE = {"unit": "kW", "min": 0, "max": 20}
+NETWORK = {
+    "type": "district_heat",
+    "max_heat_kw": 20,
+    "price_per_kwh": 0.2,
+    "peak_price_per_kw": 5,
+    "meter": {"node": "ns=2;s=Network.Heat", **RANGE},
+    "actuator": {"setpoint": {"node": "ns=2;s=Network.Setpoint", **RANGE}, "safe_value": 0},
+}
+
 
 @pytest.mark.slow
 async def test_the_dashboards_for_electricity_and_cooling_get_data(prometheus, eventually, root):
@@ -22,7 +32,8 @@ async def test_the_dashboards_for_electricity_and_cooling_get_data(prometheus, e
         eventually(lambda: ask("query", query="count_over_time(up[1m]) > 1")["result"])
         return [query for query in queries if not ask("query", query=query)["result"]]
 
-    async with Rig(load_site("campus"), start=datetime(2021, 7, 15, 12, tzinfo=UTC)) as rig:
+    site = load_site("campus").changed({"hubs": {"centre": {"devices": {"network": NETWORK}}}})
+    async with Rig(site, start=datetime(2021, 7, 15, 12, tzinfo=UTC)) as rig:
         await rig.emulator.listen()
         daemon = rig.spawn()
         await rig.run(2400)
